@@ -1,0 +1,1 @@
+//! Sound bounds on every node of an affine multiplexing network.

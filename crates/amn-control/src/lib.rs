@@ -1,0 +1,1 @@
+//! Stability and safety proofs for piecewise-affine closed loops.

@@ -1,0 +1,1 @@
+//! Affine multiplexing networks: graphs, exact numbers, queries and the solver trait.

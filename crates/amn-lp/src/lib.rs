@@ -1,0 +1,1 @@
+//! Linear programs, fast in floats and exact on demand.

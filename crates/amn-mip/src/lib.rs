@@ -1,0 +1,1 @@
+//! The mixed-integer encoding of amn queries, and the CBC back-end.

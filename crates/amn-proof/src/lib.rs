@@ -1,0 +1,1 @@
+//! Certificates of amn's proofs, and their independent checker.

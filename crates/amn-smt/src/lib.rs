@@ -1,0 +1,1 @@
+//! The SMT encoding of amn queries, and the z3 back-end.

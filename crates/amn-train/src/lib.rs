@@ -1,0 +1,1 @@
+//! Gradient, consistency and robust training of affine multiplexing networks.

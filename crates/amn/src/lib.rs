@@ -1,0 +1,1 @@
+//! Prove things about piecewise-affine systems with neural networks in the loop.

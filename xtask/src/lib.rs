@@ -1,0 +1,1 @@
+//! Development tasks: test, lint, bench and regress.
