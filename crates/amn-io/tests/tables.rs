@@ -1,0 +1,155 @@
+//! Tables in the forms that people save, and the ones that must be refused.
+
+use amn_io::{Table, decode_text};
+use ndarray::array;
+
+const SAME_TABLE: &[&str] = &[
+    "0.5,-1250\n3,0.04\n",
+    "0.5,-1250\n3,0.04",
+    "x,y\n0.5,-1250\n\n3,0.04\n,\n,\n",
+    "Run 7 of 9\n\nx,y\n0.5,-1250\n3,0.04\n",
+    "Exported,2026\nBy,rig 2\n\nx,y\n(m),(m/s)\n0.5,-1250\n3,0.04\n",
+    "x;y\n0,5;-1250\n3;0,04\n",
+    "0,5;\u{2212}1.250,0\n3;4,0E-2\n",
+    "0,5;-1\u{a0}250\n3;0,04\n",
+    "sep=;\n0.5;-1250\n3;0.04\n",
+    "0.5\t-1250\n3\t0.04\n",
+    "0.5,\t-1250\n3,\t0.04\n",
+    "   5.0e-01  -1.25e+03\n   3.0e+00   4.0e-02 \n",
+    "\"x, \"\"in\"\"\nm\",\"y\"\n\"0.5\", \"-1,250.0\"\n+3,.04\n",
+    "0.5,(1250),\n\u{ff13},1/25,\n",
+    ",0.5,,1250-\n,3.,,0.04\n",
+    ",x,y\n0,0.5,-1250\n1,3,0.04\n",
+    ",0,1\n0,0.5,-1250\n1,3,0.04\n",
+    "\"\",\"x\",\"y\"\n\"1\",0.5,-1250\n\"2\",3,0.04\n",
+    "# x,y\n0.5,-1250\n# a remark\n3,0.04\n",
+];
+
+#[test]
+fn every_spelling_gives_the_same_numbers() {
+    for text in SAME_TABLE {
+        let values = Table::parse(text).and_then(|table| table.to_floats());
+        assert_eq!(values, Ok(array![[0.5, -1250.0], [3.0, 0.04]]), "{text:?}");
+    }
+}
+
+#[test]
+fn names_come_from_the_header_and_not_from_titles_or_units() {
+    for text in [
+        "x,y\n1,2\n",
+        "Title\nx,y\nm,s\n1,2\n",
+        "State,\nx,y\n1,2\n",
+        "# x,y\n1,2\n",
+    ] {
+        let table = Table::parse(text).unwrap();
+        assert_eq!(table.names().unwrap(), ["x", "y"], "{text:?}");
+        assert_eq!(table.column_index("Y"), Ok(1));
+        assert!(
+            table
+                .column_index("z")
+                .unwrap_err()
+                .message()
+                .contains("`x`, `y`")
+        );
+    }
+}
+
+#[test]
+fn skipped_rows_are_reported() {
+    let table = Table::parse("Title\n\nx,y\n1,2\n").unwrap();
+    assert_eq!(
+        table.warnings(),
+        ["line 1 is not a row of numbers, and is skipped"]
+    );
+}
+
+#[test]
+fn damage_and_ambiguity_are_refused_with_their_place() {
+    for (text, expected) in [
+        ("", "the table is empty"),
+        ("x,y\n", "1:1: the table has no row of numbers"),
+        ("NaN,1\n2,3\n", "1:1: `NaN` is not a finite number"),
+        ("NaN\n2\n", "1:1: `NaN` is not a finite number"),
+        ("#DIV/0!,1\n2,3\n", "1:1: `#DIV/0!` is not a finite number"),
+        ("x,y\nabout 1,2\n3,4\n", "2:1: `about 1` is not a number"),
+        ("x,y\n1 kg,2 m\n3,4\n", "2:1: `1 kg` is not a number"),
+        (
+            "x,y\n,2\n3,4\n",
+            "2:1: this row has no value for the column `x`",
+        ),
+        (
+            ",2\n3,4\n",
+            "2:1: `3` is in column 1, where line 1 has no value",
+        ),
+        ("1,2\n3\n", "2:1: this row has no value in column 2"),
+        ("1,2\nTotal,2\n", "2:1: `Total` is not a number"),
+        ("1,2\n3,--4\n", "2:3: `--4` is not a number"),
+        ("1,2\n3,1/0\n", "2:3: `1/0` is not a number"),
+        ("1,2\n3,\"4\n", "2:3: this quote is never closed"),
+        (
+            "1,5;2.5\n",
+            "1:5: `2.5` and `1,5` on line 1 use different decimal marks",
+        ),
+        (
+            "\"1,234\",5\n",
+            "1:1: the `,` in `1,234` may mark decimals or group thousands",
+        ),
+        ("1.234;0,5\n", "1:1: the `.` in `1.234` may mark"),
+        ("gain\n0,5\n1,25\n", "2:1: under a single name"),
+        (
+            "1,1e999\n",
+            "`1e999` in row 1, column 2 of the data is out of range",
+        ),
+    ] {
+        let error = Table::parse(text)
+            .and_then(|table| table.to_floats())
+            .unwrap_err();
+        assert!(
+            error.to_string().starts_with(expected),
+            "{text:?} gave {error}"
+        );
+    }
+}
+
+/// `AMN_FUZZ_ROUNDS` lengthens the run.
+#[test]
+fn mutated_tables_are_read_whole_or_refused() {
+    let rounds = std::env::var("AMN_FUZZ_ROUNDS").map_or(20_000, |text| text.parse().unwrap());
+    let mut accepted = 0;
+    for seed in 0..rounds {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut bytes = random.choice(SAME_TABLE).unwrap().as_bytes().to_vec();
+        for _ in 0..random.usize(1..5) {
+            let at = random.usize(..=bytes.len());
+            let end = (at + random.usize(..4)).min(bytes.len());
+            let donor = random.choice(SAME_TABLE).unwrap().as_bytes();
+            let insert = match random.u8(..3) {
+                0 => vec![random.u8(..)],
+                1 => donor[random.usize(..donor.len())..]
+                    .iter()
+                    .copied()
+                    .take(6)
+                    .collect(),
+                _ => Vec::new(),
+            };
+            bytes.splice(at..end, insert);
+        }
+        let Ok(table) = decode_text(bytes).and_then(|text| Table::parse(&text)) else {
+            continue;
+        };
+        let (rows, columns) = table.shape();
+        assert!(rows > 0 && columns > 0, "seed {seed}");
+        assert!(
+            table.names().is_none_or(|names| names.len() == columns),
+            "seed {seed}"
+        );
+        match table.to_floats() {
+            Ok(_) => accepted += 1,
+            Err(error) => assert!(
+                error.message().ends_with("out of range"),
+                "seed {seed}: {error}"
+            ),
+        }
+    }
+    assert!(accepted > rounds / 20);
+}
