@@ -1,1 +1,3 @@
 //! Stability and safety proofs for piecewise-affine closed loops.
+
+pub mod lyapunov;
