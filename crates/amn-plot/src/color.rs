@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// An opaque colour. The named ones stay distinct under the common colour-vision deficiencies.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Color([u8; 3]);
 
 impl Color {
@@ -27,6 +27,13 @@ impl Color {
     /// The colour with these sRGB components.
     pub const fn rgb(red: u8, green: u8, blue: u8) -> Self {
         Self([red, green, blue])
+    }
+
+    /// Blue at -1, white at 0 and red at 1, for signed data.
+    pub fn diverging(value: f64) -> Self {
+        let Self(full) = if value < 0.0 { Self::BLUE } else { Self::RED };
+        let strength = value.abs().min(1.0);
+        Self(full.map(|part| (255.0 - strength * f64::from(255 - part)).round() as u8))
     }
 
     /// Entry `index` of the palette, which repeats after eight.

@@ -213,11 +213,11 @@ fn symbol(marker: Marker, [x, y]: [f64; 2], size: f64) -> String {
 }
 
 /// One path for each shade, made of its horizontal runs.
-fn image(svg: &mut Svg, view: &View, columns: usize, shades: &[u8]) {
-    let mut paths: BTreeMap<u8, String> = BTreeMap::new();
+fn image(svg: &mut Svg, view: &View, columns: usize, shades: &[Color]) {
+    let mut paths: BTreeMap<Color, String> = BTreeMap::new();
     for (height, row) in shades.chunks(columns).rev().enumerate() {
         let mut start = 0;
-        for run in row.chunk_by(u8::eq) {
+        for run in row.chunk_by(Color::eq) {
             let corners = [[start, height], [start + run.len(), height + 1]];
             if let [Some(first), Some(second)] =
                 corners.map(|at| view.corner(at.map(|index| index as f64)))
@@ -228,10 +228,9 @@ fn image(svg: &mut Svg, view: &View, columns: usize, shades: &[u8]) {
         }
     }
     for (shade, data) in paths {
-        let gray = Color::rgb(shade, shade, shade);
         svg.path(
             &data,
-            &format!("fill=\"{gray}\" shape-rendering=\"crispEdges\""),
+            &format!("fill=\"{shade}\" shape-rendering=\"crispEdges\""),
         );
     }
 }

@@ -48,7 +48,7 @@ pub(crate) enum Shape {
     },
     Image {
         columns: usize,
-        shades: Vec<u8>,
+        shades: Vec<Color>,
     },
     Text([f64; 2], String),
 }
@@ -159,10 +159,24 @@ impl Layer {
     /// # Errors
     /// If the pixels do not fill whole rows of `columns`.
     pub fn image(columns: usize, pixels: impl IntoIterator<Item = f64>) -> Result<Self, Error> {
-        let shades: Vec<u8> = pixels
-            .into_iter()
-            .map(|pixel| (255.0 * pixel).round() as u8)
-            .collect();
+        Self::colored_image(
+            columns,
+            pixels.into_iter().map(|pixel| {
+                let gray = (255.0 * pixel).round() as u8;
+                Color::rgb(gray, gray, gray)
+            }),
+        )
+    }
+
+    /// Like [`Layer::image`], with a colour for each pixel; see [`Color::diverging`].
+    ///
+    /// # Errors
+    /// If the pixels do not fill whole rows of `columns`.
+    pub fn colored_image(
+        columns: usize,
+        pixels: impl IntoIterator<Item = Color>,
+    ) -> Result<Self, Error> {
+        let shades = Vec::from_iter(pixels);
         Error::check_shape(shades.len(), columns, 1)?;
         let canvas = Some([
             [0.0, 0.0],
