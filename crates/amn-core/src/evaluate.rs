@@ -1,0 +1,154 @@
+//! Evaluation of a graph: in floats, on a batch, and exactly.
+
+use ndarray::{Array2, ArrayView2, Zip, s};
+
+use crate::error::same_length;
+use crate::{Graph, Matrix, Node, NodeId, Numbers, Rational, Result};
+
+/// A kind of number in which nodes can be evaluated.
+pub(crate) trait Scalar: Clone {
+    fn constants(numbers: &Numbers) -> Vec<Self>;
+    fn add_product(matrix: &Matrix, point: &[Self], sums: &mut [Self]);
+    fn enables(&self) -> bool;
+    fn in_cone(guard: &[Self]) -> bool;
+}
+
+impl Scalar for f64 {
+    fn constants(numbers: &Numbers) -> Vec<Self> {
+        numbers.floats().to_vec()
+    }
+
+    fn add_product(matrix: &Matrix, point: &[Self], sums: &mut [Self]) {
+        matrix.add_product(point, sums);
+    }
+
+    fn enables(&self) -> bool {
+        *self <= 0.0
+    }
+
+    fn in_cone(guard: &[Self]) -> bool {
+        guard[1..].iter().fold(0.0, |norm: f64, &entry| norm.hypot(entry)) <= guard[0]
+    }
+}
+
+impl Scalar for Rational {
+    fn constants(numbers: &Numbers) -> Vec<Self> {
+        numbers.iter().collect()
+    }
+
+    fn add_product(matrix: &Matrix, point: &[Self], sums: &mut [Self]) {
+        matrix.add_exact_product(point, sums);
+    }
+
+    fn enables(&self) -> bool {
+        !self.is_positive()
+    }
+
+    fn in_cone(guard: &[Self]) -> bool {
+        !guard[0].is_negative() && guard[1..].iter().map(|entry| entry * entry).sum::<Self>() <= &guard[0] * &guard[0]
+    }
+}
+
+/// The value of a node that is not an input, from its operands' values.
+pub(crate) fn evaluate_node<T: Scalar>(node: &Node, values: &[Vec<T>]) -> Vec<T> {
+    match node {
+        Node::Input { .. } => unreachable!("inputs are bound by the caller"),
+        Node::Affine { terms, bias } => {
+            let mut sums = T::constants(bias);
+            terms.iter().for_each(|(matrix, operand)| T::add_product(matrix, &values[operand.0], &mut sums));
+            sums
+        }
+        Node::Mux { then, otherwise, guard } => {
+            let branches = values[then.0].iter().zip(&values[otherwise.0]);
+            let guards = values[guard.0].iter().cycle();
+            branches.zip(guards).map(|((x, y), z)| if z.enables() { x } else { y }.clone()).collect()
+        }
+        Node::ConeMux { then, otherwise, guard } => {
+            values[if T::in_cone(&values[guard.0]) { then } else { otherwise }.0].clone()
+        }
+    }
+}
+
+impl Graph {
+    /// Every node's value at a point, in floats, by [`NodeId::index`].
+    pub fn evaluate(&self, point: &[f64]) -> Result<Vec<Vec<f64>>> {
+        self.evaluate_in(point)
+    }
+
+    /// Every node's exact value at a point, by [`NodeId::index`].
+    pub fn evaluate_exact(&self, point: &[Rational]) -> Result<Vec<Vec<Rational>>> {
+        self.evaluate_in(point)
+    }
+
+    fn evaluate_in<T: Scalar>(&self, mut point: &[T]) -> Result<Vec<Vec<T>>> {
+        same_length("bind the inputs", self.input_len(), point.len())?;
+        let mut values = Vec::with_capacity(self.nodes().len());
+        for (_, node) in self.nodes() {
+            values.push(match node {
+                Node::Input { len, .. } => point.split_off(..*len).unwrap_or_default().to_vec(),
+                _ => evaluate_node(node, &values),
+            });
+        }
+        Ok(values)
+    }
+
+    /// The joined values of `outputs`, one row per row of `points`. Memory is that of the live nodes.
+    pub(crate) fn evaluate_batch(&self, points: ArrayView2<'_, f64>, outputs: &[NodeId]) -> Result<Array2<f64>> {
+        /// Enough points to fill the matrix kernels, and few enough to stay in cache.
+        const CHUNK: usize = 128;
+        same_length("bind the inputs", self.input_len(), points.ncols())?;
+        let mut last_use = vec![0; self.nodes().len()];
+        for (id, node) in self.nodes() {
+            node.operands().for_each(|operand| last_use[operand.0] = id.0);
+        }
+        outputs.iter().for_each(|output| last_use[output.0] = usize::MAX);
+        let mut results = Array2::zeros((points.nrows(), outputs.iter().map(|&id| self.len_of(id)).sum()));
+        for first in (0..points.nrows()).step_by(CHUNK) {
+            let rows = first..points.nrows().min(first + CHUNK);
+            let values = self.evaluate_columns(points.slice(s![rows.clone(), ..]).t(), &last_use);
+            let mut column = 0;
+            for output in outputs {
+                let value = &values[output.0];
+                results.slice_mut(s![rows.clone(), column..column + value.nrows()]).assign(&value.t());
+                column += value.nrows();
+            }
+        }
+        Ok(results)
+    }
+
+    fn evaluate_columns(&self, points: ArrayView2<'_, f64>, last_use: &[usize]) -> Vec<Array2<f64>> {
+        let mut values: Vec<Array2<f64>> = Vec::with_capacity(last_use.len());
+        let mut bound = 0;
+        for (id, node) in self.nodes() {
+            let value = match node {
+                Node::Input { len, .. } => {
+                    bound += len;
+                    points.slice(s![bound - len..bound, ..]).as_standard_layout().into_owned()
+                }
+                Node::Affine { terms, bias } => {
+                    let mut sums = Array2::from_shape_fn((bias.len(), points.ncols()), |(row, _)| bias.floats()[row]);
+                    terms.iter().for_each(|(matrix, operand)| matrix.add_batch_product(&values[operand.0], &mut sums));
+                    sums
+                }
+                Node::Mux { then, otherwise, guard } => Zip::from(&values[then.0])
+                    .and(&values[otherwise.0])
+                    .and_broadcast(&values[guard.0])
+                    .map_collect(|&x, &y, z| if z.enables() { x } else { y }),
+                Node::ConeMux { then, otherwise, guard } => {
+                    let mut value = values[otherwise.0].clone();
+                    for (column, guard) in values[guard.0].columns().into_iter().enumerate() {
+                        if f64::in_cone(&guard.to_vec()) {
+                            value.column_mut(column).assign(&values[then.0].column(column));
+                        }
+                    }
+                    value
+                }
+            };
+            values.push(value);
+            for operand in node.operands().filter(|operand| last_use[operand.0] == id.0) {
+                values[operand.0] = Array2::zeros((0, 0));
+            }
+        }
+        values
+    }
+}

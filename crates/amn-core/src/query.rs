@@ -1,0 +1,146 @@
+//! Questions for a solver.
+
+use std::sync::Arc;
+
+use crate::error::same_length;
+use crate::expr::Compiler;
+use crate::{Atom, Condition, Error, Expr, Formula, Graph, NodeId, Rational, Relation, Result};
+
+/// Is there a point at which a formula holds; and with an objective, which is best? Cheap to clone.
+///
+/// The variables are the graph's inputs, and range over all real numbers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Query {
+    graph: Arc<Graph>,
+    formula: Arc<Formula>,
+    objective: Option<NodeId>,
+    maximizes: bool,
+}
+
+/// Collects the parts of a [`Query`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct QueryBuilder {
+    variables: Vec<Expr>,
+    requirements: Vec<Condition>,
+    objective: Option<Expr>,
+    maximizes: bool,
+}
+
+impl QueryBuilder {
+    /// Puts these variables first in a point, used or not. Any others follow in order of use.
+    pub fn variables(mut self, variables: impl IntoIterator<Item = impl Into<Expr>>) -> Self {
+        self.variables.extend(variables.into_iter().map(Into::into));
+        self
+    }
+
+    /// Adds a condition that must hold.
+    pub fn require(mut self, condition: impl Into<Condition>) -> Self {
+        self.requirements.push(condition.into());
+        self
+    }
+
+    /// Asks for the least value of a scalar.
+    pub fn minimize(self, objective: impl Into<Expr>) -> Self {
+        Self { objective: Some(objective.into()), maximizes: false, ..self }
+    }
+
+    /// Asks for the greatest value of a scalar.
+    pub fn maximize(self, objective: impl Into<Expr>) -> Self {
+        Self { objective: Some(-objective.into()), maximizes: true, ..self }
+    }
+
+    /// The query, or the first error in its parts.
+    pub fn build(self) -> Result<Query> {
+        let mut compiler = Compiler::with_variables(&self.variables)?;
+        let formula = Condition::all(self.requirements).compile(&mut compiler)?;
+        let objective = self.objective.map(|objective| compiler.add(&objective)).transpose()?;
+        Query::from_parts(compiler.finish()?, formula, objective, self.maximizes)
+    }
+}
+
+impl Query {
+    /// Is there a point at which `condition` holds?
+    pub fn new(condition: &Condition) -> Result<Self> {
+        Self::builder().require(condition).build()
+    }
+
+    /// Starts a query with declared variables or an objective.
+    pub fn builder() -> QueryBuilder {
+        QueryBuilder::default()
+    }
+
+    pub(crate) fn from_parts(
+        graph: Graph,
+        formula: Formula,
+        objective: Option<NodeId>,
+        maximizes: bool,
+    ) -> Result<Self> {
+        graph.check_names()?;
+        formula.atoms().try_for_each(|atom| check_atom(&graph, atom))?;
+        if let Some(objective) = objective {
+            same_length("optimise a vector as a scalar", graph.checked_len_of(objective)?, 1)?;
+        }
+        Ok(Self { graph: Arc::new(graph), formula: Arc::new(formula), objective, maximizes })
+    }
+
+    /// The nodes that the formula and the objective speak of.
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    /// What must hold.
+    pub fn formula(&self) -> &Formula {
+        &self.formula
+    }
+
+    /// The scalar node to *minimise*. For a maximisation, it is the user's objective negated.
+    pub fn objective(&self) -> Option<NodeId> {
+        self.objective
+    }
+
+    /// Whether the user asked for a maximum. Back-ends need not care.
+    pub fn maximizes(&self) -> bool {
+        self.maximizes
+    }
+
+    /// The query with one more comparison required. It shares the graph.
+    pub fn and(&self, atom: Atom) -> Result<Self> {
+        check_atom(&self.graph, &atom)?;
+        Ok(Self { formula: Arc::new((*self.formula).clone().and(atom)), ..self.clone() })
+    }
+
+    /// The query without its objective.
+    pub fn without_objective(&self) -> Self {
+        Self { objective: None, maximizes: false, ..self.clone() }
+    }
+
+    /// The query, without objective, for a point where [`Query::objective`] stands in `relation` to `level`.
+    pub fn at_level(&self, relation: Relation, level: Rational) -> Result<Self> {
+        self.without_objective().and(Atom::new(self.required_objective()?, 0, relation, level))
+    }
+
+    /// Whether the formula holds at a point, in exact arithmetic.
+    pub fn holds_at(&self, point: &[Rational]) -> Result<bool> {
+        Ok(self.holds_for(&self.graph.evaluate_exact(point)?))
+    }
+
+    /// The exact value of [`Query::objective`] at a point, if the formula holds there.
+    pub fn objective_at(&self, point: &[Rational]) -> Result<Option<Rational>> {
+        let (objective, values) = (self.required_objective()?, self.graph.evaluate_exact(point)?);
+        Ok(self.holds_for(&values).then(|| values[objective.0][0].clone()))
+    }
+
+    pub(crate) fn required_objective(&self) -> Result<NodeId> {
+        self.objective.ok_or_else(|| Error::invalid("the query has no objective"))
+    }
+
+    fn holds_for(&self, values: &[Vec<Rational>]) -> bool {
+        self.formula.holds(|atom| atom.relation.holds(&values[atom.node.0][atom.index], &atom.bound))
+    }
+}
+
+fn check_atom(graph: &Graph, atom: &Atom) -> Result<()> {
+    let len = graph.checked_len_of(atom.node)?;
+    if atom.index < len { Ok(()) } else { Err(Error::Index { index: atom.index, len }) }
+}

@@ -1,0 +1,159 @@
+//! The resources that a solver may spend.
+
+use std::fmt;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use crate::{Outcome, Rational};
+
+/// A deadline, a way to cancel, threads and a progress callback. They change the time, never a verdict.
+///
+/// The default has no deadline and uses every core. Clones share the deadline and the cancellation.
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Budget {
+    deadline: Option<Instant>,
+    cancellations: Vec<Cancellation>,
+    threads: Option<NonZeroUsize>,
+    tolerance: Option<f64>,
+    progress: Option<Arc<ProgressCallback>>,
+}
+
+type ProgressCallback = dyn Fn(&Progress) + Send + Sync;
+
+/// A flag that stops a solver from another thread. Clones share it.
+#[derive(Clone, Debug, Default)]
+pub struct Cancellation(Arc<AtomicBool>);
+
+impl Cancellation {
+    /// A flag that is not yet set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Asks every solver that watches this flag to stop.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether the flag is set.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// How far a search has come.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Subproblems examined so far.
+    pub nodes: u64,
+    /// The share of the search tree that is closed, from 0 to 1, if the solver knows it.
+    pub closed: Option<f64>,
+    /// The least objective value found so far.
+    pub best: Option<f64>,
+    /// The proven lower bound on the objective.
+    pub bound: Option<f64>,
+}
+
+impl Budget {
+    /// No deadline, and every core.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Stops at `deadline`, or at the one already set if that is earlier.
+    pub fn with_deadline(self, deadline: Instant) -> Self {
+        Self { deadline: Some(self.deadline.map_or(deadline, |set| set.min(deadline))), ..self }
+    }
+
+    /// Stops `timeout` from now, or at the deadline already set if that is earlier.
+    pub fn with_timeout(self, timeout: Duration) -> Self {
+        match Instant::now().checked_add(timeout) {
+            Some(deadline) => self.with_deadline(deadline),
+            None => self,
+        }
+    }
+
+    /// Also stops when this flag is set.
+    pub fn with_cancellation(mut self, cancellation: Cancellation) -> Self {
+        self.cancellations.push(cancellation);
+        self
+    }
+
+    /// Uses at most this many threads; 0 means one for each core.
+    pub fn with_threads(self, threads: usize) -> Self {
+        Self { threads: NonZeroUsize::new(threads), ..self }
+    }
+
+    /// Accepts an optimum whose value and bound are this far apart, relative above 1. The default is
+    /// 1e-6, and anything but a positive, finite number restores it.
+    pub fn with_tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: (tolerance.is_normal() && tolerance > 0.0).then_some(tolerance), ..self }
+    }
+
+    /// Calls `callback` from time to time, on any thread.
+    pub fn with_progress(self, callback: impl Fn(&Progress) + Send + Sync + 'static) -> Self {
+        Self { progress: Some(Arc::new(callback)), ..self }
+    }
+
+    /// When to stop.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.deadline
+    }
+
+    /// The time until the deadline.
+    pub fn remaining(&self) -> Option<Duration> {
+        self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+    }
+
+    /// Whether a cancellation flag is set.
+    pub fn is_cancelled(&self) -> bool {
+        self.cancellations.iter().any(Cancellation::is_cancelled)
+    }
+
+    /// Whether the solver should stop now.
+    pub fn is_exhausted(&self) -> bool {
+        self.is_cancelled() || self.remaining() == Some(Duration::ZERO)
+    }
+
+    /// The outcome of a solver that stopped because this budget is exhausted.
+    pub fn stopped(&self) -> Outcome {
+        if self.is_cancelled() { Outcome::Unknown("interrupted".into()) } else { Outcome::TimedOut }
+    }
+
+    /// The number of threads to use, at least 1.
+    pub fn threads(&self) -> usize {
+        self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
+    }
+
+    /// How far apart an optimum's value and bound may be, relative above 1.
+    pub fn tolerance(&self) -> f64 {
+        self.tolerance.unwrap_or(1e-6)
+    }
+
+    /// The gap to close at an objective value: a power of two that is safely within the tolerance.
+    pub fn gap_at(&self, value: &Rational) -> Rational {
+        let allowed = 0.99 * self.tolerance() * value.to_f64().abs().max(1.0);
+        let leading_bit = allowed.clamp(f64::MIN_POSITIVE, f64::MAX).to_bits() & 0x7ff << 52;
+        Rational::finite(f64::from_bits(leading_bit))
+    }
+
+    /// Passes `progress` to the callback, if there is one.
+    pub fn report(&self, progress: &Progress) {
+        if let Some(callback) = &self.progress {
+            callback(progress);
+        }
+    }
+}
+
+impl fmt::Debug for Budget {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Budget")
+            .field("deadline", &self.deadline)
+            .field("threads", &self.threads)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,74 @@
+//! The interface between queries and back-ends.
+
+mod answer;
+mod bisection;
+mod budget;
+mod ray;
+
+pub use answer::{Evidence, Optimum, Outcome, Partial, Solution, Witness};
+pub use bisection::minimize_by_bisection;
+pub use budget::{Budget, Cancellation, Progress};
+
+use crate::{Error, Query, Rational, Result};
+
+/// A back-end that decides queries.
+///
+/// Users call [`Query::solve`] and [`Query::optimize`], which replay every witness exactly. So a
+/// back-end can be wrong unnoticed only by answering that there is no point, or no better one.
+pub trait Solver: Send + Sync {
+    /// Decides whether the formula holds at some point, ignoring any objective.
+    ///
+    /// Returns [`Error::Unsupported`] for a kind of query that it cannot take.
+    fn decide(&self, query: &Query, budget: &Budget) -> Result<Outcome>;
+
+    /// Minimises [`Query::objective`] to within [`Budget::gap_at`]; by default, by bisection.
+    fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
+        minimize_by_bisection(query, budget, |query| self.decide(query, budget))
+    }
+
+    /// A short name for reports.
+    fn name(&self) -> &str {
+        std::any::type_name::<Self>()
+    }
+}
+
+impl Query {
+    /// Decides the query. A witness is replayed in exact arithmetic before it is returned.
+    pub fn solve(&self, solver: &dyn Solver, budget: &Budget) -> Result<Outcome> {
+        let outcome = solver.decide(self, budget)?;
+        match &outcome {
+            Outcome::Sat(witness) if !self.holds_at(witness.point())? => Err(bad_point(solver)),
+            _ => Ok(outcome),
+        }
+    }
+
+    /// Minimises or maximises the objective. Values and bounds are in the user's sense, and a witness
+    /// is replayed in exact arithmetic before it is returned.
+    pub fn optimize(&self, solver: &dyn Solver, budget: &Budget) -> Result<Optimum> {
+        self.required_objective()?;
+        let replay = |witness: &Witness| self.objective_at(witness.point())?.ok_or_else(|| bad_point(solver));
+        let signed = |value: Rational| if self.maximizes() { -value } else { value };
+        let replay_partial = |partial: Partial| -> Result<Partial> {
+            let best = partial.best.map(|(witness, _)| replay(&witness).map(|value| (witness, signed(value))));
+            Ok(Partial::new(best.transpose()?, partial.bound.map(signed)))
+        };
+        Ok(match solver.minimize(self, budget)? {
+            Optimum::Optimal(Solution { witness, bound, evidence, .. }) => {
+                let value = replay(&witness)?;
+                if bound > value || (&value - &bound).to_f64() > budget.tolerance() * value.to_f64().abs().max(1.0) {
+                    let (name, value, bound) = (solver.name(), value.to_f64(), bound.to_f64());
+                    return Err(Error::Solver(format!("{name} called {value} optimal with the bound {bound}")));
+                }
+                Optimum::Optimal(Solution::new(witness, signed(value), signed(bound), evidence))
+            }
+            Optimum::Unbounded(witness) => replay(&witness).map(|_| Optimum::Unbounded(witness))?,
+            Optimum::Unknown(partial, reason) => Optimum::Unknown(replay_partial(partial)?, reason),
+            Optimum::TimedOut(partial) => Optimum::TimedOut(replay_partial(partial)?),
+            infeasible @ Optimum::Infeasible(_) => infeasible,
+        })
+    }
+}
+
+fn bad_point(solver: &dyn Solver) -> Error {
+    Error::Solver(format!("{} returned a point that does not satisfy the query", solver.name()))
+}
