@@ -14,11 +14,7 @@ pub struct Error {
 impl Error {
     /// An error with this cause, in no particular file yet.
     pub fn new(message: impl Into<String>) -> Self {
-        Self {
-            path: None,
-            place: None,
-            message: message.into(),
-        }
+        Self { path: None, place: None, message: message.into() }
     }
 
     /// Names the file.
@@ -79,13 +75,15 @@ pub struct Place {
 }
 
 impl Place {
+    /// The place with this line and column.
+    pub fn new(line: usize, column: usize) -> Self {
+        Self { line, column }
+    }
+
     /// The place of the character at byte `offset`, or of the text's end if that comes first.
     pub fn of(text: &str, offset: usize) -> Self {
         let before = &text.as_bytes()[..offset.min(text.len())];
-        let line_start = before
-            .iter()
-            .rposition(|&byte| byte == b'\n')
-            .map_or(0, |at| at + 1);
+        let line_start = before.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
         let starts_character = |byte: &&u8| **byte & 0xc0 != 0x80;
         Self {
             line: 1 + before.iter().filter(|&&byte| byte == b'\n').count(),

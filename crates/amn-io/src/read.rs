@@ -11,6 +11,10 @@ use crate::{Error, decode_text};
 
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
+/// A file that unpacks to more than this is measured before it is kept, so that refusing it
+/// takes little memory.
+const MEASURE_ABOVE: u64 = 384 << 20;
+
 /// The bytes of a file, unpacked if it is gzipped.
 ///
 /// # Errors
@@ -39,7 +43,7 @@ pub fn open(path: impl AsRef<Path>) -> Result<impl Read + Send + 'static, Error>
 
 fn read_within(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
     Source::open(path, limit)
-        .and_then(Source::into_bytes)
+        .and_then(|source| source.into_bytes(path))
         .map_err(|cause| Error::from_io("read", path, &cause))
 }
 
@@ -63,55 +67,40 @@ impl Source {
         file.by_ref().take(2).read_to_end(&mut head)?;
         let is_packed = head == GZIP_MAGIC;
         let whole = Cursor::new(head).chain(file);
-        let stream: Box<dyn Read + Send> = if is_packed {
-            Box::new(MultiGzDecoder::new(whole))
-        } else {
-            Box::new(whole)
-        };
-        Ok(Self {
-            stream,
-            is_packed,
-            size_on_disk,
-            delivered: 0,
-            limit,
-        })
+        let stream: Box<dyn Read + Send> =
+            if is_packed { Box::new(MultiGzDecoder::new(whole)) } else { Box::new(whole) };
+        Ok(Self { stream, is_packed, size_on_disk, delivered: 0, limit })
     }
 
     /// Grows the buffer by hand: running out of memory must be an error, not an abort.
-    fn into_bytes(mut self) -> io::Result<Vec<u8>> {
+    fn into_bytes(mut self, path: &Path) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let mut room = self.size_on_disk + 1;
         loop {
-            bytes.try_reserve_exact(room as usize).map_err(|_| {
-                io::Error::new(
-                    ErrorKind::OutOfMemory,
-                    "it does not fit in the memory available",
-                )
-            })?;
+            bytes
+                .try_reserve_exact(room as usize)
+                .map_err(|_| io::Error::new(ErrorKind::OutOfMemory, "it does not fit in the memory available"))?;
             if (self.by_ref().take(room).read_to_end(&mut bytes)? as u64) < room {
                 return Ok(bytes);
             }
-            room = (self.delivered / 2)
-                .max(1 << 16)
-                .min(self.limit + 1 - self.delivered);
+            room = (self.delivered / 2).max(1 << 16).min(self.limit + 1 - self.delivered);
+            if self.is_packed && self.delivered + room > MEASURE_ABOVE && path.is_file() {
+                let size = io::copy(&mut Self::open(path, self.limit)?, &mut io::sink())?;
+                room = size.saturating_sub(self.delivered) + 1;
+            }
         }
     }
 }
 
 impl Read for Source {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self
-            .stream
-            .read(buffer)
-            .map_err(|cause| match cause.kind() {
-                ErrorKind::InvalidInput | ErrorKind::InvalidData | ErrorKind::UnexpectedEof
-                    if self.is_packed =>
-                {
-                    let message = format!("its gzip data is damaged or cut short ({cause})");
-                    io::Error::new(ErrorKind::InvalidData, message)
-                }
-                _ => cause,
-            })?;
+        let count = self.stream.read(buffer).map_err(|cause| match cause.kind() {
+            ErrorKind::InvalidInput | ErrorKind::InvalidData | ErrorKind::UnexpectedEof if self.is_packed => {
+                let message = format!("its gzip data is damaged or cut short ({cause})");
+                io::Error::new(ErrorKind::InvalidData, message)
+            }
+            _ => cause,
+        })?;
         self.delivered += count as u64;
         if self.delivered > self.limit {
             return Err(too_large(self.limit, self.is_packed));
@@ -140,11 +129,6 @@ mod tests {
         packer.finish().unwrap();
         assert_eq!(read_within(file.path(), 2 << 20).unwrap().len(), 2 << 20);
         let error = read_within(file.path(), 1 << 20).unwrap_err();
-        assert!(
-            error
-                .message()
-                .ends_with("unpacks to more than the limit of 1 MiB"),
-            "{error}"
-        );
+        assert!(error.message().ends_with("unpacks to more than the limit of 1 MiB"), "{error}");
     }
 }

@@ -7,6 +7,7 @@ mod records;
 
 use std::path::{Path, PathBuf};
 
+use amn_core::Rational;
 use ndarray::Array2;
 
 use self::layout::{Column, Layout, not_a_number};
@@ -50,17 +51,9 @@ impl Table {
     /// # Errors
     /// As [`Table::read`].
     pub fn parse(text: &str) -> Result<Self, Error> {
-        let Layout {
-            mut rows,
-            columns,
-            names,
-            warnings,
-        } = Layout::find(Records::new(text))?;
+        let Layout { mut rows, columns, names, warnings } = Layout::find(Records::new(text))?;
         let mark = mark::decimal_mark(rows.clone())?;
-        let width = columns
-            .iter()
-            .filter(|&&column| column == Column::Data)
-            .count();
+        let width = columns.iter().filter(|&&column| column == Column::Data).count();
         let (mut cells, mut height) = (String::new(), 0);
         let (mut row, mut first_row) = (Vec::new(), None);
         while rows.next_into(&mut row)? {
@@ -71,22 +64,14 @@ impl Table {
                 let cell = row.get(index).filter(|cell| !cell.is_empty());
                 match (columns.get(index).unwrap_or(&Column::Empty), cell) {
                     (Column::Data, Some(&cell)) => {
-                        let form = number::standard_form(cell.text, mark)
-                            .ok_or_else(|| not_a_number(&rows, cell))?;
-                        cells
-                            .try_reserve(form.len() + 1)
-                            .map_err(|_| out_of_memory())?;
+                        let form = number::standard_form(cell.text, mark).ok_or_else(|| not_a_number(&rows, cell))?;
+                        cells.try_reserve(form.len() + 1).map_err(|_| out_of_memory())?;
                         cells.extend([&form, ","]);
                     }
                     (Column::Data, None) => {
-                        let message = format!(
-                            "this row has no value in column {}, unlike line {}",
-                            index + 1,
-                            first_line()
-                        );
-                        return Err(
-                            rows.error(row.get(index).map_or(start, |cell| cell.offset), message)
-                        );
+                        let message =
+                            format!("this row has no value in column {}, unlike line {}", index + 1, first_line());
+                        return Err(rows.error(row.get(index).map_or(start, |cell| cell.offset), message));
                     }
                     (Column::Empty, Some(cell)) => {
                         let message = format!(
@@ -102,19 +87,10 @@ impl Table {
             }
             height += 1;
             if height * width > MAX_TABLE_CELLS {
-                return Err(rows.error(
-                    start,
-                    format!("the table is past the limit of {MAX_TABLE_CELLS} numbers"),
-                ));
+                return Err(rows.error(start, format!("the table is past the limit of {MAX_TABLE_CELLS} numbers")));
             }
         }
-        Ok(Self {
-            cells,
-            shape: (height, width),
-            names,
-            warnings,
-            path: None,
-        })
+        Ok(Self { cells, shape: (height, width), names, warnings, path: None })
     }
 
     /// The number of rows and of columns; neither is zero.
@@ -134,13 +110,8 @@ impl Table {
     /// If there is no such column, or more than one.
     pub fn column_index(&self, name: &str) -> Result<usize, Error> {
         let names = self.names().unwrap_or_default();
-        let loose = |name: &str| {
-            name.to_lowercase()
-                .replace(|c: char| !c.is_alphanumeric(), "")
-        };
-        let mut found: Vec<usize> = (0..names.len())
-            .filter(|&index| names[index] == name)
-            .collect();
+        let loose = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let mut found: Vec<usize> = (0..names.len()).filter(|&index| names[index] == name).collect();
         if found.is_empty() {
             found.extend((0..names.len()).filter(|&index| loose(&names[index]) == loose(name)));
         }
@@ -150,10 +121,7 @@ impl Table {
             [] if names.is_empty() => format!("no column is named {name}: the table has no header"),
             [] => {
                 let shown: Vec<String> = names.iter().take(20).map(|name| excerpt(name)).collect();
-                format!(
-                    "no column is named {name}; the header has {}",
-                    shown.join(", ")
-                )
+                format!("no column is named {name}; the header has {}", shown.join(", "))
             }
             _ => format!("{} columns are named {name}", found.len()),
         }))
@@ -170,27 +138,27 @@ impl Table {
     /// If a cell is beyond the range of `f64`, or the memory runs out.
     pub fn to_floats(&self) -> Result<Array2<f64>, Error> {
         self.convert(|cell| {
-            let value = match cell.split_once('/') {
-                Some((above, below)) => above.parse::<f64>().ok()? / below.parse::<f64>().ok()?,
-                None => cell.parse().ok()?,
-            };
+            let value = cell.parse().ok().or_else(|| Some(exact(cell)?.to_f64()))?;
             value.is_finite().then_some(value)
         })
+    }
+
+    /// The exact value of each cell: `0.1` is one tenth.
+    ///
+    /// # Errors
+    /// If a cell has thousands of digits or an exponent in the thousands, or the memory runs out.
+    pub fn to_rationals(&self) -> Result<Array2<Rational>, Error> {
+        self.convert(exact)
     }
 
     fn convert<T>(&self, parse: impl Fn(&str) -> Option<T>) -> Result<Array2<T>, Error> {
         let (height, width) = self.shape;
         let mut values = Vec::new();
-        values
-            .try_reserve_exact(height * width)
-            .map_err(|_| self.error(out_of_memory().message()))?;
+        values.try_reserve_exact(height * width).map_err(|_| self.error(out_of_memory().message()))?;
         for (index, cell) in self.cells.split_terminator(',').enumerate() {
             values.push(parse(cell).ok_or_else(|| {
                 let (row, column) = (index / width + 1, index % width + 1);
-                self.error(format!(
-                    "{} in row {row}, column {column} of the data is out of range",
-                    excerpt(cell)
-                ))
+                self.error(format!("{} in row {row}, column {column} of the data is out of range", excerpt(cell)))
             })?);
         }
         Array2::from_shape_vec(self.shape, values).map_err(|error| self.error(error.to_string()))
@@ -203,4 +171,9 @@ impl Table {
             None => error,
         }
     }
+}
+
+/// Reducing a fraction takes time quadratic in its digits, hence the limit.
+fn exact(cell: &str) -> Option<Rational> {
+    (cell.len() <= 5000).then(|| cell.parse().ok())?
 }

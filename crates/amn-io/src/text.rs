@@ -13,9 +13,7 @@ use crate::{Error, Place};
 pub fn decode_text(mut bytes: Vec<u8>) -> Result<String, Error> {
     let mut text = match bytes[..] {
         [b'P', b'K', 3, 4, ..] => {
-            return Err(Error::new(
-                "this is a zip archive or a workbook; save it as plain text",
-            ));
+            return Err(Error::new("this is a zip archive or a workbook; save it as plain text"));
         }
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             return Err(Error::new("this is UTF-32 text; save it as UTF-8"));
@@ -79,11 +77,7 @@ pub fn excerpt(text: &str) -> String {
             shown.push(character);
         }
     }
-    shown += if characters.next().is_some() {
-        "...`"
-    } else {
-        "`"
-    };
+    shown += if characters.next().is_some() { "...`" } else { "`" };
     if shown.contains(char::REPLACEMENT_CHARACTER) {
         shown += " (in a legacy encoding: save the file as UTF-8)";
     }
@@ -104,16 +98,10 @@ pub(crate) fn out_of_memory() -> Error {
 fn from_utf8(bytes: Vec<u8>) -> Result<String, Error> {
     String::from_utf8(bytes).or_else(|invalid| {
         let pieces = || {
-            invalid.as_bytes().utf8_chunks().flat_map(|chunk| {
-                [
-                    chunk.valid(),
-                    if chunk.invalid().is_empty() {
-                        ""
-                    } else {
-                        "\u{fffd}"
-                    },
-                ]
-            })
+            invalid
+                .as_bytes()
+                .utf8_chunks()
+                .flat_map(|chunk| [chunk.valid(), if chunk.invalid().is_empty() { "" } else { "\u{fffd}" }])
         };
         let mut text = reserve(pieces().map(str::len).sum())?;
         text.extend(pieces());
@@ -123,9 +111,7 @@ fn from_utf8(bytes: Vec<u8>) -> Result<String, Error> {
 
 fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, Error> {
     let (pairs, []) = bytes.as_chunks() else {
-        return Err(Error::new(
-            "this UTF-16 text ends in the middle of a character",
-        ));
+        return Err(Error::new("this UTF-16 text ends in the middle of a character"));
     };
     let characters = || {
         char::decode_utf16(pairs.iter().copied().map(unit))

@@ -24,14 +24,9 @@ pub fn write(path: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Result<(), E
 ///
 /// # Errors
 /// If `fill` fails or the file cannot be written. It is then left as it was.
-pub fn write_with(
-    path: impl AsRef<Path>,
-    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<(), Error> {
+pub fn write_with(path: impl AsRef<Path>, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
     let path = path.as_ref();
-    let packs = path
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+    let packs = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
     let fill_file = |file: &File| {
         if packs {
             let mut packer = GzEncoder::new(file, Compression::default());
@@ -44,10 +39,7 @@ pub fn write_with(
     replace(path, fill_file).map_err(|cause| Error::from_io("write", path, &cause))
 }
 
-fn fill_buffered(
-    sink: impl Write,
-    fill: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> io::Result<()> {
+fn fill_buffered(sink: impl Write, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     let mut buffered = BufWriter::new(sink);
     fill(&mut buffered)?;
     buffered.flush()
@@ -56,29 +48,19 @@ fn fill_buffered(
 fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
     let existing = fs::metadata(path).ok();
     // A descriptor's name may lead to a regular file that the shell holds open for us.
-    let names_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd"]
-        .iter()
-        .any(|descriptor| path.starts_with(descriptor));
-    if names_descriptor
-        || existing
-            .as_ref()
-            .is_some_and(|metadata| !metadata.is_file())
-    {
+    let names_descriptor =
+        ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|descriptor| path.starts_with(descriptor));
+    if names_descriptor || existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
         return fill(&File::options().append(true).open(path)?);
     }
-    if existing
-        .as_ref()
-        .is_some_and(|metadata| metadata.permissions().readonly())
-    {
+    if existing.as_ref().is_some_and(|metadata| metadata.permissions().readonly()) {
         return Err(io::Error::other("it is read-only"));
     }
     let target = follow_links(path)?;
     let folder = target.parent().unwrap_or(Path::new(""));
     let draft = tempfile::Builder::new()
         .prefix(".amn-")
-        .make_in(folder, |name| {
-            File::options().write(true).create_new(true).open(name)
-        })?;
+        .make_in(folder, |name| File::options().write(true).create_new(true).open(name))?;
     if let Some(metadata) = existing {
         draft.as_file().set_permissions(metadata.permissions())?;
     }

@@ -19,17 +19,9 @@ fn every_encoding_gives_the_same_text() {
     ] {
         assert_eq!(decode_text(bytes).unwrap(), text);
     }
-    assert_eq!(
-        decode_text(b"; caf\xe9\n1\n".to_vec()).unwrap(),
-        "; caf\u{fffd}\n1\n"
-    );
+    assert_eq!(decode_text(b"; caf\xe9\n1\n".to_vec()).unwrap(), "; caf\u{fffd}\n1\n");
     assert_eq!(decode_text(b"```csv\n1\n```\n".to_vec()).unwrap(), "\n1\n");
-    assert!(
-        decode_text(b"\x08\x07\x12\0\0".to_vec())
-            .unwrap_err()
-            .message()
-            .contains("binary")
-    );
+    assert!(decode_text(b"\x08\x07\x12\0\0".to_vec()).unwrap_err().message().contains("binary"));
 }
 
 #[test]
@@ -51,9 +43,7 @@ fn a_failed_write_leaves_the_old_file_and_nothing_else() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("result.txt");
     write(&path, "old").unwrap();
-    let failed = write_with(&path, |out| {
-        out.write_all(b"new").and(Err(io::Error::other("full")))
-    });
+    let failed = write_with(&path, |out| out.write_all(b"new").and(Err(io::Error::other("full"))));
     assert!(failed.unwrap_err().message().contains("full"));
     assert_eq!(read(&path).unwrap(), b"old");
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
@@ -71,8 +61,5 @@ fn links_and_permissions_survive_a_write() {
     write(&link, "second").unwrap();
     assert!(link.is_symlink());
     assert_eq!(read(&target).unwrap(), b"second");
-    assert_eq!(
-        fs::metadata(&target).unwrap().permissions().mode() & 0o777,
-        0o640
-    );
+    assert_eq!(fs::metadata(&target).unwrap().permissions().mode() & 0o777, 0o640);
 }

@@ -35,32 +35,24 @@ fn every_spelling_gives_the_same_numbers() {
 
 #[test]
 fn names_come_from_the_header_and_not_from_titles_or_units() {
-    for text in [
-        "x,y\n1,2\n",
-        "Title\nx,y\nm,s\n1,2\n",
-        "State,\nx,y\n1,2\n",
-        "# x,y\n1,2\n",
-    ] {
+    for text in ["x,y\n1,2\n", "Title\nx,y\nm,s\n1,2\n", "State,\nx,y\n1,2\n", "# x,y\n1,2\n"] {
         let table = Table::parse(text).unwrap();
         assert_eq!(table.names().unwrap(), ["x", "y"], "{text:?}");
         assert_eq!(table.column_index("Y"), Ok(1));
-        assert!(
-            table
-                .column_index("z")
-                .unwrap_err()
-                .message()
-                .contains("`x`, `y`")
-        );
+        assert!(table.column_index("z").unwrap_err().message().contains("`x`, `y`"));
     }
+}
+
+#[test]
+fn exact_cells_keep_every_digit() {
+    let values = Table::parse("0,1;1/3;9007199254740993").unwrap().to_rationals().unwrap();
+    assert_eq!(values.map(ToString::to_string), array![["1/10", "1/3", "9007199254740993"]]);
 }
 
 #[test]
 fn skipped_rows_are_reported() {
     let table = Table::parse("Title\n\nx,y\n1,2\n").unwrap();
-    assert_eq!(
-        table.warnings(),
-        ["line 1 is not a row of numbers, and is skipped"]
-    );
+    assert_eq!(table.warnings(), ["line 1 is not a row of numbers, and is skipped"]);
 }
 
 #[test]
@@ -73,41 +65,21 @@ fn damage_and_ambiguity_are_refused_with_their_place() {
         ("#DIV/0!,1\n2,3\n", "1:1: `#DIV/0!` is not a finite number"),
         ("x,y\nabout 1,2\n3,4\n", "2:1: `about 1` is not a number"),
         ("x,y\n1 kg,2 m\n3,4\n", "2:1: `1 kg` is not a number"),
-        (
-            "x,y\n,2\n3,4\n",
-            "2:1: this row has no value for the column `x`",
-        ),
-        (
-            ",2\n3,4\n",
-            "2:1: `3` is in column 1, where line 1 has no value",
-        ),
+        ("x,y\n,2\n3,4\n", "2:1: this row has no value for the column `x`"),
+        (",2\n3,4\n", "2:1: `3` is in column 1, where line 1 has no value"),
         ("1,2\n3\n", "2:1: this row has no value in column 2"),
         ("1,2\nTotal,2\n", "2:1: `Total` is not a number"),
         ("1,2\n3,--4\n", "2:3: `--4` is not a number"),
         ("1,2\n3,1/0\n", "2:3: `1/0` is not a number"),
         ("1,2\n3,\"4\n", "2:3: this quote is never closed"),
-        (
-            "1,5;2.5\n",
-            "1:5: `2.5` and `1,5` on line 1 use different decimal marks",
-        ),
-        (
-            "\"1,234\",5\n",
-            "1:1: the `,` in `1,234` may mark decimals or group thousands",
-        ),
+        ("1,5;2.5\n", "1:5: `2.5` and `1,5` on line 1 use different decimal marks"),
+        ("\"1,234\",5\n", "1:1: the `,` in `1,234` may mark decimals or group thousands"),
         ("1.234;0,5\n", "1:1: the `.` in `1.234` may mark"),
         ("gain\n0,5\n1,25\n", "2:1: under a single name"),
-        (
-            "1,1e999\n",
-            "`1e999` in row 1, column 2 of the data is out of range",
-        ),
+        ("1,1e999\n", "`1e999` in row 1, column 2 of the data is out of range"),
     ] {
-        let error = Table::parse(text)
-            .and_then(|table| table.to_floats())
-            .unwrap_err();
-        assert!(
-            error.to_string().starts_with(expected),
-            "{text:?} gave {error}"
-        );
+        let error = Table::parse(text).and_then(|table| table.to_floats()).unwrap_err();
+        assert!(error.to_string().starts_with(expected), "{text:?} gave {error}");
     }
 }
 
@@ -125,11 +97,7 @@ fn mutated_tables_are_read_whole_or_refused() {
             let donor = random.choice(SAME_TABLE).unwrap().as_bytes();
             let insert = match random.u8(..3) {
                 0 => vec![random.u8(..)],
-                1 => donor[random.usize(..donor.len())..]
-                    .iter()
-                    .copied()
-                    .take(6)
-                    .collect(),
+                1 => donor[random.usize(..donor.len())..].iter().copied().take(6).collect(),
                 _ => Vec::new(),
             };
             bytes.splice(at..end, insert);
@@ -139,16 +107,10 @@ fn mutated_tables_are_read_whole_or_refused() {
         };
         let (rows, columns) = table.shape();
         assert!(rows > 0 && columns > 0, "seed {seed}");
-        assert!(
-            table.names().is_none_or(|names| names.len() == columns),
-            "seed {seed}"
-        );
+        assert!(table.names().is_none_or(|names| names.len() == columns), "seed {seed}");
         match table.to_floats() {
             Ok(_) => accepted += 1,
-            Err(error) => assert!(
-                error.message().ends_with("out of range"),
-                "seed {seed}: {error}"
-            ),
+            Err(error) => assert!(error.message().ends_with("out of range"), "seed {seed}: {error}"),
         }
     }
     assert!(accepted > rounds / 20);

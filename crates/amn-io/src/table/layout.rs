@@ -31,28 +31,15 @@ type Row<'a> = Vec<Cell<'a>>;
 impl<'a> Layout<'a> {
     pub(super) fn find(records: Records<'a>) -> Result<Self, Error> {
         let (leading, rows, first) = split_at_data(records)?;
-        let columns = first.iter().map(|cell| {
-            if cell.is_empty() {
-                Column::Empty
-            } else {
-                Column::Data
-            }
-        });
-        let mut layout = Self {
-            rows,
-            columns: columns.collect(),
-            names: None,
-            warnings: Vec::new(),
-        };
+        let columns = first.iter().map(|cell| if cell.is_empty() { Column::Empty } else { Column::Data });
+        let mut layout = Self { rows, columns: columns.collect(), names: None, warnings: Vec::new() };
         let header = layout.choose_header(&leading);
         for (index, row) in leading.iter().enumerate() {
             let line = layout.rows.place(row[0].offset).line();
             if Some(index) == header {
                 layout.take_names(row, &first)?;
                 if first.len() == 1 && row[0].text.split(' ').any(is_number) {
-                    layout
-                        .warnings
-                        .push(format!("line {line} is taken as the column's name"));
+                    layout.warnings.push(format!("line {line} is taken as the column's name"));
                 }
                 continue;
             }
@@ -62,9 +49,7 @@ impl<'a> Layout<'a> {
             {
                 return Err(not_a_number(&layout.rows, cell));
             }
-            layout.warnings.push(format!(
-                "line {line} is not a row of numbers, and is skipped"
-            ));
+            layout.warnings.push(format!("line {line} is not a row of numbers, and is skipped"));
         }
         if leading.is_empty() {
             layout.look_for_numpy_names(&first)?;
@@ -81,11 +66,7 @@ impl<'a> Layout<'a> {
     /// The first of the last rows that could name the columns: a row of units may follow it, and a
     /// row of group names, which has gaps or repeats, may come before.
     fn choose_header(&self, leading: &[Row<'a>]) -> Option<usize> {
-        let width = self
-            .columns
-            .iter()
-            .filter(|&&column| column == Column::Data)
-            .count();
+        let width = self.columns.iter().filter(|&&column| column == Column::Data).count();
         let names_columns = |row: &Row<'a>| {
             let names: HashSet<_> = filled(row).map(|cell| cell.text).collect();
             let has_row_numbers = row[0].is_empty() && names.len() + 1 == width;
@@ -110,23 +91,15 @@ impl<'a> Layout<'a> {
         for (index, name) in header.iter().enumerate() {
             if !name.is_empty() && self.columns.get(index) != Some(&Column::Data) {
                 let offset = first[index.min(first.len() - 1)].offset;
-                let message = format!(
-                    "this row has no value for the column {}",
-                    excerpt(name.text)
-                );
+                let message = format!("this row has no value for the column {}", excerpt(name.text));
                 return Err(self.rows.error(offset, message));
             }
         }
         if header[0].is_empty() && self.counts_rows()? {
             self.columns[0] = Column::RowNumbers;
-            self.warnings
-                .push("the unnamed first column counts the rows, and is skipped".to_owned());
+            self.warnings.push("the unnamed first column counts the rows, and is skipped".to_owned());
         }
-        let name = |index: usize| {
-            header
-                .get(index)
-                .map_or(String::new(), |cell| cell.text.replace("\"\"", "\""))
-        };
+        let name = |index: usize| header.get(index).map_or(String::new(), |cell| cell.text.replace("\"\"", "\""));
         let data = (0..self.columns.len()).filter(|&index| self.columns[index] == Column::Data);
         self.names = Some(data.map(name).collect());
         Ok(())
@@ -134,10 +107,7 @@ impl<'a> Layout<'a> {
 
     fn look_for_numpy_names(&mut self, first: &Row<'a>) -> Result<(), Error> {
         match self.rows.comment_above(first[0].offset) {
-            Some(names)
-                if names.len() == first.len()
-                    && names.iter().chain(first).all(|cell| !cell.is_empty()) =>
-            {
+            Some(names) if names.len() == first.len() && names.iter().chain(first).all(|cell| !cell.is_empty()) => {
                 self.take_names(&names, first)
             }
             _ => Ok(()),
@@ -215,15 +185,11 @@ fn filled<'r, 'a>(row: &'r Row<'a>) -> impl Iterator<Item = &'r Cell<'a>> {
 /// The cell that keeps a row from being numbers, if the row looks meant as data.
 fn damaged_cell<'a>(row: &Row<'a>) -> Option<Cell<'a>> {
     let looks_numeric = |cell: &Cell<'_>| {
-        let bare = cell
-            .text
-            .trim_start_matches(|c: char| "+-.$\u{2212}\u{20ac}\u{a3}".contains(c));
+        let bare = cell.text.trim_start_matches(|c: char| "+-.$\u{2212}\u{20ac}\u{a3}".contains(c));
         bare.starts_with(|c: char| c.is_ascii_digit()) || is_missing(cell.text)
     };
     let is_data = filled(row).any(|cell| is_number(cell.text)) || filled(row).all(looks_numeric);
-    filled(row)
-        .find(|cell| is_data && !is_number(cell.text))
-        .copied()
+    filled(row).find(|cell| is_data && !is_number(cell.text)).copied()
 }
 
 /// `,0,1,2`: what pandas writes above a frame without names.
@@ -232,10 +198,7 @@ fn is_pandas_header(row: &Row<'_>) -> bool {
 }
 
 fn counts_from_zero(cells: &[Cell<'_>]) -> bool {
-    cells
-        .iter()
-        .enumerate()
-        .all(|(index, cell)| cell.text.parse() == Ok(index))
+    cells.iter().enumerate().all(|(index, cell)| cell.text.parse() == Ok(index))
 }
 
 fn starts_with_zero(records: &Records<'_>) -> bool {
@@ -244,10 +207,6 @@ fn starts_with_zero(records: &Records<'_>) -> bool {
 }
 
 pub(super) fn not_a_number(records: &Records<'_>, cell: Cell<'_>) -> Error {
-    let kind = if is_missing(cell.text) {
-        "a finite number"
-    } else {
-        "a number"
-    };
+    let kind = if is_missing(cell.text) { "a finite number" } else { "a number" };
     records.error(cell.offset, format!("{} is not {kind}", excerpt(cell.text)))
 }

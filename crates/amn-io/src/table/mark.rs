@@ -12,8 +12,7 @@ pub(super) fn decimal_mark(mut rows: Records<'_>) -> Result<Mark, Error> {
     let mut cells = Vec::new();
     while rows.next_into(&mut cells)? {
         for &cell in &cells {
-            let settled =
-                |mark: Mark| cell.text.is_ascii() && !cell.text.contains(mark.other().as_char());
+            let settled = |mark: Mark| cell.text.is_ascii() && !cell.text.contains(mark.other().as_char());
             if proof.is_some_and(|(mark, _)| settled(mark)) {
                 continue;
             }
@@ -23,11 +22,7 @@ pub(super) fn decimal_mark(mut rows: Records<'_>) -> Result<Mark, Error> {
                 (Some(_), None) => Mark::Point,
                 (None, Some(_)) => Mark::Comma,
                 (Some(point), Some(comma)) if point != comma => {
-                    let mark = if point.contains('.') {
-                        Mark::Point
-                    } else {
-                        Mark::Comma
-                    };
+                    let mark = if point.contains('.') { Mark::Point } else { Mark::Comma };
                     unclear[mark as usize].get_or_insert(cell);
                     continue;
                 }
@@ -46,11 +41,7 @@ pub(super) fn decimal_mark(mut rows: Records<'_>) -> Result<Mark, Error> {
             }
         }
     }
-    let customary = if rows.separator() == b';' {
-        Mark::Comma
-    } else {
-        Mark::Point
-    };
+    let customary = if rows.separator() == b';' { Mark::Comma } else { Mark::Point };
     let mark = proof.map_or(customary, |(mark, _)| mark);
     match unclear[mark.other() as usize] {
         Some(cell) if !shows_grouping => {

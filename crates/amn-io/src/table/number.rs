@@ -33,9 +33,7 @@ pub(super) fn is_number(cell: &str) -> bool {
 
 /// Whether the cell is what programs write in place of a number that they do not have.
 pub(super) fn is_missing(cell: &str) -> bool {
-    const WORDS: [&str; 10] = [
-        "nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity", "?", "\u{221e}",
-    ];
+    const WORDS: [&str; 10] = ["nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity", "?", "\u{221e}"];
     let bare = cell.trim_start_matches(['+', '-']);
     let is_spreadsheet_error =
         cell.starts_with('#') && cell.ends_with(['!', '?']) && !cell.contains(char::is_lowercase);
@@ -64,18 +62,10 @@ pub(super) fn standard_form(cell: &str, mark: Mark) -> Option<Cow<'_, str>> {
             plain => plain,
         })
         .collect();
-    let in_brackets = plain
-        .strip_prefix('(')
-        .and_then(|rest| rest.strip_suffix(')'));
-    let negated = in_brackets
-        .or(plain.strip_prefix('-'))
-        .or(plain.strip_suffix('-'));
+    let in_brackets = plain.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let negated = in_brackets.or(plain.strip_prefix('-')).or(plain.strip_suffix('-'));
     let magnitude = negated.or(plain.strip_prefix('+')).unwrap_or(&plain);
-    let (whole, rest) = magnitude.split_at(
-        magnitude
-            .find([mark.as_char(), 'e', 'E'])
-            .unwrap_or(magnitude.len()),
-    );
+    let (whole, rest) = magnitude.split_at(magnitude.find([mark.as_char(), 'e', 'E']).unwrap_or(magnitude.len()));
     let sign = if negated.is_some() { "-" } else { "" };
     let whole = without_grouping(whole, mark)?;
     let form = format!("{sign}{whole}{}", rest.replacen(mark.as_char(), ".", 1));
@@ -86,9 +76,7 @@ fn without_grouping(whole: &str, mark: Mark) -> Option<String> {
     let groups: Vec<&str> = whole.split([mark.other().as_char(), '\'']).collect();
     let is_grouped = (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
-        && groups[1..]
-            .iter()
-            .all(|group| group.len() == 3 && is_digits(group));
+        && groups[1..].iter().all(|group| group.len() == 3 && is_digits(group));
     (groups.len() == 1 || is_grouped).then(|| groups.concat())
 }
 
@@ -100,8 +88,7 @@ fn is_standard(cell: &str) -> bool {
     }
     let (fraction, rest) = rest.strip_prefix('.').map_or(("", rest), split_digits);
     let is_exponent = |text: &str| is_digits(text.strip_prefix(['+', '-']).unwrap_or(text));
-    whole.len() + fraction.len() > 0
-        && (rest.is_empty() || rest.strip_prefix(['e', 'E']).is_some_and(is_exponent))
+    whole.len() + fraction.len() > 0 && (rest.is_empty() || rest.strip_prefix(['e', 'E']).is_some_and(is_exponent))
 }
 
 fn split_digits(text: &str) -> (&str, &str) {

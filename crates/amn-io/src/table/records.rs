@@ -32,21 +32,11 @@ impl<'a> Records<'a> {
             && b"\t;|, ".contains(separator)
             && rest.iter().find(|&&byte| byte != b' ') == Some(&b'\n')
         {
-            return Self {
-                text,
-                offset: 5,
-                separator: *separator,
-            };
+            return Self { text, offset: 5, separator: *separator };
         }
-        let with = |separator| Self {
-            text,
-            offset: 0,
-            separator,
-        };
+        let with = |separator| Self { text, offset: 0, separator };
         // Of equal scores the last wins.
-        let best = [b' ', b'|', b';', b'\t', b',']
-            .into_iter()
-            .max_by_key(|&s| with(s).score());
+        let best = [b' ', b'|', b';', b'\t', b','].into_iter().max_by_key(|&s| with(s).score());
         with(best.unwrap_or(b','))
     }
 
@@ -59,10 +49,7 @@ impl<'a> Records<'a> {
                 break;
             }
             let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
-            let numbers = cells
-                .iter()
-                .filter(|cell| number::is_number(cell.text))
-                .count();
+            let numbers = cells.iter().filter(|cell| number::is_number(cell.text)).count();
             if cells.len() > 1 && numbers > 0 {
                 whole += usize::from(numbers == filled);
                 // Any title with a number in it would count for blanks.
@@ -89,11 +76,7 @@ impl<'a> Records<'a> {
         let above = &self.text[..self.text[..offset].rfind('\n')?];
         let start = above.rfind('\n').map_or(0, |at| at + 1);
         let mut cells = Vec::new();
-        let mut comment = Self {
-            text: above,
-            offset: start + 1,
-            separator: self.separator,
-        };
+        let mut comment = Self { text: above, offset: start + 1, separator: self.separator };
         (above[start..].starts_with("# ") && comment.next_into(&mut cells).ok()?).then_some(cells)
     }
 
@@ -103,24 +86,17 @@ impl<'a> Records<'a> {
             cells.clear();
             let rest = self.text[self.offset..].trim_start_matches(' ');
             if is_comment(rest) {
-                self.offset =
-                    self.text.len() - rest.len() + rest.find('\n').unwrap_or(rest.len()) + 1;
+                self.offset = self.text.len() - rest.len() + rest.find('\n').unwrap_or(rest.len()) + 1;
                 continue;
             }
             loop {
                 if cells.len() == MAX_TABLE_COLUMNS {
-                    let message =
-                        format!("this row is past the limit of {MAX_TABLE_COLUMNS} columns");
+                    let message = format!("this row is past the limit of {MAX_TABLE_COLUMNS} columns");
                     return Err(self.error(cells[0].offset, message));
                 }
                 cells.push(self.cell()?);
                 self.offset += 1;
-                if self
-                    .text
-                    .as_bytes()
-                    .get(self.offset - 1)
-                    .is_none_or(|&byte| byte == b'\n')
-                {
+                if self.text.as_bytes().get(self.offset - 1).is_none_or(|&byte| byte == b'\n') {
                     break;
                 }
             }
@@ -142,31 +118,21 @@ impl<'a> Records<'a> {
             // A doubled quote closes the cell and opens it again.
             while bytes.get(self.offset) == Some(&b'"') {
                 let length = self.text[self.offset + 1..].find('"');
-                self.offset +=
-                    2 + length.ok_or_else(|| self.error(start, "this quote is never closed"))?;
+                self.offset += 2 + length.ok_or_else(|| self.error(start, "this quote is never closed"))?;
             }
         }
         let ends_cell = |&byte: &u8| byte == self.separator || byte == b'\n';
         let rest = &bytes[self.offset..];
         self.offset += rest.iter().position(ends_cell).unwrap_or(rest.len());
         let text = trim(&self.text[start..self.offset]);
-        let unquoted = text
-            .strip_prefix('"')
-            .and_then(|text| text.strip_suffix('"'));
-        Ok(Cell {
-            text: unquoted.map_or(text, trim),
-            offset: start,
-        })
+        let unquoted = text.strip_prefix('"').and_then(|text| text.strip_suffix('"'));
+        Ok(Cell { text: unquoted.map_or(text, trim), offset: start })
     }
 }
 
 /// `#` starts a comment, except in a spreadsheet's `#N/A`, `#DIV/0!`, `#NAME?` and `####`.
 fn is_comment(line: &str) -> bool {
-    let first_cell = || {
-        line.split([',', ';', '\t', '|', '\n', ' '])
-            .next()
-            .unwrap_or_default()
-    };
+    let first_cell = || line.split([',', ';', '\t', '|', '\n', ' ']).next().unwrap_or_default();
     line.starts_with('#') && !number::is_missing(first_cell())
 }
 
