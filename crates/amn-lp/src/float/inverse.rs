@@ -1,0 +1,168 @@
+//! The inverse of the active constraints: products with it, updates, and checks of its accuracy.
+
+use super::{FEASIBILITY_TOLERANCE, INACTIVE, Row, Simplex, kernel};
+
+/// Entries of the inverse below this are taken for rounding noise, which keeps it sparse.
+const NOISE: f64 = 1e-14;
+/// A row whose best pivot is smaller counts as dependent on the others.
+const DEPENDENCE: f64 = 1e-10;
+
+impl Simplex {
+    /// Starts afresh, with every column active.
+    pub(super) fn activate_columns(&mut self) {
+        self.slots.fill(INACTIVE);
+        self.inverse.fill(0.0);
+        for column in 0..self.columns {
+            self.active[column] = column;
+            self.slots[column] = column;
+            self.inverse[column * self.columns + column] = 1.0;
+        }
+        self.pivots_since_inversion = 0;
+        self.feasible = false;
+    }
+
+    /// Recomputes the inverse by Gauss-Jordan elimination. Columns replace dependent rows.
+    pub(super) fn invert(&mut self) {
+        let columns = self.columns;
+        let mut open: Vec<_> = (0..columns).filter(|&j| self.slots[j] == INACTIVE).collect();
+        let mut rows: Vec<_> = self.active.iter().copied().filter(|&k| k >= columns).collect();
+        rows.sort_unstable();
+        self.activate_columns();
+        for index in rows {
+            self.load_pivot_row(index);
+            let size = |place: &usize| self.pivot_row[open[*place]].abs();
+            let best = (0..open.len()).max_by(|a, b| size(a).total_cmp(&size(b)));
+            if let Some(place) = best.filter(|place| size(place) > DEPENDENCE) {
+                self.exchange(open.swap_remove(place), index);
+            }
+        }
+        self.pivots_since_inversion = 0;
+    }
+
+    /// Accounts for new coefficients of the row in `slot`.
+    pub(super) fn refresh_slot(&mut self, slot: usize) {
+        let index = self.active[slot];
+        self.load_pivot_row(index);
+        let largest = self.pivot_row.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
+        if self.pivot_row[slot].abs() > 1e-3 * largest.max(1e-3) {
+            return self.exchange(slot, index);
+        }
+        // The new row nearly depends on the others: hand its slot to a column.
+        let size = |column: &usize| self.inverse[column * self.columns + slot].abs();
+        let inactive = (0..self.columns).filter(|&column| self.slots[column] == INACTIVE);
+        if let Some(column) = inactive.max_by(|a, b| size(a).total_cmp(&size(b))) {
+            self.load_pivot_row(column);
+            self.exchange(slot, column);
+        }
+    }
+
+    /// Sets `pivot_row` to the response of constraint `index` to each slot.
+    pub(super) fn load_pivot_row(&mut self, index: usize) {
+        match index.checked_sub(self.columns) {
+            Some(row) => multiply(&self.rows[row], &self.inverse, &mut self.pivot_row),
+            None => {
+                let row = &self.inverse[index * self.columns..][..self.columns];
+                self.pivot_row.copy_from_slice(row);
+            }
+        }
+    }
+
+    pub(super) fn load_duals(&mut self) {
+        multiply(&self.costs, &self.inverse, &mut self.duals);
+    }
+
+    /// Sets `pivot_column` to the response of every bounded constraint to `slot`.
+    pub(super) fn load_pivot_column(&mut self, slot: usize) {
+        for column in 0..self.columns {
+            self.pivot_column[column] = self.inverse[column * self.columns + slot];
+        }
+        for (row, index) in self.rows.iter().zip(self.columns..) {
+            let needed = self.slots[index] == INACTIVE && !self.is_free(index);
+            self.pivot_column[index] = if needed { row.dot(&self.pivot_column[..self.columns]) } else { 0.0 };
+        }
+        self.pivot_column[self.active[slot]] = 1.0;
+    }
+
+    /// Derives the values of the inactive constraints from those of the active ones.
+    pub(super) fn load_values(&mut self) {
+        for (held, &index) in self.pivot_row.iter_mut().zip(&self.active) {
+            *held = self.values[index];
+        }
+        for index in 0..self.values.len() {
+            if self.slots[index] != INACTIVE {
+                continue;
+            }
+            self.values[index] = match index.checked_sub(self.columns) {
+                None => kernel::dot(&self.pivot_row, &self.inverse[index * self.columns..]),
+                Some(_) if self.is_free(index) => 0.0,
+                Some(row) => self.rows[row].dot(self.point()),
+            };
+        }
+    }
+
+    /// Puts constraint `index`, whose `pivot_row` is loaded, into `slot`.
+    pub(super) fn exchange(&mut self, slot: usize, index: usize) {
+        let reciprocal = 1.0 / self.pivot_row[slot];
+        for row in self.inverse.chunks_exact_mut(self.columns) {
+            if row[slot].abs() > NOISE {
+                let factor = row[slot] * reciprocal;
+                kernel::add_scaled(row, -factor, &self.pivot_row);
+                row[slot] = factor;
+            } else {
+                row[slot] = 0.0;
+            }
+        }
+        if index < self.columns {
+            let row = &mut self.inverse[index * self.columns..][..self.columns];
+            row.fill(0.0);
+            row[slot] = 1.0;
+        }
+        self.slots[self.active[slot]] = INACTIVE;
+        self.slots[index] = slot;
+        self.active[slot] = index;
+        self.pivots += 1;
+        self.pivots_since_inversion += 1;
+    }
+
+    /// Whether the point, multiplied out afresh, rests on the active rows and meets the others.
+    pub(super) fn point_is_accurate(&self) -> bool {
+        let size = self.point().iter().fold(1.0, |size, value| value.abs().max(size));
+        let tolerance = 10.0 * FEASIBILITY_TOLERANCE * size;
+        let accurate = |index: usize| {
+            let value = self.values[index];
+            if self.slots[index] == INACTIVE {
+                return self.lower[index] - tolerance <= value && value <= self.upper[index] + tolerance;
+            }
+            let row = index.checked_sub(self.columns);
+            row.is_none_or(|row| (self.rows[row].dot(self.point()) - value).abs() <= tolerance)
+        };
+        size.is_finite() && (0..self.values.len()).all(accurate)
+    }
+
+    /// Whether the multipliers of an infeasible solve really cancel.
+    pub(super) fn conflict_is_accurate(&mut self) -> bool {
+        self.pivot_row.fill(0.0);
+        let mut size = 0.0_f64;
+        for &(constraint, multiplier) in &self.multipliers {
+            let index = constraint.index(self.columns);
+            let multiplier = multiplier / self.scale(index);
+            size = size.max(multiplier.abs());
+            match index.checked_sub(self.columns) {
+                None => self.pivot_row[index] += multiplier,
+                Some(row) => {
+                    self.rows[row].terms().for_each(|(j, a)| self.pivot_row[j] += multiplier * a);
+                }
+            }
+        }
+        self.pivot_row.iter().all(|residual| residual.abs() <= 1e-8 * size)
+    }
+}
+
+/// `product = row * inverse`.
+fn multiply(row: &Row, inverse: &[f64], product: &mut [f64]) {
+    let width = product.len();
+    product.fill(0.0);
+    for (column, value) in row.terms() {
+        kernel::add_scaled(product, value, &inverse[column * width..][..width]);
+    }
+}
