@@ -5,8 +5,8 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use ndarray::{Array1, Array2};
 
-use super::{Expr, Term, common_len};
-use crate::{Error, Matrix, Node, Numbers, Rational, Result};
+use super::{Expr, common_len};
+use crate::{Error, Matrix, Numbers, Rational, Result};
 
 impl Expr {
     /// The map that scales by `factors` entry by entry, repeating a single entry of `self`.
@@ -23,15 +23,8 @@ impl Expr {
         let signed = |values: &Numbers| (0..len).map(|at| &sign * values.at(at % values.len())).collect::<Numbers>();
         let one = || Numbers::filled(&Rational::ONE, len);
         Ok(match (self.as_constant(), other.as_constant()) {
-            (_, Some(offset)) => match &**self.term()? {
-                // `W*x + b` is one layer, whose bias training can find.
-                Term { node: Node::Affine { terms, bias }, operands, len: rows } if *rows == len && bias.are_zero() => {
-                    let operands: Vec<_> = operands.iter().map(|operand| Self(Ok(operand.clone()))).collect();
-                    Self::apply(&Node::Affine { terms: terms.clone(), bias: signed(offset) }, &operands)
-                }
-                term if term.len == len && offset.are_zero() => self.clone(),
-                _ => Self::affine([self.scaling(one())?], signed(offset)),
-            },
+            (_, Some(offset)) if offset.are_zero() => self.repeated(len),
+            (_, Some(offset)) => Self::affine([self.scaling(one())?], signed(offset)),
             (Some(_), None) if subtract => -other + self,
             (Some(_), None) => other + self,
             (None, None) => {

@@ -10,7 +10,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use dashu_int::ops::BitTest;
-use dashu_int::{IBig, Sign};
+use dashu_int::{IBig, Sign, UBig};
 use dashu_ratio::RBig;
 
 pub(crate) use float::{decompose, times_power_of_two};
@@ -125,6 +125,18 @@ impl Rational {
         } else {
             Self::from_big(RBig::simplest_in(low.to_big().into_owned(), high.to_big().into_owned()))
         }
+    }
+
+    /// Numerator and denominator, for fraction-free elimination in `amn-lp`. Not part of the public API.
+    #[doc(hidden)]
+    pub fn to_parts(&self) -> (IBig, UBig) {
+        self.to_big().into_owned().into_parts()
+    }
+
+    /// The inverse of `to_parts`, for a denominator that is not zero. Not part of the public API.
+    #[doc(hidden)]
+    pub fn from_parts(numerator: IBig, denominator: UBig) -> Self {
+        Self::from_big(RBig::from_parts(numerator, denominator))
     }
 
     /// Wraps a float that the caller knows to be finite.
