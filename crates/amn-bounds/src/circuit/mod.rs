@@ -1,0 +1,168 @@
+//! Queries lowered, exactly, to scalar units.
+
+mod builder;
+mod form;
+mod lower;
+
+use amn_core::{Error, Formula, Query, Rational, Relation, Result};
+
+pub use form::Form;
+pub(crate) use lower::{Lowered, MuxShape, lower};
+
+use crate::Interval;
+use crate::implied::implied_ranges;
+use crate::propagate::propagate;
+
+/// A query as a list of scalar units, with exactly the same solutions.
+///
+/// Variables `0..inputs()` are the query's point; unit `j` defines variable `inputs() + j` from earlier
+/// ones. Continuous multiplexers have become ReLUs, guards that are multiples of each other share a unit,
+/// and units that neither formula nor objective needs are gone.
+#[derive(Clone, Debug)]
+pub struct Circuit {
+    inputs: usize,
+    units: Vec<Unit>,
+    formula: Formula<Comparison>,
+    objective: Option<usize>,
+    input_ranges: Vec<Interval>,
+}
+
+/// The definition of one variable.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Unit {
+    /// What is done to the form.
+    pub kind: UnitKind,
+    /// An affine function of earlier variables.
+    pub form: Form,
+}
+
+/// How a variable follows from its unit's form.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum UnitKind {
+    /// The form itself.
+    Linear,
+    /// `max(form, 0)`.
+    Relu,
+    /// The form where a comparison of an earlier variable holds, else 0.
+    Gate(Comparison),
+}
+
+/// A variable against a constant.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Comparison {
+    /// An input or a unit's variable.
+    pub variable: usize,
+    /// How it stands to the bound.
+    pub relation: Relation,
+    /// The constant.
+    pub bound: Rational,
+}
+
+impl Comparison {
+    /// `variable relation bound`.
+    pub fn new(variable: usize, relation: Relation, bound: Rational) -> Self {
+        Self { variable, relation, bound }
+    }
+
+    /// Whether it holds, given every variable's value.
+    pub fn holds(&self, values: &[Rational]) -> bool {
+        self.relation.holds(&values[self.variable], &self.bound)
+    }
+
+    /// A closed range that holds every value of the variable that satisfies it.
+    pub fn range(&self) -> Interval {
+        Interval::satisfying(self.relation, &self.bound)
+    }
+}
+
+impl Circuit {
+    /// Lowers a query. Second-order cones are refused.
+    pub fn new(query: &Query) -> Result<Self> {
+        if query.graph().has_cones() {
+            return Err(Error::Unsupported("this solver takes no second-order cone (norm2); z3 does".into()));
+        }
+        let Lowered { mut circuit, muxes, .. } = lower(query, false)?;
+        if !circuit.input_ranges.iter().all(|range| range.is_finite()) {
+            let ranges = propagate(query, &muxes, Vec::new());
+            circuit.narrow_inputs(query.graph().inputs().flat_map(|(id, _)| ranges[id.index()].iter().copied()));
+        }
+        Ok(circuit)
+    }
+
+    fn from_parts(inputs: usize, units: Vec<Unit>, formula: Formula<Comparison>, objective: Option<usize>) -> Self {
+        let mut input_ranges = vec![Interval::ALL; inputs];
+        let on_input = |atom: &Comparison| (atom.variable < inputs).then(|| (atom.variable, atom.range()));
+        for (input, range) in implied_ranges(&formula, on_input) {
+            input_ranges[input] = input_ranges[input].intersection(range);
+        }
+        Self { inputs, units, formula, objective, input_ranges }
+    }
+
+    pub(crate) fn narrow_inputs(&mut self, ranges: impl IntoIterator<Item = Interval>) {
+        self.input_ranges.iter_mut().zip(ranges).for_each(|(known, range)| *known = known.intersection(range));
+    }
+
+    /// The number of scalar inputs.
+    pub fn inputs(&self) -> usize {
+        self.inputs
+    }
+
+    /// The units, in order of definition.
+    pub fn units(&self) -> &[Unit] {
+        &self.units
+    }
+
+    /// The number of inputs and units.
+    pub fn variables(&self) -> usize {
+        self.inputs + self.units.len()
+    }
+
+    /// What must hold.
+    pub fn formula(&self) -> &Formula<Comparison> {
+        &self.formula
+    }
+
+    /// The variable to minimise.
+    pub fn objective(&self) -> Option<usize> {
+        self.objective
+    }
+
+    /// For each input, a range that holds wherever the formula does. It may be infinite or empty.
+    pub fn input_ranges(&self) -> &[Interval] {
+        &self.input_ranges
+    }
+
+    /// For each variable, a range that holds wherever the formula does, by interval arithmetic.
+    pub fn ranges(&self) -> Vec<Interval> {
+        let mut ranges = self.input_ranges.clone();
+        ranges.resize(self.variables(), Interval::ALL);
+        for (variable, range) in implied_ranges(&self.formula, |atom| Some((atom.variable, atom.range()))) {
+            ranges[variable] = ranges[variable].intersection(range);
+        }
+        for (variable, unit) in (self.inputs..).zip(&self.units) {
+            let form = unit.form.range(&ranges);
+            ranges[variable] = ranges[variable].intersection(match unit.kind {
+                UnitKind::Linear => form,
+                UnitKind::Relu => form.relu(),
+                UnitKind::Gate(_) => form.hull(Interval::ZERO),
+            });
+        }
+        ranges
+    }
+
+    /// Every variable's exact value at a point of `inputs()` entries.
+    pub fn evaluate(&self, point: &[Rational]) -> Vec<Rational> {
+        let mut values = point.to_vec();
+        values.resize(self.inputs, Rational::ZERO);
+        for unit in &self.units {
+            values.push(match &unit.kind {
+                UnitKind::Gate(comparison) if !comparison.holds(&values) => Rational::ZERO,
+                UnitKind::Relu => unit.form.evaluate(&values).max(Rational::ZERO),
+                _ => unit.form.evaluate(&values),
+            });
+        }
+        values
+    }
+}
