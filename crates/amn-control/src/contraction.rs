@@ -1,0 +1,158 @@
+//! Contractive polyhedra.
+
+use amn_core::{Budget, Expr, Matrix, Rational, Relation, Solver, Condition};
+
+use crate::error::same_dimension;
+use crate::unrolling::Unrolling;
+use crate::{Error, Report, Result, System, Trajectory, Verdict, numbers};
+
+/// Halvings before giving up on telling a rate from 1.
+const MOST_HALVINGS: usize = 128;
+/// A rate above this counts as unbounded.
+const LARGEST_RATE: f64 = 1e18;
+
+/// The claim that a polyhedron `G*x <= w` is contractive: for every `e` in (0, 1], one step maps
+/// `G*x <= e*w` into `G*x <= rate*e*w`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Contraction {
+    pub(crate) system: System,
+    /// `G` with each row divided by its offset, so that the polyhedron is `faces * x <= 1`.
+    pub(crate) faces: Matrix,
+    rate: Option<Expr>,
+}
+
+/// Bounds on the least rate at which a polyhedron is contractive.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LeastRate {
+    /// No rate from 0 up to below this one holds.
+    pub lower: Rational,
+    /// This rate is proved. There is none if the rate is unbounded, or time ran out first.
+    pub upper: Option<Rational>,
+}
+
+impl Contraction {
+    /// The claim that `faces * x <= offsets` is contractive at some rate below 1. Offsets are positive.
+    pub fn new(
+        system: &System,
+        faces: impl TryInto<Matrix, Error: Into<Error>>,
+        offsets: impl Into<Expr>,
+    ) -> Result<Self> {
+        let (faces, offsets) = (numbers::matrix(faces)?, numbers::vector("the vector w", offsets)?);
+        same_dimension("a row of G", system.states(), faces.columns())?;
+        same_dimension("the vector w", faces.rows(), offsets.len())?;
+        if offsets.is_empty() {
+            return Err(Error::invalid("the matrix G", "needs at least one row"));
+        }
+        let mut scaled = Vec::new();
+        for (row, offset) in offsets.iter().enumerate() {
+            if !offset.is_positive() {
+                return Err(Error::invalid("the vector w", format!("must be positive, but entry {row} is {offset}")));
+            }
+            faces.for_each_in_row(row, |column, at| scaled.push((row, column, faces.weights().at(at) / offset)));
+        }
+        Ok(Self { system: system.clone(), faces: Matrix::sparse(faces.rows(), faces.columns(), scaled)?, rate: None })
+    }
+
+    /// Claims this rate, instead of searching for the least.
+    pub fn rate(self, rate: impl Into<Expr>) -> Self {
+        Self { rate: Some(rate.into()), ..self }
+    }
+
+    /// Decides the claim. Without a rate, either verdict comes with [`Report::least_rate`], to
+    /// within the budget's tolerance, and a counterexample is the worst step found.
+    pub fn check(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+        let mut report = match &self.rate {
+            Some(rate) => self.check_rate(&numbers::scalar("the rate", rate)?, solver, budget)?,
+            None => self.find_least_rate(solver, budget)?,
+        };
+        report.warn_if_vacuous(None, &self.system, solver, budget)?;
+        Ok(report)
+    }
+
+    fn check_rate(&self, rate: &Rational, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+        if rate.is_negative() {
+            return Err(Error::invalid("the rate", "must not be negative"));
+        }
+        let mut report = Report::from(self.exclude_ratio(Relation::Gt, rate, solver, budget)?);
+        if report.verdict.holds() == Some(true) && *rate >= Rational::ONE {
+            report.warnings.push("the rate is not below 1, so the claim does not show that runs converge".into());
+        }
+        Ok(report)
+    }
+
+    /// Bisects on the rate. Each counterexample lifts the lower bound to its own exact ratio.
+    fn find_least_rate(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+        let mut bounds = LeastRate { lower: Rational::ZERO, upper: None };
+        let mut verdict = self.exclude_ratio(Relation::Ge, &Rational::ONE, solver, budget)?;
+        let mut next = verdict.clone();
+        let (mut level, mut halvings, mut warnings) = (Rational::ONE, 0, Vec::new());
+        loop {
+            match next {
+                Verdict::Proved(evidence) => {
+                    bounds.upper = Some(level);
+                    verdict = verdict.and_then(|| Ok(Verdict::Proved(evidence)))?;
+                }
+                Verdict::Refuted(run) => {
+                    let ratio = self.ratio(&run)?;
+                    if verdict.holds() == Some(false) {
+                        verdict = Verdict::Refuted(run);
+                    }
+                    let Some(ratio) = ratio.filter(|ratio| ratio.to_f64() < LARGEST_RATE) else {
+                        warnings.push("no rate was found to hold: some steps grow without bound relative to their start".into());
+                        bounds.lower = bounds.lower.max(level);
+                        break;
+                    };
+                    bounds.lower = ratio.max(level);
+                }
+                stopped if verdict.holds().is_none() || bounds.straddles_one() => {
+                    verdict = stopped;
+                    break;
+                }
+                stopped => {
+                    warnings.push(format!("the search for the least rate stopped early ({stopped})"));
+                    break;
+                }
+            }
+            level = match &bounds.upper {
+                None => (&bounds.lower * &bounds.lower).floor() + Rational::ONE,
+                Some(upper) if upper - &bounds.lower <= budget.gap_at(upper) && !bounds.straddles_one() => break,
+                Some(_) if halvings >= MOST_HALVINGS && bounds.straddles_one() => {
+                    verdict = Verdict::Unknown("every step contracts, but at rates too close to 1 to tell from it".into());
+                    break;
+                }
+                Some(upper) => {
+                    halvings += 1;
+                    crate::margin::middle(&bounds.lower, upper)
+                }
+            };
+            next = self.exclude_ratio(Relation::Gt, &level, solver, budget)?;
+        }
+        Ok(Report { warnings, least_rate: Some(bounds), ..verdict.into() })
+    }
+
+    /// Decides that no step from a copy scaled by `e` ends with a face in `relation` to `rate * e`.
+    fn exclude_ratio(&self, relation: Relation, rate: &Rational, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+        let (run, scale) = (Unrolling::new(&self.system, 1)?, Expr::variable("e", 1));
+        let inside = scale.gt(0) & scale.le(1) & (&self.faces * run.start()).le(&scale);
+        let excess = &self.faces * run.end() - &scale * rate;
+        let beyond = (0..self.faces.rows()).map(|face| Condition::entry(&excess, face, relation, Rational::ZERO));
+        run.exclude(inside & Condition::any(beyond), solver, budget)
+    }
+
+    /// By how much a counterexample's step grows the least copy of the polyhedron around its state;
+    /// nothing if every copy holds its start.
+    fn ratio(&self, run: &Trajectory) -> Result<Option<Rational>> {
+        let gauge = |state: &[Rational]| numbers::scalar("the gauge", (&self.faces * Expr::from(state)).max_entry());
+        let (before, after) = (gauge(run.start())?, gauge(run.end())?);
+        Ok(before.is_positive().then(|| after / before))
+    }
+}
+
+impl LeastRate {
+    /// Whether all steps contract, but no one rate below 1 is proved yet.
+    fn straddles_one(&self) -> bool {
+        self.lower < Rational::ONE && self.upper == Some(Rational::ONE)
+    }
+}

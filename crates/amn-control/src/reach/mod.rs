@@ -1,0 +1,127 @@
+//! Reach-avoid claims, over a horizon or for all time.
+
+mod boxes;
+mod induction;
+mod lemma;
+mod search;
+
+pub use boxes::ReachBox;
+pub use induction::Induction;
+
+use amn_core::{Budget, Evidence, Solver};
+
+use crate::error::same_dimension;
+use crate::unrolling::Unrolling;
+use crate::{Error, Report, Result, Set, System, Verdict};
+
+/// Up to this horizon, unrolling is tried alone; beyond it, induction may be the shorter way.
+const SHORT_HORIZON: usize = 16;
+
+/// The claim that every run from an initial set stays in a safe set, ends in a goal set, or both.
+///
+/// ```
+/// use amn_control::{Reach, Set, System};
+/// # use amn_core::Budget;
+/// # let (solver, budget) = (amn_bab::BranchAndBound::default(), Budget::new());
+///
+/// let tank = System::disturbed(1, Set::between(0, 1)?, |level, inflow| level * 0.5 + inflow)?;
+/// let from_empty = Reach::new(&tank, &Set::between(0, 0)?);
+///
+/// let for_ever = from_empty.clone().always(&Set::between(0, 2)?).check(&solver, &budget)?;
+/// assert_eq!(for_ever.verdict().holds(), Some(true));
+///
+/// let overflow = from_empty.always(&Set::between(0, 1.8)?).steps(10).check(&solver, &budget)?;
+/// assert_eq!(overflow.counterexample().map(|run| run.steps()), Some(4));
+/// # Ok::<(), amn_control::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Reach {
+    pub(crate) system: System,
+    pub(crate) init: Set,
+    pub(crate) always: Option<Set>,
+    pub(crate) finally: Option<Set>,
+    pub(crate) steps: Option<usize>,
+    induction: Option<Induction>,
+}
+
+impl Reach {
+    /// Starts a claim about the runs of `system` from `init`.
+    pub fn new(system: &System, init: &Set) -> Self {
+        Self { system: system.clone(), init: init.clone(), always: None, finally: None, steps: None, induction: None }
+    }
+
+    /// Claims that the state is in `safe` at every step from 0 to the horizon, or for ever without one.
+    pub fn always(self, safe: &Set) -> Self {
+        Self { always: Some(safe.clone()), ..self }
+    }
+
+    /// Claims that the state is in `goal` at the horizon.
+    pub fn finally(self, goal: &Set) -> Self {
+        Self { finally: Some(goal.clone()), ..self }
+    }
+
+    /// Sets the horizon.
+    pub fn steps(self, steps: usize) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// Proves [`Reach::always`] by this argument alone, instead of searching for one. The argument is
+    /// checked, not assumed: if it fails, the verdict is unknown.
+    pub fn by_induction(self, induction: &Induction) -> Self {
+        Self { induction: Some(induction.clone()), ..self }
+    }
+
+    /// Decides the claim. A counterexample ends at its first unsafe state, or else outside the goal.
+    pub fn check(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+        self.validate()?;
+        if self.always.is_none() && self.finally.is_none() {
+            return Err(Error::invalid("a reach claim", "needs `always`, `finally` or both"));
+        }
+        let mut report = match (&self.always, &self.induction, self.steps) {
+            (None, ..) => Verdict::Proved(Evidence::Exact).into(),
+            (Some(safe), Some(induction), _) => induction.check(self, safe, solver, budget)?,
+            (Some(safe), None, Some(steps)) if steps <= SHORT_HORIZON => self.stays_in(safe, 0..=steps, solver, budget)?.into(),
+            (Some(safe), None, _) => search::prove_safe(self, safe, solver, budget)?,
+        };
+        if let (Some(goal), Some(steps)) = (&self.finally, self.steps) {
+            report.verdict = report.verdict.and_then(|| self.is_in(goal, steps, solver, budget))?;
+        }
+        report.warn_if_vacuous(Some(("the initial set", &self.init)), &self.system, solver, budget)?;
+        Ok(report)
+    }
+
+    /// Decides that every run is in `set` at each of `steps`, the earliest first.
+    fn stays_in(&self, set: &Set, steps: impl Iterator<Item = usize>, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+        let mut verdict = Verdict::Proved(Evidence::Exact);
+        for step in steps {
+            verdict = verdict.and_then(|| self.is_in(set, step, solver, budget))?;
+            if verdict.holds() != Some(true) {
+                break;
+            }
+        }
+        Ok(verdict)
+    }
+
+    /// Decides that every run is in `set` at one step.
+    fn is_in(&self, set: &Set, step: usize, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+        let run = Unrolling::new(&self.system, step)?;
+        run.exclude(self.init.contains(run.start()) & !set.contains(run.end()), solver, budget)
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        let sets = [
+            ("the initial set", Some(&self.init)),
+            ("the set `always`", self.always.as_ref()),
+            ("the set `finally`", self.finally.as_ref()),
+            ("the lemma", self.induction.as_ref().and_then(Induction::lemma)),
+        ];
+        for (what, set) in sets {
+            set.iter().try_for_each(|set| same_dimension(what, self.system.states(), set.dimension()))?;
+        }
+        if self.finally.is_some() && self.steps.is_none() {
+            return Err(Error::invalid("`finally`", "needs `steps`, the step at which it must hold"));
+        }
+        Ok(())
+    }
+}

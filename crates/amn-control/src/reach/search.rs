@@ -1,0 +1,157 @@
+//! The search for an induction or an unsafe run.
+//!
+//! No one attempt may starve the others, since a deeper induction can be easy where a shallow one is
+//! hard. So attempts get a time slice, and those that overrun it return later with a longer one.
+
+use std::time::Duration;
+
+use amn_core::{Budget, Evidence, Solver};
+
+use super::lemma::Guesses;
+use crate::sampling::{self, SampledRun};
+use crate::{Induction, Reach, Report, Result, Set, Trajectory, Verdict};
+
+const DEPTHS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
+/// With a horizon, unrolling is sure to end, so induction gets few depths and one round.
+const DEPTHS_WITH_HORIZON: usize = 6;
+const FIRST_SLICE: Duration = Duration::from_secs(1);
+/// After this many overruns a round ends, because deeper attempts would only overrun too.
+const OVERRUNS_PER_ROUND: usize = 3;
+const SAMPLED_RUNS: usize = 48;
+const SAMPLED_STEPS: usize = 1000;
+
+/// Decides `always`, for all time or over a long horizon.
+pub(super) fn prove_safe(claim: &Reach, safe: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+    let mut search = Search { claim, safe, solver, budget, safe_states: 0, evidence: Evidence::Exact, guesses: None };
+    let depths = &DEPTHS[..if claim.steps.is_some() { DEPTHS_WITH_HORIZON } else { DEPTHS.len() }];
+    let both_kinds = |&depth: &usize| [false, true].map(|strengthened| Attempt { depth, strengthened, guesses: None });
+    let mut pending: Vec<_> = depths.iter().flat_map(both_kinds).collect();
+    let mut slice = FIRST_SLICE;
+    while !pending.is_empty() {
+        let mut overruns = 0;
+        for mut attempt in std::mem::take(&mut pending) {
+            if overruns < OVERRUNS_PER_ROUND {
+                match search.attempt(&mut attempt, slice)? {
+                    Ending::Decided(report) => return Ok(*report),
+                    _ if budget.is_exhausted() => return Ok(Verdict::stopped(budget).into()),
+                    Ending::Failed => continue,
+                    Ending::Overran => overruns += 1,
+                }
+            }
+            pending.push(attempt);
+        }
+        if claim.steps.is_some() {
+            break;
+        }
+        slice = slice.saturating_mul(4);
+    }
+    let deepest = DEPTHS[DEPTHS.len() - 1];
+    Ok(Report::from(match search.unroll_to(claim.steps.unwrap_or(deepest), budget)? {
+        Verdict::Proved(_) if claim.steps.is_none() => {
+            Verdict::Unknown(format!("every run is safe for {deepest} steps, but no induction up to that depth was found"))
+        }
+        verdict => verdict,
+    }))
+}
+
+struct Search<'a> {
+    claim: &'a Reach,
+    safe: &'a Set,
+    solver: &'a dyn Solver,
+    budget: &'a Budget,
+    /// This many first states of every run are proved safe, with `evidence`.
+    safe_states: usize,
+    evidence: Evidence,
+    /// Made when they are first needed.
+    guesses: Option<Guesses>,
+}
+
+struct Attempt {
+    depth: usize,
+    strengthened: bool,
+    /// The guesses that still stood when the attempt last overran.
+    guesses: Option<Guesses>,
+}
+
+enum Ending {
+    Decided(Box<Report>),
+    Failed,
+    Overran,
+}
+
+impl Search<'_> {
+    fn attempt(&mut self, attempt: &mut Attempt, slice: Duration) -> Result<Ending> {
+        if attempt.strengthened && attempt.guesses.is_none() {
+            if let Some(run) = self.sample()? {
+                return Ok(Ending::Decided(Box::new(Verdict::Refuted(run).into())));
+            }
+            attempt.guesses.clone_from(&self.guesses);
+        }
+        let budget = self.budget.clone().with_timeout(slice);
+        let base = self.unroll_to(attempt.depth - 1, &budget)?;
+        if base.holds() == Some(false) {
+            return Ok(Ending::Decided(Box::new(base.into())));
+        }
+        loop {
+            let lemma = attempt.guesses.as_ref().map(Guesses::lemma).transpose()?;
+            let induction = lemma.iter().fold(Induction::new(attempt.depth), Induction::with_lemma);
+            let verdict = (base.clone())
+                .and_then(|| induction.step(&self.claim.system, self.safe, self.solver, &budget))?
+                .and_then(|| induction.lemma_base(self.claim, self.solver, &budget))?;
+            match (verdict, &mut attempt.guesses) {
+                (proved @ Verdict::Proved(_), _) => {
+                    return Ok(Ending::Decided(Box::new(Report { induction: Some(induction), ..proved.into() })));
+                }
+                // A run that ends unsafe would also defeat every weaker lemma.
+                (Verdict::Refuted(run), Some(guesses)) if self.safe.contains_point(run.end())? => guesses.admit(run.end())?,
+                (Verdict::TimedOut, _) if budget.is_exhausted() => return Ok(Ending::Overran),
+                _ => return Ok(Ending::Failed),
+            }
+        }
+    }
+
+    /// Decides that runs are safe up to `last`, going on from the steps already proved.
+    fn unroll_to(&mut self, last: usize, budget: &Budget) -> Result<Verdict> {
+        while self.safe_states <= last {
+            match self.claim.is_in(self.safe, self.safe_states, self.solver, budget)? {
+                Verdict::Proved(evidence) => self.evidence = self.evidence.max(evidence),
+                other => return Ok(other),
+            }
+            self.safe_states += 1;
+        }
+        Ok(Verdict::Proved(self.evidence))
+    }
+
+    /// Simulates, once, for guesses and for an unsafe run deeper than unrolling could go.
+    fn sample(&mut self) -> Result<Option<Trajectory>> {
+        if self.guesses.is_some() {
+            return Ok(None);
+        }
+        let Reach { system, init, steps, .. } = self.claim;
+        let starts = sampling::members(init, SAMPLED_RUNS, self.solver, self.budget)?;
+        let runs = sampling::runs(system, &starts, SAMPLED_RUNS, SAMPLED_STEPS, self.solver, self.budget)?;
+        self.guesses = Some(Guesses::new(init, &runs)?);
+        let looks_unsafe = |state: &Vec<f64>| self.safe.excess(state).is_ok_and(|excess| excess > 0.0);
+        let suspects = runs.iter().filter_map(|run| Some((run.states.iter().position(looks_unsafe)?, run)));
+        let mut suspects: Vec<_> = suspects.filter(|(step, _)| steps.is_none_or(|last| *step <= last)).collect();
+        suspects.sort_by_key(|&(step, _)| step);
+        for (step, run) in suspects.into_iter().take(4) {
+            if let Some(unsafe_run) = self.replay(run, step)? {
+                return Ok(Some(unsafe_run));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The exact run up to its first unsafe state, if it has one by step `last`.
+    fn replay(&self, sampled: &SampledRun, last: usize) -> Result<Option<Trajectory>> {
+        let mut run = Trajectory::starting_at(sampled.start.clone());
+        while self.safe.contains_point(run.end())? {
+            if run.steps() == last || self.budget.is_exhausted() {
+                return Ok(None);
+            }
+            run.advance(self.claim.system.network(), sampled.disturbances[run.steps()].clone())?;
+        }
+        Ok(Some(run))
+    }
+}

@@ -1,0 +1,79 @@
+//! A run of a system as expressions: the one place where claims become queries.
+
+use amn_core::{Budget, Condition, Expr, Outcome, Query, QueryBuilder, Solver, Witness};
+
+use crate::{Error, Result, System, Trajectory, Verdict};
+
+/// Far beyond what a solver can take, and short of exhausting memory.
+const MOST_STEPS: usize = 100_000;
+
+/// The states of a run, in terms of its start `x` and its disturbances `w0`, `w1` and so on.
+pub(crate) struct Unrolling<'a> {
+    system: &'a System,
+    states: Vec<Expr>,
+    disturbances: Vec<Expr>,
+}
+
+impl<'a> Unrolling<'a> {
+    pub(crate) fn new(system: &'a System, steps: usize) -> Result<Self> {
+        check_horizon(steps)?;
+        let (mut states, mut disturbances) = (vec![Expr::variable("x", system.states())], Vec::new());
+        for step in 0..steps {
+            let disturbance = system.disturbance().map(|set| Expr::variable(format!("w{step}"), set.dimension()));
+            states.push(system.next_under(&states[step], disturbance.as_ref()));
+            disturbances.extend(disturbance);
+        }
+        Ok(Self { system, states, disturbances })
+    }
+
+    pub(crate) fn start(&self) -> &Expr {
+        &self.states[0]
+    }
+
+    pub(crate) fn end(&self) -> &Expr {
+        &self.states[self.steps()]
+    }
+
+    /// Every state but the last.
+    pub(crate) fn earlier(&self) -> &[Expr] {
+        &self.states[..self.steps()]
+    }
+
+    /// The query for a run whose disturbances are admissible, and on which `condition` holds.
+    pub(crate) fn query(&self, condition: Condition) -> QueryBuilder {
+        let admissible = self.system.disturbance().iter().flat_map(|set| self.disturbances.iter().map(|w| set.contains(w))).collect::<Vec<_>>();
+        let variables = std::iter::once(self.start()).chain(&self.disturbances);
+        Query::builder().variables(variables).require(Condition::all(admissible)).require(condition)
+    }
+
+    /// Decides the claim that `condition` holds on no run.
+    pub(crate) fn exclude(&self, condition: Condition, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+        if budget.is_exhausted() {
+            return Ok(Verdict::stopped(budget));
+        }
+        Ok(match self.query(condition).build()?.solve(solver, budget)? {
+            Outcome::Unsat(evidence) => Verdict::Proved(evidence),
+            Outcome::Sat(witness) => Verdict::Refuted(self.trajectory(&witness)?),
+            Outcome::TimedOut => Verdict::TimedOut,
+            Outcome::Unknown(reason) => Verdict::Unknown(reason),
+            other => Verdict::Unknown(format!("the back-end answered {other:?}")),
+        })
+    }
+
+    pub(crate) fn trajectory(&self, witness: &Witness) -> Result<Trajectory> {
+        let (start, rest) = witness.point().split_at(self.system.states());
+        let width = self.system.disturbance_len();
+        self.system.simulate_exact(start, (0..self.steps()).map(|step| rest[step * width..][..width].to_vec()))
+    }
+
+    fn steps(&self) -> usize {
+        self.states.len() - 1
+    }
+}
+
+pub(crate) fn check_horizon(steps: usize) -> Result<()> {
+    if steps > MOST_STEPS {
+        return Err(Error::invalid("the horizon", format!("is {steps} steps, but at most {MOST_STEPS} can be unrolled")));
+    }
+    Ok(())
+}
