@@ -1,6 +1,6 @@
 //! Contractive polyhedra.
 
-use amn_core::{Budget, Expr, Matrix, Rational, Relation, Solver, Condition};
+use amn_core::{Budget, Condition, Expr, Matrix, Rational, Relation, Solver};
 
 use crate::error::same_dimension;
 use crate::unrolling::Unrolling;
@@ -100,7 +100,9 @@ impl Contraction {
                         verdict = Verdict::Refuted(run);
                     }
                     let Some(ratio) = ratio.filter(|ratio| ratio.to_f64() < LARGEST_RATE) else {
-                        warnings.push("no rate was found to hold: some steps grow without bound relative to their start".into());
+                        warnings.push(
+                            "no rate was found to hold: some steps grow without bound relative to their start".into(),
+                        );
                         bounds.lower = bounds.lower.max(level);
                         break;
                     };
@@ -119,7 +121,8 @@ impl Contraction {
                 None => (&bounds.lower * &bounds.lower).floor() + Rational::ONE,
                 Some(upper) if upper - &bounds.lower <= budget.gap_at(upper) && !bounds.straddles_one() => break,
                 Some(_) if halvings >= MOST_HALVINGS && bounds.straddles_one() => {
-                    verdict = Verdict::Unknown("every step contracts, but at rates too close to 1 to tell from it".into());
+                    verdict =
+                        Verdict::Unknown("every step contracts, but at rates too close to 1 to tell from it".into());
                     break;
                 }
                 Some(upper) => {
@@ -133,7 +136,13 @@ impl Contraction {
     }
 
     /// Decides that no step from a copy scaled by `e` ends with a face in `relation` to `rate * e`.
-    fn exclude_ratio(&self, relation: Relation, rate: &Rational, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+    fn exclude_ratio(
+        &self,
+        relation: Relation,
+        rate: &Rational,
+        solver: &dyn Solver,
+        budget: &Budget,
+    ) -> Result<Verdict> {
         let (run, scale) = (Unrolling::new(&self.system, 1)?, Expr::variable("e", 1));
         let inside = scale.gt(0) & scale.le(1) & (&self.faces * run.start()).le(&scale);
         let excess = &self.faces * run.end() - &scale * rate;

@@ -16,11 +16,13 @@ pub(crate) fn discretize(a: &Matrix, b: &Matrix, period: &Rational) -> Result<(M
     let mut generator = Array2::from_elem((size, size), Rational::ZERO);
     for (block, offset) in [(a, 0), (b, states)] {
         for row in 0..states {
-            block.for_each_in_row(row, |column, at| generator[[row, offset + column]] = block.weights().at(at) * period);
+            block
+                .for_each_in_row(row, |column, at| generator[[row, offset + column]] = block.weights().at(at) * period);
         }
     }
     let exponential = finite_series(&generator).or_else(|| rounded_exponential(&generator));
-    let exponential = exponential.ok_or_else(|| Error::invalid("the period", "is so long that the sampled plant overflows"))?;
+    let exponential =
+        exponential.ok_or_else(|| Error::invalid("the period", "is so long that the sampled plant overflows"))?;
     let block = |columns: std::ops::Range<usize>| {
         let entries = exponential.slice(ndarray::s![..states, columns.clone()]);
         Matrix::dense(states, columns.len(), entries.iter().cloned().collect::<Numbers>())

@@ -60,7 +60,8 @@ pub fn margin(
     if proves(&low)? && !proves(&high)? {
         while &high - &low > tolerance {
             let value = middle(&low, &high);
-            *if proves(&value)? { &mut low } else { &mut high } = value;
+            let end = if proves(&value)? { &mut low } else { &mut high };
+            *end = value;
         }
     }
     Ok(found)

@@ -72,7 +72,13 @@ impl Plan {
 impl OptimalControl {
     /// A problem of `steps` inputs, with no cost and no constraint yet.
     pub fn new(plant: &Plant, steps: usize) -> Self {
-        Self { plant: plant.clone(), steps, stage_costs: Vec::new(), terminal_costs: Vec::new(), constraints: Vec::new() }
+        Self {
+            plant: plant.clone(),
+            steps,
+            stage_costs: Vec::new(),
+            terminal_costs: Vec::new(),
+            constraints: Vec::new(),
+        }
     }
 
     /// Adds `cost(x, u)` for each input and the state in which it is applied.
@@ -141,7 +147,7 @@ impl OptimalControl {
                 query = query.require(match subject {
                     Subject::Input => set.contains(&input),
                     Subject::StateAndInput => set.contains(&Expr::concat([&state, &input])),
-                    Subject::LastState if step + 1 < self.steps => continue,
+                    Subject::LastState if step + 1 < self.steps => true.into(),
                     Subject::NextState | Subject::LastState => set.contains(&next),
                 });
             }
@@ -168,7 +174,10 @@ impl OptimalControl {
     pub(crate) fn validate(&self, start: &[Rational]) -> Result<()> {
         let (states, inputs) = (self.plant.states(), self.plant.inputs());
         if self.plant.disturbance().is_some() {
-            return Err(Error::invalid("the plant", "has a disturbance, but optimal control needs a model without one"));
+            return Err(Error::invalid(
+                "the plant",
+                "has a disturbance, but optimal control needs a model without one",
+            ));
         }
         if self.steps == 0 {
             return Err(Error::invalid("the horizon", "needs at least one step"));

@@ -80,7 +80,9 @@ impl Plant {
         if ordered.as_constant() != Some(true) {
             return Err(Error::invalid("the input limits", "must be constants, the low one first"));
         }
-        Self::trace(self.states(), self.inputs, self.disturbance.clone(), |x, u, w| self.next_under(x, &u.clamp(low, high), w))
+        Self::trace(self.states(), self.inputs, self.disturbance.clone(), |x, u, w| {
+            self.next_under(x, &u.clamp(low, high), w)
+        })
     }
 
     /// The loop closed by a controller, a network from the state to the input.
@@ -137,12 +139,20 @@ impl Plant {
 
     /// The state after `state` under `input`, in a plant without disturbance.
     pub fn next(&self, state: &Expr, input: &Expr) -> Expr {
-        call(&self.step, &[state, input])
+        match self.disturbance {
+            None => call(&self.step, &[state, input]),
+            // Reports the missing disturbance as a shape error.
+            Some(_) => call(&self.step, &[state, input, &Expr::variable("w", 0)]),
+        }
     }
 
     /// Ignores `disturbance` if the plant has none.
     fn next_under(&self, state: &Expr, input: &Expr, disturbance: &Expr) -> Expr {
-        if self.disturbance.is_some() { call(&self.step, &[state, input, disturbance]) } else { self.next(state, input) }
+        if self.disturbance.is_some() {
+            call(&self.step, &[state, input, disturbance])
+        } else {
+            self.next(state, input)
+        }
     }
 
     fn trace(

@@ -32,7 +32,9 @@ pub(crate) fn members(set: &Set, count: usize, solver: &dyn Solver, budget: &Bud
         }
         // Every fourth trial is a corner, where runs tend to be worst.
         let parts = if trial % 4 == 0 { 1 } else { 64 };
-        let between = |[low, high]: &[Rational; 2]| low + (high - low) * Rational::from(random.i32(0..=parts)) / Rational::from(parts);
+        let between = |[low, high]: &[Rational; 2]| {
+            low + (high - low) * Rational::from(random.i32(0..=parts)) / Rational::from(parts)
+        };
         let point: Vec<_> = hull.iter().map(between).collect();
         if !points.contains(&point) && set.contains_point(&point)? {
             points.push(point);

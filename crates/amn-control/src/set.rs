@@ -110,7 +110,7 @@ impl Set {
     fn clauses_at(&self, point: &Expr) -> Vec<Condition> {
         let values = match self.membership.graph().call(std::slice::from_ref(point)) {
             Ok(values) => values,
-            Err(error) => return vec![Expr::from(error).le(0)],
+            Err(_) => return vec![crate::system::misfit(self.dimension(), point).le(0)],
         };
         let mut conditions = Vec::<Condition>::new();
         for clause in self.membership.formula().clauses() {

@@ -1,6 +1,6 @@
 //! Closed loops.
 
-use amn_core::{Expr, Network, Rational};
+use amn_core::{Expr, Matrix, Network, Rational};
 
 use crate::error::same_dimension;
 use crate::{Error, Result, Set, Trajectory, numbers};
@@ -41,7 +41,7 @@ impl System {
         for (region, mode) in &modes {
             same_dimension("a mode's region", states, region.dimension())?;
             same_dimension("a mode's state", states, mode.states())?;
-            if mode.disturbance().is_some_and(|set| *disturbance.get_or_insert(set) != *set) {
+            if mode.disturbance().is_some_and(|set| *disturbance.get_or_insert(set) != set) {
                 return Err(Error::invalid("the modes", "must share one disturbance set"));
             }
         }
@@ -137,6 +137,11 @@ pub(crate) fn call(network: &Network, arguments: &[&Expr]) -> Expr {
     let arguments: Vec<_> = arguments.iter().map(|&argument| argument.clone()).collect();
     match network.call_ports(&arguments) {
         Ok(outputs) => Expr::concat(outputs),
-        Err(error) => error.into(),
+        Err(_) => Expr::concat(network.inputs().iter().zip(&arguments).map(|(port, given)| misfit(port.size(), given))),
     }
+}
+
+/// An expression that holds an error with both shapes, unless `given` has `expected` entries.
+pub(crate) fn misfit(expected: usize, given: &Expr) -> Expr {
+    Matrix::sparse(1, expected, []).map_or_else(|_| given.clone(), |row| &row * given)
 }

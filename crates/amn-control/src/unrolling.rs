@@ -41,7 +41,12 @@ impl<'a> Unrolling<'a> {
 
     /// The query for a run whose disturbances are admissible, and on which `condition` holds.
     pub(crate) fn query(&self, condition: Condition) -> QueryBuilder {
-        let admissible = self.system.disturbance().iter().flat_map(|set| self.disturbances.iter().map(|w| set.contains(w))).collect::<Vec<_>>();
+        let admissible = self
+            .system
+            .disturbance()
+            .iter()
+            .flat_map(|set| self.disturbances.iter().map(|w| set.contains(w)))
+            .collect::<Vec<_>>();
         let variables = std::iter::once(self.start()).chain(&self.disturbances);
         Query::builder().variables(variables).require(Condition::all(admissible)).require(condition)
     }
@@ -73,7 +78,10 @@ impl<'a> Unrolling<'a> {
 
 pub(crate) fn check_horizon(steps: usize) -> Result<()> {
     if steps > MOST_STEPS {
-        return Err(Error::invalid("the horizon", format!("is {steps} steps, but at most {MOST_STEPS} can be unrolled")));
+        return Err(Error::invalid(
+            "the horizon",
+            format!("is {steps} steps, but at most {MOST_STEPS} can be unrolled"),
+        ));
     }
     Ok(())
 }

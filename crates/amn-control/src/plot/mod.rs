@@ -11,8 +11,8 @@ use amn_core::Rational;
 use amn_plot::{Color, Layer, Marker};
 
 use crate::error::same_dimension;
-use crate::{Report, Result, System, Trajectory};
 use crate::numbers::floats;
+use crate::{Report, Result, System, Trajectory};
 
 /// A counterexample's path, with a cross where it breaks the claim.
 fn counterexample(path: Vec<[f64; 2]>) -> [Layer; 3] {

@@ -21,7 +21,8 @@ impl Trajectory {
     fn state_plot(&self) -> Plot {
         let entries = (0..self.start().len()).flat_map(|axis| {
             let (points, color) = (series(self.states(), axis), Color::palette(axis));
-            let marked = (self.steps() <= 60).then(|| Layer::markers(points.clone(), Marker::Circle).size(4.5).color(color));
+            let marked =
+                (self.steps() <= 60).then(|| Layer::markers(points.clone(), Marker::Circle).size(4.5).color(color));
             [Layer::line(points).color(color).label(format!("x[{axis}]"))].into_iter().chain(marked)
         });
         Plot::new().x_label("step").y_label("state").layers(entries)
@@ -57,7 +58,13 @@ pub(super) fn series(vectors: &[Vec<Rational>], axis: usize) -> Vec<[f64; 2]> {
 }
 
 /// The parts of `range` where the line through `anchor` along `axis` is inside `set`, or outside it.
-pub(super) fn intervals(set: &Set, inside: bool, anchor: &[f64], axis: usize, [low, high]: [f64; 2]) -> Result<Vec<[f64; 2]>> {
+pub(super) fn intervals(
+    set: &Set,
+    inside: bool,
+    anchor: &[f64],
+    axis: usize,
+    [low, high]: [f64; 2],
+) -> Result<Vec<[f64; 2]>> {
     let (mut point, mut samples) = (anchor.to_vec(), Vec::new());
     for index in 0..=SAMPLES_ALONG_LINE {
         point[axis] = low + (high - low) * index as f64 / SAMPLES_ALONG_LINE as f64;

@@ -46,7 +46,9 @@ impl Reach {
 
         let mut shown = runs.concat();
         shown.extend(failure.iter().flat_map(|run| run.states()).map(|state| floats(state)));
-        shown.extend(boxes.iter().flat_map(|found| [0, 1].map(|end| found.ranges().iter().map(|range| range[end]).collect())));
+        shown.extend(
+            boxes.iter().flat_map(|found| [0, 1].map(|end| found.ranges().iter().map(|range| range[end]).collect())),
+        );
         let scene = Scene { claim: self, runs, boxes, failure, anchor: anchor(states, failure, &starts), shown };
 
         let plane = (states > 1).then(|| scene.plane());
@@ -88,7 +90,8 @@ impl Scene<'_> {
                     safe.excess(&moved).is_ok_and(|excess| excess > 0.0)
                 })
             });
-            plot = plot.layers((!unsafe_parts.is_empty()).then(|| bands(unsafe_parts).color(Color::RED).label("unsafe")));
+            plot =
+                plot.layers((!unsafe_parts.is_empty()).then(|| bands(unsafe_parts).color(Color::RED).label("unsafe")));
         }
         let corners = self.boxes.iter().enumerate().map(|(step, found)| {
             let [low, high] = found.ranges()[axis];

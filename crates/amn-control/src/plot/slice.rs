@@ -118,7 +118,8 @@ impl Slice {
 /// A finite, increasing range with room around the values that can be drawn.
 pub(super) fn padded_range(values: impl Iterator<Item = f64>) -> [f64; 2] {
     let drawable = values.filter(|value| value.abs() < 1e300);
-    let [low, high] = drawable.map(|value| [value; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or([0.0; 2]);
+    let [low, high] =
+        drawable.map(|value| [value; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or([0.0; 2]);
     let padding = if high - low > 1e-9 * high.abs().max(1e-200) { PADDING * (high - low) } else { high.abs().max(1.0) };
     [low - padding, high + padding]
 }

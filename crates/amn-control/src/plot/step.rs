@@ -51,7 +51,9 @@ fn one_step(
     let failure = super::counterexample_of(report, system)?;
     let failing_states: Vec<_> = failure.iter().flat_map(|run| run.states()).map(|state| floats(state)).collect();
     let shown: Vec<_> = steps.iter().flatten().chain(&failing_states).cloned().collect();
-    let images = |points: Vec<[f64; 2]>| Layer::markers(points, Marker::Circle).size(3.5).color(Color::ORANGE).label("sampled next states");
+    let images = |points: Vec<[f64; 2]>| {
+        Layer::markers(points, Marker::Circle).size(3.5).color(Color::ORANGE).label("sampled next states")
+    };
 
     if system.states() == 1 {
         let range = padded_range(shown.iter().map(|state| state[0]));

@@ -49,9 +49,9 @@ impl Induction {
             }
             other => other,
         };
-        let verdict = base
-            .and_then(|| Ok(fails(self.lemma_base(claim, solver, budget)?, "a run leaves the lemma")))?
-            .and_then(|| Ok(fails(self.step(&claim.system, safe, solver, budget)?, "the induction step fails")))?;
+        let verdict =
+            base.and_then(|| Ok(fails(self.lemma_base(claim, solver, budget)?, "a run leaves the lemma")))?
+                .and_then(|| Ok(fails(self.step(&claim.system, safe, solver, budget)?, "the induction step fails")))?;
         let induction = (verdict.holds() == Some(true)).then(|| self.clone());
         Ok(Report { induction, ..verdict.into() })
     }

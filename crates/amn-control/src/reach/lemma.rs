@@ -45,7 +45,9 @@ impl Guesses {
         for direction in directions(states) {
             let along = |sample: &&[f64]| direction.iter().map(|&(axis, sign)| f64::from(sign) * sample[axis]).sum();
             let below = |bound| {
-                Set::from_fn(states, |x| direction.iter().map(|&(axis, sign)| x.at(axis) * sign).sum::<Expr>().le(bound))
+                Set::from_fn(states, |x| {
+                    direction.iter().map(|&(axis, sign)| x.at(axis) * sign).sum::<Expr>().le(bound)
+                })
             };
             ladders.push(bounds(samples.iter().map(along)).into_iter().rev().map(below).collect::<Result<_>>()?);
         }
@@ -85,7 +87,8 @@ fn directions(states: usize) -> Vec<Vec<(usize, i32)>> {
 
 /// Ever looser upper bounds on the values; none if they overflow.
 fn bounds(values: impl Iterator<Item = f64>) -> Vec<Rational> {
-    let (least, most) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), value| (least.min(value), most.max(value)));
+    let (least, most) =
+        values.fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), value| (least.min(value), most.max(value)));
     let spread = if most - least > NOISE * most.abs() { most - least } else { most.abs().max(1.0) };
     let bound = |slack: &f64| {
         let leeway = spread * (slack / 4.0).max(NOISE);

@@ -81,7 +81,9 @@ impl Reach {
         let mut report = match (&self.always, &self.induction, self.steps) {
             (None, ..) => Verdict::Proved(Evidence::Exact).into(),
             (Some(safe), Some(induction), _) => induction.check(self, safe, solver, budget)?,
-            (Some(safe), None, Some(steps)) if steps <= SHORT_HORIZON => self.stays_in(safe, 0..=steps, solver, budget)?.into(),
+            (Some(safe), None, Some(steps)) if steps <= SHORT_HORIZON => {
+                self.stays_in(safe, 0..=steps, solver, budget)?.into()
+            }
             (Some(safe), None, _) => search::prove_safe(self, safe, solver, budget)?,
         };
         if let (Some(goal), Some(steps)) = (&self.finally, self.steps) {
@@ -92,7 +94,13 @@ impl Reach {
     }
 
     /// Decides that every run is in `set` at each of `steps`, the earliest first.
-    fn stays_in(&self, set: &Set, steps: impl Iterator<Item = usize>, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+    fn stays_in(
+        &self,
+        set: &Set,
+        steps: impl Iterator<Item = usize>,
+        solver: &dyn Solver,
+        budget: &Budget,
+    ) -> Result<Verdict> {
         let mut verdict = Verdict::Proved(Evidence::Exact);
         for step in steps {
             verdict = verdict.and_then(|| self.is_in(set, step, solver, budget))?;

@@ -47,9 +47,9 @@ pub(super) fn prove_safe(claim: &Reach, safe: &Set, solver: &dyn Solver, budget:
     }
     let deepest = DEPTHS[DEPTHS.len() - 1];
     Ok(Report::from(match search.unroll_to(claim.steps.unwrap_or(deepest), budget)? {
-        Verdict::Proved(_) if claim.steps.is_none() => {
-            Verdict::Unknown(format!("every run is safe for {deepest} steps, but no induction up to that depth was found"))
-        }
+        Verdict::Proved(_) if claim.steps.is_none() => Verdict::Unknown(format!(
+            "every run is safe for {deepest} steps, but no induction up to that depth was found"
+        )),
         verdict => verdict,
     }))
 }
@@ -103,7 +103,9 @@ impl Search<'_> {
                     return Ok(Ending::Decided(Box::new(Report { induction: Some(induction), ..proved.into() })));
                 }
                 // A run that ends unsafe would also defeat every weaker lemma.
-                (Verdict::Refuted(run), Some(guesses)) if self.safe.contains_point(run.end())? => guesses.admit(run.end())?,
+                (Verdict::Refuted(run), Some(guesses)) if self.safe.contains_point(run.end())? => {
+                    guesses.admit(run.end())?
+                }
                 (Verdict::TimedOut, _) if budget.is_exhausted() => return Ok(Ending::Overran),
                 _ => return Ok(Ending::Failed),
             }
