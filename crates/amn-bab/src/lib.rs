@@ -1,1 +1,7 @@
-//! The native branch-and-bound solver of amn.
+//! The native branch-and-bound solver.
+
+mod complete;
+mod optimize;
+mod solver;
+
+pub use solver::BranchAndBound;

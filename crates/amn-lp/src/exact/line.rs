@@ -114,11 +114,11 @@ pub(super) fn common_multiple<'a>(values: impl Iterator<Item = &'a IBig>) -> IBi
 
 /// The numerator and the positive denominator.
 fn parts(value: &Rational) -> (IBig, IBig) {
-    let integer = |part: Rational| part.to_string().parse().expect("an integer");
-    (integer(value.numerator()), integer(value.denominator()))
+    let (numerator, denominator) = value.to_parts();
+    (numerator, denominator.into())
 }
 
 /// `numerator / denominator`, for a positive denominator.
 pub(super) fn fraction(numerator: IBig, denominator: IBig) -> Rational {
-    format!("{numerator}/{denominator}").parse().expect("a fraction")
+    Rational::from_parts(numerator, denominator.into_parts().1)
 }

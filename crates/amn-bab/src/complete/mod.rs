@@ -1,0 +1,241 @@
+//! Complete branch and bound on LP relaxations.
+//!
+//! The search splits on the phases of units and on the children of disjunctions, so it is finite.
+//! A node is closed only by outward-rounded intervals, by a rigorous evaluation of the LP's
+//! multipliers, or by an exact LP; a solution is returned only in exact numbers.
+
+mod branching;
+mod domain;
+mod formula;
+mod lagrangian;
+mod model;
+mod piece;
+mod pool;
+mod probe;
+mod propagate;
+mod record;
+mod relaxation;
+mod rounding;
+mod tighten;
+mod worker;
+
+use amn_bounds::Interval;
+use amn_core::{Budget, Rational};
+
+use self::domain::Domain;
+pub(crate) use self::model::Model;
+use self::piece::{Pattern, Walker};
+use self::pool::{Node, Pool};
+use self::propagate::Propagator;
+use self::record::Record;
+use self::rounding::{at_least, at_most};
+use self::worker::{Step, Worker};
+
+/// The work after which a search is worth more threads.
+const SOLO_WORK: u64 = 3_000_000;
+
+/// Where to search: a range for each variable, and for the form of each unit in order.
+///
+/// The search may use these bounds freely. It finds a solution if one lies within them, and may
+/// return a solution outside. Either slice may be shorter than its count, or empty.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Region<'a> {
+    pub(crate) values: &'a [Interval],
+    pub(crate) forms: &'a [Interval],
+}
+
+/// How a run of a [`Search`] ended.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Progress {
+    /// The formula holds at these inputs.
+    Sat(Vec<Rational>),
+    Unsat,
+    /// The budget or the work limit was reached; another run continues.
+    Paused,
+}
+
+/// What all workers of a search read or update.
+struct Shared {
+    root: Domain,
+    minimises: bool,
+    pool: Pool,
+    record: Record,
+}
+
+/// A resumable search for a solution, or for the best one.
+pub(crate) struct Search<'a> {
+    model: &'a Model<'a>,
+    shared: Shared,
+    workers: Vec<Worker<'a>>,
+}
+
+impl<'a> Search<'a> {
+    /// A search for any solution.
+    pub(crate) fn new(model: &'a Model<'a>, region: Region) -> Self {
+        Self::with_goal(model, region, false)
+    }
+
+    /// A search for the solution with the least objective.
+    pub(crate) fn minimising(model: &'a Model<'a>, region: Region) -> Self {
+        Self::with_goal(model, region, model.objective.is_some())
+    }
+
+    fn with_goal(model: &'a Model<'a>, region: Region, minimises: bool) -> Self {
+        let mut root = Domain::new(model);
+        let narrow = |ranges: &mut [Interval], given: &[Interval]| {
+            for (range, given) in ranges.iter_mut().zip(given) {
+                *range = range.intersection(at_least(given.lower)).intersection(at_most(given.upper));
+            }
+        };
+        narrow(&mut root.values, model.circuit.input_ranges());
+        narrow(&mut root.values, region.values);
+        narrow(&mut root.forms[model.inputs..], region.forms);
+        let mut worker = Worker::new(model);
+        if Propagator::new(model, &mut root).run_on_everything(&mut worker.work).is_ok() {
+            let bound = model.objective.map_or(f64::NEG_INFINITY, |v| root.values[v].lower);
+            worker.stack.push(Node { domain: root.clone(), decision: None, bound, rank: 0.0 });
+        }
+        let shared = Shared { root, minimises, pool: Pool::default(), record: Record::default() };
+        Self { model, shared, workers: vec![worker] }
+    }
+
+    /// Searches until it has an answer, or each thread has done about `work_limit` more units of
+    /// work. A unit is roughly a nanosecond; a node that has been begun is finished.
+    pub(crate) fn run(&mut self, budget: &Budget, work_limit: u64) -> Progress {
+        let solo = SOLO_WORK.saturating_sub(self.work());
+        if solo > 0 {
+            self.run_on(1, budget, work_limit.min(solo));
+        }
+        if work_limit > solo && !self.is_finished() {
+            self.run_on(budget.threads(), budget, work_limit - solo);
+        }
+        if !self.is_finished() {
+            return Progress::Paused;
+        }
+        self.shared.record.best().map_or(Progress::Unsat, |best| Progress::Sat(best.inputs))
+    }
+
+    /// Looks for an exact solution on the affine piece that holds `inputs`, and when minimising
+    /// also on the pieces downhill from it. Tells whether it found a new best one, which the next
+    /// run takes into account.
+    pub(crate) fn start_from(&mut self, inputs: &[f64], budget: &Budget) -> bool {
+        if self.is_finished() {
+            return false;
+        }
+        let Shared { root, minimises, record, .. } = &self.shared;
+        let cutoff = record.cutoff().map_or(f64::INFINITY, |cutoff| cutoff.to_f64());
+        let work = &mut self.workers[0].work;
+        Walker { model: self.model, root, minimises: *minimises, budget, work }
+            .descend(Pattern::near(self.model, root, inputs), cutoff)
+            .is_some_and(|solution| record.offer(solution))
+    }
+
+    /// When minimising, takes in a known solution by way of the exact optimum of its piece.
+    pub(crate) fn adopt(&mut self, inputs: &[Rational], budget: &Budget) {
+        let Shared { root, minimises, record, .. } = &self.shared;
+        let pattern = Pattern::at(self.model, &self.model.circuit.evaluate(inputs));
+        let work = &mut self.workers[0].work;
+        let mut walker = Walker { model: self.model, root, minimises: *minimises, budget, work };
+        if let Some(solution) = walker.solve(&pattern) {
+            record.offer(solution);
+        }
+        self.start_from(&inputs.iter().map(Rational::to_f64).collect::<Vec<_>>(), budget);
+    }
+
+    /// The exact objective at a point, or zero if there is no objective.
+    pub(crate) fn objective_at(&self, inputs: &[Rational]) -> Rational {
+        let value = |objective| self.model.circuit.evaluate(inputs).swap_remove(objective);
+        self.model.objective.map_or(Rational::ZERO, value)
+    }
+
+    /// Whether all inputs are bounded, and far outnumbered by the open ReLUs or part of a large net.
+    pub(crate) fn is_boxed_network(&self) -> bool {
+        let (model, root) = (self.model, &self.shared.root);
+        let units = model.inputs..model.variables();
+        let open = units.filter(|&unit| root.phase(model, unit).is_none()).count();
+        root.values[..model.inputs].iter().all(|range| range.width().is_finite())
+            && ((model.inputs <= 8 && open > 10 * model.inputs) || model.nonzeros > 30_000)
+    }
+
+    pub(crate) fn record(&self) -> &Record {
+        &self.shared.record
+    }
+
+    /// At most the objective of every solution below the cutoff; `+∞` when there is none.
+    pub(crate) fn least_open_bound(&self) -> f64 {
+        let own = self.workers.iter().flat_map(|worker| &worker.stack);
+        own.fold(self.shared.pool.least_bound(), |least, node| node.bound.min(least))
+    }
+
+    /// The units of work done so far, by all threads.
+    pub(crate) fn work(&self) -> u64 {
+        self.workers.iter().map(|worker| worker.work).sum()
+    }
+
+    /// The part of [`work`](Self::work) that went into ties which floats could not decide.
+    pub(crate) fn exact_work(&self) -> u64 {
+        self.workers.iter().map(|worker| worker.exact_work).sum()
+    }
+
+    /// How many nodes have been visited.
+    pub(crate) fn nodes(&self) -> u64 {
+        self.workers.iter().map(|worker| worker.nodes).sum()
+    }
+
+    fn is_finished(&self) -> bool {
+        self.shared.record.is_final()
+            || (self.shared.pool.is_empty() && self.workers.iter().all(|w| w.stack.is_empty()))
+    }
+
+    fn run_on(&mut self, threads: usize, budget: &Budget, work_limit: u64) {
+        let shared = &self.shared;
+        while self.workers.len() < threads {
+            self.workers.push(Worker::new(self.model));
+        }
+        let (working, resting) = self.workers.split_at_mut(threads);
+        resting.iter_mut().flat_map(|w| w.stack.drain(..)).for_each(|node| shared.pool.give(node));
+        shared.pool.start(threads);
+        std::thread::scope(|scope| {
+            let (first, others) = working.split_at_mut(1);
+            for worker in others {
+                scope.spawn(move || explore(worker, shared, budget, work_limit));
+            }
+            explore(&mut first[0], shared, budget, work_limit);
+        });
+    }
+}
+
+/// Stops the other workers when one ends, even by a panic.
+struct StopOnDrop<'a>(&'a Pool);
+
+impl Drop for StopOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.stop();
+    }
+}
+
+/// Dives depth first. When minimising, the sides not taken wait in the pool in best-first order.
+fn explore(worker: &mut Worker, shared: &Shared, budget: &Budget, work_limit: u64) {
+    let Shared { pool, record, minimises, .. } = shared;
+    let _stop = StopOnDrop(pool);
+    let limit = worker.work.saturating_add(work_limit);
+    while worker.work < limit && !(pool.is_stopped() || record.is_final() || budget.is_exhausted()) {
+        let Some(mut node) = worker.stack.pop().or_else(|| pool.take()) else { return };
+        match worker.visit(&mut node, shared, budget) {
+            Step::Close => {}
+            Step::Revisit => worker.stack.push(node),
+            Step::Split(decision) => {
+                let other = Node { decision: Some(decision.opposite()), ..node.clone() };
+                if *minimises && pool.has_room_for(&other) {
+                    pool.give(other);
+                } else {
+                    worker.stack.push(other);
+                }
+                worker.stack.push(Node { decision: Some(decision), ..node });
+            }
+        }
+        if worker.stack.len() > 1 && pool.is_starved() {
+            pool.give(worker.stack.remove(0));
+        }
+    }
+}

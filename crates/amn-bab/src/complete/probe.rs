@@ -1,0 +1,100 @@
+//! A point of the relaxation beside the circuit's true values at the same inputs.
+
+use super::domain::Domain;
+use super::formula::{Literal, measure};
+use super::model::{Kind, Model};
+use super::relaxation::{Relaxation, Role, STRICT_SHIFT, TOLERANCE};
+
+/// The values of the columns' variables, and what follows from them.
+pub(super) struct Point {
+    pub(super) values: Vec<f64>,
+    /// The form of each column's unit.
+    pub(super) forms: Vec<f64>,
+    /// The value of each variable that has cuts or is the objective.
+    pub(super) observed: Vec<f64>,
+    /// By how much each clause fails, in units of its rows' sizes.
+    pub(super) failures: Vec<f64>,
+}
+
+pub(super) struct Probe<'a> {
+    pub(super) model: &'a Model<'a>,
+    pub(super) domain: &'a Domain,
+    pub(super) relaxation: &'a Relaxation<'a>,
+    pub(super) relaxed: Point,
+    /// The same inputs, with every unit put on its graph. Decided gates keep their phase.
+    pub(super) repaired: Point,
+}
+
+impl<'a> Probe<'a> {
+    pub(super) fn new(
+        model: &'a Model<'a>,
+        domain: &'a Domain,
+        relaxation: &'a Relaxation<'a>,
+        values: Vec<f64>,
+    ) -> Self {
+        let empty = || Point { values: vec![], forms: vec![], observed: vec![], failures: vec![] };
+        let mut probe = Self { model, domain, relaxation, relaxed: empty(), repaired: empty() };
+        probe.repaired = probe.complete(values.clone(), true);
+        probe.relaxed = probe.complete(values, false);
+        probe
+    }
+
+    fn complete(&self, mut values: Vec<f64>, repair: bool) -> Point {
+        let reduction = &self.relaxation.reduction;
+        let mut forms = vec![0.0; values.len()];
+        for column in self.model.inputs..values.len() {
+            let variable = reduction.columns[column].variable;
+            forms[column] = reduction.forms[variable].evaluate(&values);
+            if repair {
+                values[column] = if self.is_active(variable, forms[column], &values) { forms[column] } else { 0.0 };
+            }
+        }
+        let mut observed = vec![0.0; self.model.variables()];
+        for &variable in self.model.cut_variables.iter().chain(&self.model.objective) {
+            observed[variable] = reduction.value(variable, &values);
+        }
+        let failures = measure(&self.model.clauses, |l| self.failure(l, observed[l.variable]));
+        Point { values, forms, observed, failures }
+    }
+
+    /// Whether a unit passes on this form, when the columns' variables have these values.
+    pub(super) fn is_active(&self, variable: usize, form: f64, values: &[f64]) -> bool {
+        let Kind::Gate(guard) = self.model.kinds[variable] else { return form > 0.0 };
+        self.domain.truth(guard).unwrap_or_else(|| {
+            self.failure(guard, self.relaxation.reduction.value(guard.variable, values)) <= TOLERANCE
+        })
+    }
+
+    /// By how much a value misses a literal. A strict one is missed at a tie.
+    pub(super) fn failure(&self, literal: Literal, value: f64) -> f64 {
+        let cut = self.model.cut(literal);
+        let excess = (value - cut.nearest) / self.relaxation.sizes[literal.variable];
+        let shift = if cut.is_strict(literal.above) { 0.5 * STRICT_SHIFT } else { 0.0 };
+        shift + if literal.above { -excess } else { excess }
+    }
+
+    /// Whether the repaired point seems to satisfy the formula and the decided guards.
+    pub(super) fn looks_feasible(&self) -> bool {
+        let guard_holds = |&(variable, guard): &(usize, Literal)| {
+            self.domain.phase(self.model, variable).is_none_or(|active| {
+                self.failure(guard.signed(active), self.repaired.observed[guard.variable]) <= TOLERANCE
+            })
+        };
+        self.repaired.failures.last().is_some_and(|&failure| failure <= TOLERANCE)
+            && self.model.gates.iter().all(guard_holds)
+    }
+
+    pub(super) fn inputs(&self) -> &[f64] {
+        &self.relaxed.values[..self.model.inputs]
+    }
+
+    /// Adds `weight` times the derivative of a variable by the columns to `slopes`.
+    pub(super) fn add_slopes(&self, variable: usize, weight: f64, slopes: &mut [f64]) {
+        let reduction = &self.relaxation.reduction;
+        match reduction.roles[variable] {
+            Role::Column(column) => slopes[column] += weight,
+            Role::Passed => reduction.forms[variable].add_to(slopes, weight),
+            Role::Zero => {}
+        }
+    }
+}

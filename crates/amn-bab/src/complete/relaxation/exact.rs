@@ -1,0 +1,207 @@
+//! The relaxation in exact numbers, for when floats cannot tell.
+//!
+//! Only the rows that matter are built: first those of the float conflict, then those of the
+//! float basis, and then whichever the exact point violates.
+
+use std::collections::BTreeMap;
+use std::ops::{Bound, RangeBounds};
+
+use amn_bounds::Interval;
+use amn_core::{Budget, Rational};
+use amn_lp::{Constraint, Problem, Solution, Status};
+
+use super::facet::{ExactRange, closed};
+use super::{Content, Relaxation, Role};
+use crate::complete::domain::Domain;
+use crate::complete::formula::Literal;
+use crate::complete::rounding::{NONNEGATIVE, NONPOSITIVE, exact};
+
+/// Roughly how many float operations one exact operation is worth.
+const EXACT_COST: u64 = 150;
+
+/// The exact answer for a relaxation.
+pub(in crate::complete) enum Verdict {
+    Empty,
+    /// The value of every variable at a point of the relaxation, and the objective's infimum.
+    Point {
+        values: Vec<Rational>,
+        infimum: Rational,
+    },
+    /// The same for a point from which the objective falls without end.
+    Unbounded {
+        values: Vec<Rational>,
+    },
+    Interrupted,
+}
+
+/// A [`Problem`] with some of the relaxation's rows.
+struct Part {
+    problem: Problem,
+    /// The number in `problem` of each row that it has.
+    numbers: BTreeMap<usize, usize>,
+}
+
+impl Part {
+    fn translate(&self, constraint: Constraint) -> Constraint {
+        match constraint {
+            Constraint::Row(row) => Constraint::Row(self.numbers[&row]),
+            column => column,
+        }
+    }
+}
+
+impl Relaxation<'_> {
+    /// Decides the relaxation exactly, after a float solve that ended with `status`. The infimum
+    /// is only meaningful with `minimise`.
+    pub(in crate::complete) fn solve_exactly(
+        &mut self,
+        domain: &Domain,
+        status: Status,
+        minimise: bool,
+        budget: &Budget,
+    ) -> Verdict {
+        let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
+        if status == Status::Infeasible {
+            let mut conflict = self.simplex.multipliers().to_vec();
+            conflict.iter().for_each(|entry| self.include(&mut part, entry.0));
+            conflict.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
+            self.work += EXACT_COST * (conflict.len() as u64 + 4).pow(2);
+            if part.problem.confirm_conflict(&conflict, budget).is_some() {
+                return Verdict::Empty;
+            }
+        }
+        let mut basis = self.simplex.basis();
+        basis.iter().for_each(|entry| self.include(&mut part, entry.0));
+        basis.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
+        let mut offset = Rational::ZERO;
+        if let Some(objective) = self.model.objective.filter(|_| minimise) {
+            let terms;
+            (terms, offset) = self.expand(objective, Rational::ONE, Rational::ZERO);
+            part.problem.set_costs(terms);
+        }
+        loop {
+            self.work += EXACT_COST * (3 * (basis.len() + 4).pow(2) + self.model.nonzeros) as u64;
+            let (point, infimum) = match part.problem.solve_from(&basis, budget) {
+                Solution::Infeasible { .. } => return Verdict::Empty,
+                Solution::Optimal { point, infimum, .. } => (point, Some(infimum)),
+                Solution::Unbounded { point, .. } => (point, None),
+                _ => return Verdict::Interrupted,
+            };
+            let (values, forms) = self.exact_values(&point);
+            // A ray has to respect every row, not only those that the point violates.
+            let wanted = |violated: bool| violated || infimum.is_none();
+            self.watch_signs(|reduction, variable, _| {
+                let sign = forms[variable].cmp(&Rational::ZERO);
+                wanted(if reduction.roles[variable] == Role::Passed { sign.is_lt() } else { sign.is_gt() })
+            });
+            let is_missing = |&row: &usize| {
+                let variable = self.rows[row].variable;
+                let (on_value, on_form, range) = self.exact_content(row);
+                !part.numbers.contains_key(&row)
+                    && range != (Bound::Unbounded, Bound::Unbounded)
+                    && wanted(!range.contains(&(&on_value * &values[variable] + &on_form * &forms[variable])))
+            };
+            let missing: Vec<_> = (0..self.rows.len()).filter(is_missing).collect();
+            match infimum {
+                _ if !missing.is_empty() => {}
+                Some(infimum) => return Verdict::Point { values, infimum: infimum + offset },
+                None => return Verdict::Unbounded { values },
+            }
+            missing.into_iter().for_each(|row| self.include(&mut part, Constraint::Row(row)));
+        }
+    }
+
+    fn exact_columns(&self, domain: &Domain) -> Problem {
+        let mut problem = Problem::new(self.margin() + 1);
+        let widest = self.simplex.point()[self.margin()].max(1.0);
+        problem.set_bounds(Constraint::Column(self.margin()), closed(Interval::new(0.0, widest.min(f64::MAX))));
+        for (number, column) in self.reduction.columns.iter().enumerate() {
+            let range = domain.value(self.model, column.variable);
+            let mut bounds = closed(range);
+            let literals = [true, false].map(|above| domain.bound(self.model, column.variable, above));
+            // A known literal replaces the float bound unless that is tighter.
+            for literal in literals.into_iter().flatten() {
+                let enclosure = self.model.cut(literal).enclosure;
+                if literal.above && range.lower <= enclosure.lower {
+                    bounds.0 = self.exact_literal(literal).0;
+                } else if !literal.above && range.upper >= enclosure.upper {
+                    bounds.1 = self.exact_literal(literal).1;
+                }
+            }
+            problem.set_bounds(Constraint::Column(number), bounds);
+        }
+        problem
+    }
+
+    fn exact_literal(&self, literal: Literal) -> ExactRange {
+        let cut = self.model.cut(literal);
+        let value = cut.threshold.value.clone();
+        let end = if cut.is_strict(literal.above) { Bound::Excluded(value) } else { Bound::Included(value) };
+        if literal.above { (end, Bound::Unbounded) } else { (Bound::Unbounded, end) }
+    }
+
+    /// The factors of a row's value and form, and the range of that combination.
+    fn exact_content(&self, number: usize) -> (Rational, Rational, ExactRange) {
+        let row = &self.rows[number];
+        let range = match row.content {
+            Content::Facet(facet) => return facet.exact(),
+            Content::Bound { literal, .. } => literal.map_or(closed(Interval::ALL), |l| self.exact_literal(l)),
+            Content::Sign if self.reduction.roles[row.variable] == Role::Passed => closed(NONNEGATIVE),
+            Content::Sign => closed(NONPOSITIVE),
+            Content::Cutoff => (Bound::Unbounded, self.cutoff.clone().map_or(Bound::Unbounded, Bound::Excluded)),
+        };
+        let (on_value, on_form) = row.content.factors();
+        (exact(on_value), exact(on_form), range)
+    }
+
+    fn include(&mut self, part: &mut Part, constraint: Constraint) {
+        let Constraint::Row(number) = constraint else { return };
+        if part.numbers.contains_key(&number) {
+            return;
+        }
+        let (on_value, on_form, (lower, upper)) = self.exact_content(number);
+        let (mut terms, constant) = self.expand(self.rows[number].variable, on_value, on_form);
+        terms.push((self.margin(), exact(self.margin_factor(&self.rows[number]))));
+        let moved = |bound: Bound<Rational>| bound.map(|end| &end - &constant);
+        part.numbers.insert(number, part.problem.add_row(terms, (moved(lower), moved(upper))));
+    }
+
+    /// `on_value·v + on_form·s` of one variable, as terms over the columns and a constant.
+    fn expand(&mut self, variable: usize, on_value: Rational, on_form: Rational) -> (Vec<(usize, Rational)>, Rational) {
+        let (mut terms, mut constant) = (Vec::new(), Rational::ZERO);
+        let mut pending = BTreeMap::from([(variable, on_value)]);
+        let mut on_form = Some(on_form);
+        while let Some((variable, on_value)) = pending.pop_last() {
+            let mut factor = on_form.take().unwrap_or(Rational::ZERO);
+            match self.reduction.roles[variable] {
+                Role::Column(column) => terms.push((column, on_value)),
+                Role::Passed => factor += on_value,
+                Role::Zero => {}
+            }
+            let Some(form) = self.model.exact_form(variable).filter(|_| !factor.is_zero()) else { continue };
+            constant += &factor * form.constant();
+            for &(operand, ref coefficient) in form.terms() {
+                self.work += EXACT_COST;
+                if self.reduction.roles[operand] != Role::Zero {
+                    *pending.entry(operand).or_default() += &factor * coefficient;
+                }
+            }
+        }
+        (terms, constant)
+    }
+
+    /// The value and the form of every variable at a point of the relaxation.
+    fn exact_values(&self, point: &[Rational]) -> (Vec<Rational>, Vec<Rational>) {
+        let (mut values, mut forms) = (Vec::new(), Vec::new());
+        for (variable, role) in self.reduction.roles.iter().enumerate() {
+            let form = self.model.exact_form(variable).map_or(Rational::ZERO, |form| form.evaluate(&values));
+            values.push(match role {
+                Role::Column(column) => point[*column].clone(),
+                Role::Passed => form.clone(),
+                Role::Zero => Rational::ZERO,
+            });
+            forms.push(form);
+        }
+        (values, forms)
+    }
+}

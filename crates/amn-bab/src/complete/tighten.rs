@@ -1,0 +1,89 @@
+//! Tightening the ranges of forms by LP, where experience says that it pays.
+
+use amn_core::Budget;
+use amn_lp::Status;
+
+use super::domain::Domain;
+use super::lagrangian::Target;
+use super::model::Model;
+use super::propagate::{Conflict, Propagator};
+use super::relaxation::Relaxation;
+use super::rounding::{at_least, at_most, least_end};
+
+/// An end is worth an LP if it usually moves by this share of its distance from the kink.
+const WORTHWHILE: f64 = 0.1;
+/// The weight of the latest attempt in that average.
+const FORGETTING: f64 = 0.3;
+/// By how much the hope for an end grows each time that it is passed over.
+const PATIENCE: f64 = 0.002;
+
+pub(super) struct Tightener {
+    /// The expected relative gain for the lower and the upper end of each unit's form.
+    hopes: Vec<[f64; 2]>,
+}
+
+impl Tightener {
+    pub(super) fn new(model: &Model) -> Self {
+        Self { hopes: vec![[2.0 * WORTHWHILE; 2]; model.variables()] }
+    }
+
+    /// Tightens the units that the LP's optimum leans on, and tells whether any range shrank.
+    pub(super) fn run(
+        &mut self,
+        model: &Model,
+        domain: &mut Domain,
+        relaxation: &mut Relaxation,
+        pressures: &[f64],
+        budget: &Budget,
+    ) -> Result<bool, Conflict> {
+        let mut attempted = false;
+        for column in model.inputs..pressures.len() {
+            let variable = relaxation.reduction.columns[column].variable;
+            if pressures[column] == 0.0 || model.forms[variable].terms.is_empty() {
+                continue;
+            }
+            for (end, sign) in [1.0, -1.0].into_iter().enumerate() {
+                let hope = &mut self.hopes[variable][end];
+                if domain.phase(model, variable).is_some() || budget.is_exhausted() {
+                    break;
+                } else if *hope < WORTHWHILE {
+                    *hope += PATIENCE;
+                    continue;
+                }
+                attempted = true;
+                let gain = tighten(model, domain, relaxation, variable, sign, budget)?;
+                *hope += FORGETTING * (gain - *hope);
+                relaxation.follow_column(domain, column);
+            }
+        }
+        relaxation.aim_at_goal();
+        Ok(attempted)
+    }
+}
+
+/// Raises the lower bound on `sign` times a unit's form, and returns the relative gain.
+fn tighten(
+    model: &Model,
+    domain: &mut Domain,
+    relaxation: &mut Relaxation,
+    variable: usize,
+    sign: f64,
+    budget: &Budget,
+) -> Result<f64, Conflict> {
+    let target = Target::Form { variable, sign };
+    relaxation.aim_at(target);
+    let new = match relaxation.solve(budget) {
+        Status::Optimal => relaxation.lower_bound(domain, target),
+        Status::Infeasible if relaxation.lower_bound(domain, Target::Zero) > 0.0 => return Err(Conflict),
+        _ => return Ok(0.0),
+    };
+    let old = sign * least_end(domain.forms[variable], sign);
+    if new <= old {
+        return Ok(0.0);
+    }
+    let range = if sign > 0.0 { at_least(new) } else { at_most(-new) };
+    let mut propagator = Propagator::new(model, domain);
+    propagator.restrict_form(variable, range)?;
+    propagator.run(&mut relaxation.work)?;
+    Ok(if old.is_finite() { ((new - old) / old.abs().max(new.abs())).min(1.0) } else { 1.0 })
+}

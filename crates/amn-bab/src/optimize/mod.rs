@@ -1,0 +1,123 @@
+//! Minimisation: best-first branch and bound, helped by the engines that only decide.
+//!
+//! The search proves the exact infimum unless ties make that dear; then it settles for the
+//! budget's tolerance. Large boxed networks suit LP relaxations badly. For them the search only
+//! improves points, and the faster engines answer "is anything better than this?".
+
+use amn_core::{Budget, Evidence, Optimum, Outcome, Partial, Query, Rational, Relation, Result, Solution, Witness};
+
+use crate::complete::{Model, Progress, Region, Search};
+
+/// The work between two reports of progress.
+const SLICE: u64 = 20_000_000;
+/// The work on ties after which the exact infimum is given up, if it is also a third of all work.
+const TIE_WORK: u64 = 50_000_000;
+/// The share of the remaining time that the deciding engines get. The rest raises the proven bound.
+const DECIDING_SHARE: f64 = 0.85;
+
+/// Minimises the objective of `query`, which `model` was lowered from.
+pub(crate) fn minimize(
+    query: &Query,
+    model: &Model,
+    region: Region,
+    budget: &Budget,
+    decide: impl Fn(&Query, &Budget) -> Result<Outcome>,
+) -> Result<Optimum> {
+    let mut task = Task { query, budget, search: Search::minimising(model, region) };
+    let mut may_delegate = task.search.is_boxed_network();
+    while task.search.run(budget, SLICE) == Progress::Paused {
+        if budget.is_exhausted() {
+            return Ok(task.partial()?.stopped_by(budget.stopped()));
+        }
+        task.report();
+        let ties = task.search.exact_work();
+        if ties > TIE_WORK && 3 * ties > task.search.work() {
+            task.allow_gap();
+        }
+        if std::mem::take(&mut may_delegate) && task.delegate(&decide)? {
+            break;
+        }
+    }
+    task.conclude(&decide)
+}
+
+struct Task<'a> {
+    query: &'a Query,
+    budget: &'a Budget,
+    search: Search<'a>,
+}
+
+impl Task<'_> {
+    fn allow_gap(&self) {
+        self.search.record().allow_gap(self.budget.gap_at(&Rational::ZERO) / Rational::from(2));
+    }
+
+    /// Asks for ever better points, and tells whether it came to the end of them.
+    fn delegate(&mut self, decide: impl Fn(&Query, &Budget) -> Result<Outcome>) -> Result<bool> {
+        self.allow_gap();
+        let share = match self.budget.remaining() {
+            Some(time) => self.budget.clone().with_timeout(time.mul_f64(DECIDING_SHARE)),
+            None => self.budget.clone(),
+        };
+        while !self.search.record().is_final() {
+            let cutoff = self.search.record().cutoff();
+            let asked = match &cutoff {
+                Some(cutoff) => self.query.at_level(Relation::Lt, cutoff.clone())?,
+                None => self.query.without_objective(),
+            };
+            match decide(&asked, &share)? {
+                Outcome::Sat(witness) => self.search.adopt(witness.point(), &share),
+                Outcome::Unsat(_) => return Ok(true),
+                _ => {}
+            }
+            if self.search.record().cutoff() == cutoff && !self.search.record().is_final() {
+                return Ok(false);
+            }
+            self.report();
+        }
+        Ok(true)
+    }
+
+    fn best(&self) -> Result<Option<(Witness, Rational)>> {
+        let Some(best) = self.search.record().best() else { return Ok(None) };
+        let value = self.search.objective_at(&best.inputs);
+        Ok(Some((Witness::new(self.query, best.inputs)?, value)))
+    }
+
+    fn bound(&self) -> Option<Rational> {
+        let (open, cutoff) = (self.search.least_open_bound(), self.search.record().cutoff());
+        Rational::from_f64(open).map(|open| cutoff.map_or(open.clone(), |cutoff| cutoff.min(open)))
+    }
+
+    fn partial(&self) -> Result<Partial> {
+        Ok(Partial::new(self.best()?, self.bound()))
+    }
+
+    fn report(&self) {
+        let mut progress = amn_core::Progress::default();
+        progress.nodes = self.search.nodes();
+        progress.best = self.search.record().best().and_then(|best| best.infimum).map(|v| v.to_f64());
+        progress.bound = self.bound().map(|bound| bound.to_f64());
+        self.budget.report(&progress);
+    }
+
+    /// The answer, once nothing is left below the cutoff.
+    fn conclude(&self, decide: impl Fn(&Query, &Budget) -> Result<Outcome>) -> Result<Optimum> {
+        let Some((mut witness, mut value)) = self.best()? else {
+            return Ok(Optimum::Infeasible(Evidence::Exact));
+        };
+        let Some(bound) = self.search.record().cutoff().filter(|_| !self.search.record().is_final()) else {
+            return Ok(Optimum::Unbounded(witness));
+        };
+        // An infimum that is not attained may have to be approached more closely than the LP did.
+        if &value - &bound > self.budget.gap_at(&value) {
+            let level = &bound + self.budget.gap_at(&bound);
+            match decide(&self.query.at_level(Relation::Le, level)?, self.budget)? {
+                Outcome::Sat(closer) => witness = closer,
+                stopped => return Ok(Partial::new(Some((witness, value)), Some(bound)).stopped_by(stopped)),
+            }
+            value = self.search.objective_at(witness.point());
+        }
+        Ok(Optimum::Optimal(Solution::new(witness, value, bound, Evidence::Exact)))
+    }
+}
