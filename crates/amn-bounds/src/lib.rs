@@ -13,6 +13,8 @@
 
 mod bounds;
 mod circuit;
+#[doc(hidden)]
+pub mod flat;
 mod implied;
 mod interval;
 mod propagate;
