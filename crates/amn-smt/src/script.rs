@@ -1,0 +1,92 @@
+//! Problems given as SMT-LIB text, for what a query cannot say: products of unknowns, integers.
+
+use std::collections::BTreeMap;
+
+use amn_core::Rational;
+
+/// SMT-LIB declarations and assertions, some of them named so that a conflict can be explained.
+///
+/// ```
+/// let mut script = amn_smt::Script::new("(declare-const w Real)");
+/// script.assert_named("first row", "(= (* w w) 2)");
+/// assert!(script.to_string().contains("(assert (= (* w w) 2)"));
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct Script {
+    text: String,
+    named: Vec<(String, String)>,
+}
+
+impl Script {
+    /// A script of declarations, definitions and assertions. It needs no `check-sat`.
+    pub fn new(text: impl Into<String>) -> Self {
+        Self { text: text.into(), named: Vec::new() }
+    }
+
+    /// Asserts the Boolean `term`. The name, which can be any text, stands for it in a core.
+    pub fn assert_named(&mut self, name: impl Into<String>, term: impl Into<String>) {
+        self.named.push((name.into(), term.into()));
+    }
+
+    /// The names of the named assertions, in order.
+    pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.named.iter().map(|(name, _)| name.as_str())
+    }
+
+    /// The script with only the named assertions at the positions `kept`.
+    pub(crate) fn text_with(&self, kept: impl IntoIterator<Item = usize>) -> String {
+        let mut text = format!("{}\n", self.text);
+        for (name, term) in kept.into_iter().map(|position| &self.named[position]) {
+            text += &format!("(assert {term}) ; {}\n", name.escape_default());
+        }
+        text
+    }
+}
+
+impl std::fmt::Display for Script {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&self.text_with(0..self.named.len()))
+    }
+}
+
+/// The answer to a [`Script`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum ScriptOutcome {
+    /// The assertions hold under these values.
+    Sat(Model),
+    /// The assertions contradict each other.
+    Unsat {
+        /// Named assertions that suffice for that, together with the unnamed ones. The list is
+        /// shortened while that is cheap, so it need not be minimal.
+        core: Vec<String>,
+    },
+    /// The solver gave up, or was cancelled, for this reason.
+    Unknown(String),
+    /// The deadline passed.
+    TimedOut,
+}
+
+/// Values of a script's real and integer constants.
+#[derive(Clone, Debug, Default)]
+pub struct Model {
+    values: BTreeMap<String, (Rational, bool)>,
+}
+
+impl Model {
+    /// The value of a constant, or `None` if any value will do. An irrational value is cut to 60
+    /// decimal places.
+    pub fn value(&self, name: &str) -> Option<&Rational> {
+        self.values.get(name).map(|(value, _)| value)
+    }
+
+    /// False if the constant is irrational, so that [`value`](Self::value) only approximates it.
+    pub fn is_exact(&self, name: &str) -> bool {
+        self.values.get(name).is_none_or(|&(_, exact)| exact)
+    }
+
+    #[cfg(feature = "z3")]
+    pub(crate) fn insert(&mut self, name: String, value: Rational, exact: bool) {
+        self.values.insert(name, (value, exact));
+    }
+}

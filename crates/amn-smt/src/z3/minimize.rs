@@ -1,0 +1,110 @@
+//! Bisection in one z3 solver, which keeps what it learns from level to level.
+//!
+//! z3's own optimiser has returned wrong optima under strict inequalities
+//! (<https://github.com/Z3Prover/z3/issues/5314>), so only its decisions are used. Each point that it finds
+//! slides down its piece by an exact linear program. That lands on vertices, shows unboundedness, and
+//! makes the search finite, as no piece is met twice.
+
+use amn_bounds::flat::{Encoding, Flat, Linear, Sense};
+use amn_core::{
+    Budget, Error, Evidence, Optimum, Outcome, Partial, Progress, Query, Rational, Result, Solution, Witness,
+};
+use amn_lp::Problem;
+
+use super::session::{Reply, Session};
+use crate::encode::{Assertions, compare, flatten};
+
+/// The linear program needs memory in the square of this.
+const MAX_COLUMNS: usize = 4000;
+
+pub(super) fn minimize(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Optimum> {
+    let Some(flat) = flatten(query, encoding, budget)? else {
+        return Ok(Partial::default().stopped_by(budget.stopped()));
+    };
+    // Lowering drops the objective only with a formula that is plainly false.
+    let Some(objective) = &flat.objective else { return Ok(Optimum::Infeasible(Evidence::Exact)) };
+    let mut session = Session::new(Assertions(&flat).to_string());
+    let mut known = Partial::new(None, Rational::from_f64(objective.range.lower));
+    let (mut step, mut nodes) = (Rational::ONE, 0);
+    loop {
+        // Odd rounds ask whether the best point is good enough already, which it often is.
+        let level = match (&known.best, &known.bound) {
+            (None, _) => None,
+            (Some((witness, value)), Some(bound)) if value - bound <= budget.gap_at(value) => {
+                return Ok(Optimum::Optimal(Solution::new(
+                    witness.clone(),
+                    value.clone(),
+                    bound.clone(),
+                    Evidence::Exact,
+                )));
+            }
+            (Some((_, value)), _) if nodes % 2 == 1 => {
+                let gap = budget.gap_at(value);
+                Some((value - &gap).simplest_between(&(value - gap / Rational::from(2))))
+            }
+            (Some((_, value)), Some(bound)) => {
+                let margin = (value - bound) * Rational::from(7) / Rational::from(16);
+                Some((bound + &margin).simplest_between(&(value - &margin)))
+            }
+            (Some((_, value)), None) => {
+                step = &step + &step;
+                Some((value - &step).floor())
+            }
+        };
+        report(&known, nodes, budget);
+        nodes += 1;
+        let question = level.as_ref().map_or("(assert true)".into(), |level| at_most(&flat, &objective.form, level));
+        let point = match session.check(&question, || budget.is_exhausted()) {
+            Reply::Sat(model) => super::point(&model, &flat),
+            Reply::Unsat if level.is_none() => return Ok(Optimum::Infeasible(Evidence::Exact)),
+            Reply::Unsat => {
+                known.bound = level;
+                continue;
+            }
+            reply => {
+                return super::outcome(reply, query, &flat, budget).map(|stopped: Outcome| known.stopped_by(stopped));
+            }
+        };
+        let mut candidates = match best_on_piece(&flat, &objective.form, &point, budget) {
+            Some(amn_lp::Solution::Unbounded { .. }) => return Ok(Optimum::Unbounded(Witness::new(query, point)?)),
+            Some(amn_lp::Solution::Optimal { point: lowest, .. }) => vec![lowest[..point.len()].to_vec()],
+            _ => Vec::new(),
+        };
+        candidates.push(point);
+        for point in candidates {
+            let wrong = || Error::Solver("z3 returned a point that does not satisfy the query".into());
+            let value = query.objective_at(&point)?.ok_or_else(wrong)?;
+            if known.best.as_ref().is_none_or(|best| value < best.1) {
+                known.best = Some((Witness::new(query, point)?, value));
+            }
+        }
+    }
+}
+
+/// The commands that require `objective <= level`.
+fn at_most(flat: &Flat, objective: &Linear, level: &Rational) -> String {
+    let declare = |term: &(usize, Rational)| format!("(declare-const {} Real)", flat.variables[term.0].name);
+    let declarations: String = objective.terms.iter().map(declare).collect();
+    let limit = Sense::AtMost.of(objective.minus(&Linear::constant(level.clone())));
+    format!("{declarations}(assert {})", compare(flat, &limit))
+}
+
+fn best_on_piece(flat: &Flat, objective: &Linear, point: &[Rational], budget: &Budget) -> Option<amn_lp::Solution> {
+    if flat.variables.len() > MAX_COLUMNS {
+        return None;
+    }
+    let mut problem = Problem::new(flat.variables.len());
+    problem.set_costs(objective.terms.iter().cloned());
+    for row in flat.piece_at(point)? {
+        problem.add_row(row.form.terms.iter().cloned(), row.allowed());
+    }
+    Some(problem.solve(budget))
+}
+
+fn report(known: &Partial, nodes: u64, budget: &Budget) {
+    let mut progress = Progress::default();
+    progress.nodes = nodes;
+    progress.best = known.best.as_ref().map(|best| best.1.to_f64());
+    progress.bound = known.bound.as_ref().map(Rational::to_f64);
+    budget.report(&progress);
+}
