@@ -1,0 +1,172 @@
+//! The loop in which CBC proposes a pattern of the binaries, and an exact linear program judges it.
+
+use amn_core::{Budget, Error, Evidence, Optimum, Partial, Progress, Query, Rational, Result, Solution, Witness};
+use amn_lp::Constraint;
+
+use super::run::{Proposal, propose};
+use crate::program::{Program, Switch};
+use crate::ranges::MAX_COLUMNS;
+use crate::scaling::Scaled;
+
+struct Search<'a> {
+    query: &'a Query,
+    program: &'a Program,
+    budget: &'a Budget,
+    best: Option<(Witness, Rational)>,
+    /// The exact infimum over the excluded patterns, if any of them is feasible.
+    excluded_floor: Option<Rational>,
+    /// CBC's bound on the other patterns.
+    open_floor: Option<Rational>,
+}
+
+/// What the exact solve of one pattern leads to.
+enum Step {
+    /// Every pattern but those with one of these switches on is dealt with.
+    Exclude(Vec<Switch>),
+    Finish(Optimum),
+}
+
+pub(super) fn search(query: &Query, program: &Program, budget: &Budget) -> Result<Optimum> {
+    let mut search = Search { query, program, budget, best: None, excluded_floor: None, open_floor: None };
+    if program.columns.len() > MAX_COLUMNS {
+        let reason =
+            format!("more than {MAX_COLUMNS} real columns are too many to check exactly; use the bab back-end");
+        return Ok(search.unknown(reason));
+    }
+    // Without an integer column CBC prints, and reports no status (coin_cbc issue 25). Nor is it needed.
+    if program.binaries == 0 {
+        return Ok(match search.judge(&[])? {
+            Step::Exclude(_) => search.exhausted(Evidence::Exact),
+            Step::Finish(optimum) => optimum,
+        });
+    }
+    match Scaled::new(program) {
+        Ok(scaled) => search.run(scaled),
+        Err(reason) => Ok(search.unknown(reason)),
+    }
+}
+
+impl Search<'_> {
+    fn run(mut self, mut scaled: Scaled) -> Result<Optimum> {
+        // CBC can call an unbounded program infeasible. A ray moves no binary, so every feasible pattern
+        // has it: the first one, found without costs, settles whether there is a floor.
+        let falls = |&(column, cost): &(usize, f64)| {
+            (if cost > 0.0 { scaled.ranges[column].lower } else { scaled.ranges[column].upper }).is_infinite()
+        };
+        let mut held_back = if scaled.costs.iter().any(falls) { std::mem::take(&mut scaled.costs) } else { Vec::new() };
+        let mut patterns = 0;
+        loop {
+            let (pattern, cost_bound, finished) = match propose(&scaled, self.program.binaries, self.budget) {
+                Proposal::Optimal { pattern, bound } => (pattern, Some(bound), true),
+                Proposal::Unfinished { pattern } => (pattern, None, false),
+                Proposal::Infeasible => return Ok(self.exhausted(Evidence::Numerical)),
+                Proposal::Failed(reason) => return Ok(self.unknown(reason)),
+                Proposal::Stopped => return Ok(self.stopped()),
+            };
+            if let Some(bound) = cost_bound.filter(|_| held_back.is_empty()) {
+                self.open_floor =
+                    Rational::from_f64(bound * scaled.cost_unit).map(|b| b + &self.program.objective.constant);
+            }
+            let escapes = match self.judge(&pattern)? {
+                Step::Exclude(escapes) => escapes,
+                Step::Finish(optimum) => return Ok(optimum),
+            };
+            if escapes.is_empty() {
+                return Ok(self.exhausted(Evidence::Exact));
+            }
+            if let Some(optimum) = self.closed(Evidence::Numerical).filter(|_| finished && self.agrees_with_cbc()) {
+                return Ok(optimum);
+            }
+            scaled.rows.push(self.program.choice_row(&escapes));
+            if self.best.is_some() {
+                scaled.costs.append(&mut held_back);
+            }
+            patterns += 1;
+            self.report(patterns);
+        }
+    }
+
+    /// Solves one pattern exactly. The multipliers say which switches its answer rests on.
+    fn judge(&mut self, pattern: &[bool]) -> Result<Step> {
+        let (mut problem, switches) = self.program.linear_program(Some(pattern));
+        problem.set_costs(self.program.objective.terms.iter().cloned());
+        let multipliers = match problem.solve(self.budget) {
+            amn_lp::Solution::Infeasible { multipliers, .. } => multipliers,
+            amn_lp::Solution::Optimal { point, infimum, multipliers, .. } => {
+                let value = self.program.objective.at(&point);
+                if self.best.as_ref().is_none_or(|best| value < best.1) {
+                    self.best = Some((self.witness(point)?, value));
+                }
+                let infimum = infimum + &self.program.objective.constant;
+                self.excluded_floor = self.excluded_floor.take().into_iter().chain([infimum]).min();
+                multipliers
+            }
+            amn_lp::Solution::Unbounded { point, .. } => {
+                return Ok(Step::Finish(Optimum::Unbounded(self.witness(point)?)));
+            }
+            _ => return Ok(Step::Finish(self.stopped())),
+        };
+        let escape = |(constraint, _): &(Constraint, Rational)| match constraint {
+            Constraint::Row(row) => switches[*row].map(|switch| !switch),
+            Constraint::Column(_) => None,
+        };
+        let mut escapes: Vec<_> = multipliers.iter().filter_map(escape).collect();
+        escapes.sort();
+        escapes.dedup();
+        Ok(Step::Exclude(escapes))
+    }
+
+    fn witness(&self, mut point: Vec<Rational>) -> Result<Witness> {
+        point.truncate(self.query.graph().input_len());
+        match self.query.holds_at(&point)? {
+            true => Witness::new(self.query, point),
+            false => Err(Error::Solver("CBC returned binaries that break its own rows".into())),
+        }
+    }
+
+    /// False if an exact point clearly beats CBC's bound, which then deserves no trust.
+    fn agrees_with_cbc(&self) -> bool {
+        self.best.iter().zip(&self.open_floor).all(|((_, value), floor)| floor - value <= self.budget.gap_at(value))
+    }
+
+    fn bound(&self) -> Option<Rational> {
+        let open = self.open_floor.as_ref()?;
+        Some(self.excluded_floor.as_ref().map_or(open, |excluded| excluded.min(open)).clone())
+    }
+
+    /// The optimum, if the gap is closed.
+    fn closed(&self, evidence: Evidence) -> Option<Optimum> {
+        let ((witness, value), bound) = (self.best.as_ref()?, self.bound()?);
+        (value - &bound <= self.budget.gap_at(value))
+            .then(|| Optimum::Optimal(Solution::new(witness.clone(), value.clone(), bound, evidence)))
+    }
+
+    /// The answer when no pattern is left.
+    fn exhausted(mut self, evidence: Evidence) -> Optimum {
+        if self.best.is_none() {
+            return Optimum::Infeasible(evidence);
+        }
+        self.open_floor = self.excluded_floor.clone();
+        self.closed(evidence).unwrap_or_else(|| {
+            self.unknown("the best value is not attained, and the tolerance is too fine for this back-end".into())
+        })
+    }
+
+    fn unknown(&self, reason: String) -> Optimum {
+        Optimum::Unknown(Partial::new(self.best.clone(), self.bound()), reason)
+    }
+
+    fn stopped(&self) -> Optimum {
+        Partial::new(self.best.clone(), self.bound()).stopped_by(self.budget.stopped())
+    }
+
+    fn report(&self, patterns: u64) {
+        let mut progress = Progress::default();
+        progress.nodes = patterns;
+        if self.query.objective().is_some() {
+            progress.best = self.best.as_ref().map(|best| best.1.to_f64());
+            progress.bound = self.bound().map(|bound| bound.to_f64());
+        }
+        self.budget.report(&progress);
+    }
+}
