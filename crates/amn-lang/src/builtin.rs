@@ -1,0 +1,95 @@
+//! The names of the built-in functions.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Builtin {
+    Mux,
+    Relu,
+    Abs,
+    Sign,
+    Sat,
+    Deadzone,
+    Max,
+    Min,
+    Sum,
+    Norm1,
+    NormInf,
+    Card,
+    Pwl,
+    Norm2,
+    Zeros,
+    Ones,
+    Eye,
+    Csv,
+    Onnx,
+    Network,
+}
+
+/// In the order of the variants: each with its name, and the forms in which it is called.
+const TABLE: [(Builtin, &str, &[&str]); 20] = [
+    (Builtin::Mux, "mux", &["x, y, z"]),
+    (Builtin::Relu, "relu", &["x"]),
+    (Builtin::Abs, "abs", &["x"]),
+    (Builtin::Sign, "sign", &["x"]),
+    (Builtin::Sat, "sat", &["x", "x, lo, hi"]),
+    (Builtin::Deadzone, "deadzone", &["x", "x, lo, hi"]),
+    (Builtin::Max, "max", &["[a; b; c]", "a, b"]),
+    (Builtin::Min, "min", &["[a; b; c]", "a, b"]),
+    (Builtin::Sum, "sum", &["v"]),
+    (Builtin::Norm1, "norm1", &["v"]),
+    (Builtin::NormInf, "norm_inf", &["v"]),
+    (Builtin::Card, "card", &["v"]),
+    (Builtin::Pwl, "pwl", &["x, xs, ys"]),
+    (Builtin::Norm2, "norm2", &["v"]),
+    (Builtin::Zeros, "zeros", &["n", "m, n"]),
+    (Builtin::Ones, "ones", &["n", "m, n"]),
+    (Builtin::Eye, "eye", &["n"]),
+    (Builtin::Csv, "csv", &["\"file\""]),
+    (Builtin::Onnx, "onnx", &["\"file\""]),
+    (Builtin::Network, "network", &["\"file\""]),
+];
+
+impl Builtin {
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        TABLE.iter().find(|row| row.1 == name).map(|row| row.0)
+    }
+
+    pub(crate) fn names<'a>() -> impl Iterator<Item = &'a str> {
+        TABLE.iter().map(|row| row.1)
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        TABLE[self as usize].1
+    }
+
+    pub(crate) fn takes(self, arguments: usize) -> bool {
+        TABLE[self as usize].2.iter().any(|form| form.split(',').count() == arguments)
+    }
+
+    pub(crate) fn usage(self) -> String {
+        let (_, name, forms) = TABLE[self as usize];
+        let forms: Vec<_> = forms.iter().map(|form| format!("`{name}({form})`")).collect();
+        format!("write {}", forms.join(" or "))
+    }
+}
+
+/// What to write for a name that other languages have.
+pub(crate) fn advice(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "sin" | "cos" | "tan" | "tanh" | "exp" | "log" | "sqrt" | "sigmoid" | "atan" => {
+            "only piecewise-affine functions exist here: write a constant's value, or a table `pwl(x, xs, ys)`"
+        }
+        "norm" => "write `norm1(v)`, `norm_inf(v)` or `norm2(v) <= t`",
+        "clip" | "clamp" | "saturate" => "write `sat(x, lo, hi)`",
+        "pi" => "numbers are exact fractions: write `let pi = 3.141592653589793`",
+        "inf" | "Inf" => "every number is finite: leave out a bound that does not apply",
+        "end" => "write the length, or leave out the end of the range: `x[1..]`",
+        "all" => "a comparison of vectors already must hold in every entry",
+        "any" => "write `max(x) > 0` to say that some entry is positive",
+        "dot" => "write `c'*x`, with `c` constant",
+        "transpose" => "write `A'`",
+        "nnz" => "write `card(v)`",
+        "mean" => "write `sum(v)/n`",
+        "load" | "csvread" | "readmatrix" => "write `csv(\"file\")`",
+        _ => return None,
+    })
+}

@@ -1,0 +1,70 @@
+//! Tasks, ready for a solver.
+
+mod caveats;
+mod draft;
+mod explanation;
+mod fields;
+mod program;
+
+pub(crate) use draft::{Assertion, Draft, Requirement};
+pub use explanation::{Explanation, FailedAssertion, NamedValue};
+pub(crate) use fields::Fields;
+pub use program::Program;
+
+use amn_control::{Contraction, Invariance, Reach};
+use amn_core::Query;
+
+use crate::kind::TaskKind;
+
+/// One task of a model file, with its loops and calls unrolled.
+#[derive(Clone, Debug)]
+pub struct Task {
+    pub(crate) name: String,
+    pub(crate) kind: TaskKind,
+    pub(crate) problem: Problem,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// What a [`Task`] asks.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Problem {
+    /// A `prove`, `find`, `minimize` or `maximize` task.
+    Program(Program),
+    /// An `invariant` task.
+    Invariant(Invariance),
+    /// A `contractive` task.
+    Contractive(Contraction),
+    /// A `reach` task.
+    Reach(Reach),
+}
+
+impl Task {
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its kind.
+    pub fn kind(&self) -> TaskKind {
+        self.kind
+    }
+
+    /// What it asks.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// The one query that decides it. A control task has none, since it may take many.
+    pub fn query(&self) -> Option<&Query> {
+        match &self.problem {
+            Problem::Program(program) => Some(program.query()),
+            _ => None,
+        }
+    }
+
+    /// What looked unintended in the task's own lines.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
