@@ -1,0 +1,133 @@
+//! The report for people.
+
+use std::io::{Result, Write};
+use std::slice;
+
+use amn::Rational;
+use amn::lang::{NamedValue, TaskKind};
+use amn::run::{Report, Verdict};
+
+use super::numbers::equation;
+
+/// Beyond these, a list is cut short; the JSON report has all of it.
+const MOST_VALUES: usize = 20;
+const MOST_STATES: usize = 30;
+const LONGEST_CERTIFICATE: usize = 3000;
+
+pub(super) fn write_report(out: &mut dyn Write, report: &Report) -> Result<()> {
+    let evidence = report.evidence.map(|evidence| format!("{evidence}, ")).unwrap_or_default();
+    writeln!(out, "{}: {} ({evidence}{:.2} s)", report.name, report.verdict, report.elapsed.as_secs_f64())?;
+    if let Some(reason) = &report.reason {
+        writeln!(out, "  {reason}")?;
+    }
+    if let Some(failed) = &report.failed_assertion {
+        writeln!(out, "  line {} fails: assert {}", failed.line, failed.text)?;
+    }
+    write_values(out, report)?;
+    write_witness(out, report)?;
+    write_trajectory(out, report)?;
+    if let Some(equilibrium) = &report.equilibrium {
+        write_value(out, "  ", "equilibrium", equilibrium)?;
+    }
+    match &report.certificate {
+        Some(text) if text.len() > LONGEST_CERTIFICATE => {
+            writeln!(out, "  certificate: {} lines of model text, see --json", text.lines().count())
+        }
+        Some(text) => {
+            writeln!(out, "  certificate, to append to the file:")?;
+            text.lines().filter(|line| !line.starts_with('#')).try_for_each(|line| writeln!(out, "    {line}"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// The objective or the rate, and its bound where that differs.
+fn write_values(out: &mut dyn Write, report: &Report) -> Result<()> {
+    let (value, bound) = match (report.kind, report.verdict.succeeded()) {
+        (TaskKind::Contractive, _) => ("least rate", "lower bound"),
+        (TaskKind::Maximize, Some(_)) => ("maximum", "upper bound"),
+        (TaskKind::Maximize, None) => ("best value found", "upper bound"),
+        (_, Some(_)) => ("minimum", "lower bound"),
+        (_, None) => ("best value found", "lower bound"),
+    };
+    let gap = report.bound.as_ref().filter(|&bound| Some(bound) != report.value.as_ref());
+    for (name, number) in [(value, report.value.as_ref()), (bound, gap)] {
+        number.map_or(Ok(()), |number| write_value(out, "  ", name, slice::from_ref(number)))?;
+    }
+    Ok(())
+}
+
+fn write_witness(out: &mut dyn Write, report: &Report) -> Result<()> {
+    let Some(unknowns) = &report.witness else { return Ok(()) };
+    let heading = match report.verdict {
+        Verdict::Refuted => "counterexample",
+        Verdict::Unbounded => "a point that meets the requirements",
+        _ => "witness",
+    };
+    // A run shows its own first state.
+    let repeats_run = |value: &NamedValue| report.trajectory.len() > 1 && value.name == "x";
+    let unknowns: Vec<_> = unknowns.iter().filter(|value| !repeats_run(value)).collect();
+    let heading = if report.trajectory.len() > 1 { "disturbances, in time order" } else { heading };
+    write_group(out, heading, &unknowns)?;
+
+    let is_new = |value: &&NamedValue| !unknowns.contains(value);
+    match &report.failed_assertion {
+        Some(failed) => {
+            let there: Vec<_> = failed.values.iter().filter(is_new).collect();
+            write_group(out, &format!("at line {}", failed.line), &there)?;
+            let others = report.values.iter().filter(|value| !there.contains(value));
+            write_group(out, "at the end of the task", &others.collect::<Vec<_>>())
+        }
+        None => write_group(out, "at the end of the task", &report.values.iter().collect::<Vec<_>>()),
+    }
+}
+
+fn write_group(out: &mut dyn Write, heading: &str, values: &[&NamedValue]) -> Result<()> {
+    if !values.is_empty() {
+        writeln!(out, "  {heading}:")?;
+    }
+    values.iter().take(MOST_VALUES).try_for_each(|value| write_value(out, "    ", &value.name, &value.entries))?;
+    if values.len() > MOST_VALUES {
+        writeln!(out, "    … {} more, see --json", values.len() - MOST_VALUES)?;
+    }
+    Ok(())
+}
+
+fn write_trajectory(out: &mut dyn Write, report: &Report) -> Result<()> {
+    let run = &report.trajectory;
+    if run.len() < 2 {
+        return Ok(());
+    }
+    let ending = if report.kind == TaskKind::Lyapunov { "" } else { ", which breaks the claim at its last step" };
+    writeln!(out, "  run{ending}:")?;
+    let skipped = MOST_STATES / 2..run.len().saturating_sub(MOST_STATES / 2);
+    for (step, state) in run.iter().enumerate() {
+        if !skipped.contains(&step) {
+            write_value(out, "    ", &format!("x({step})"), state)?;
+        } else if step == skipped.start {
+            writeln!(out, "    … {} more, see --json", skipped.len())?;
+        }
+    }
+    Ok(())
+}
+
+fn write_value(out: &mut dyn Write, indent: &str, name: &str, entries: &[Rational]) -> Result<()> {
+    let continuation = " ".repeat(indent.len() + name.chars().count().min(20) + " = [".len());
+    writeln!(out, "{indent}{name} {}", equation(entries, &continuation))
+}
+
+/// `3 tasks: 2 proved, 1 refuted`, if there are several.
+pub(super) fn write_summary(out: &mut dyn Write, reports: &[Report]) -> Result<()> {
+    if reports.len() < 2 {
+        return Ok(());
+    }
+    let mut counts: Vec<(Verdict, usize)> = Vec::new();
+    for report in reports {
+        match counts.iter_mut().find(|(verdict, _)| *verdict == report.verdict) {
+            Some((_, count)) => *count += 1,
+            None => counts.push((report.verdict, 1)),
+        }
+    }
+    let counts: Vec<_> = counts.iter().map(|(verdict, count)| format!("{count} {verdict}")).collect();
+    writeln!(out, "\n{} tasks: {}", reports.len(), counts.join(", "))
+}

@@ -1,0 +1,30 @@
+//! Reports on control tasks.
+
+use amn_control::Verdict as Finding;
+use amn_core::Evidence;
+use amn_lang::NamedValue;
+
+use super::report::Analysis;
+use super::{Report, Verdict};
+
+/// Records the outcome of an `invariant`, `contractive` or `reach` task.
+pub(super) fn record(found: amn_control::Report, report: &mut Report) {
+    match found.verdict() {
+        Finding::Proved(evidence) => report.conclude(Verdict::Proved, *evidence),
+        Finding::Refuted(run) => {
+            report.conclude(Verdict::Refuted, Evidence::Exact);
+            let disturbances = Some(run.inputs().concat()).filter(|joined| !joined.is_empty());
+            let state = NamedValue::new("x", run.start().to_vec());
+            report.witness = Some([state].into_iter().chain(disturbances.map(|w| NamedValue::new("w", w))).collect());
+            report.trajectory = run.states().to_vec();
+        }
+        Finding::TimedOut => report.verdict = Verdict::TimedOut,
+        Finding::Unknown(reason) => report.give_up(reason.clone()),
+        other => report.give_up(other.to_string()),
+    }
+    if let Some(rate) = found.least_rate() {
+        (report.value, report.bound) = (rate.upper.clone(), Some(rate.lower.clone()));
+    }
+    report.warnings.extend_from_slice(found.warnings());
+    report.analysis = Some(Analysis::Safety(found));
+}

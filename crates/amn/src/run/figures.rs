@@ -1,0 +1,56 @@
+//! Pictures of a task's result.
+
+use amn_core::{Budget, Solver};
+use amn_lang::{NamedValue, Problem, Task};
+use amn_plot::{Figure, Layer, Marker, Plot};
+
+use super::report::Analysis;
+use super::{Report, RunError};
+
+/// More plots than this in one figure are too small to read.
+const MOST_PLOTS: usize = 6;
+
+/// The figures for a task's report, each with a file stem that starts with the task's name.
+///
+/// A control task shows its sets and runs, for which it may ask the solver again. Any other task
+/// shows its witness, and has no figure without one.
+///
+/// # Errors
+/// If the report belongs to another task, or the solver fails.
+pub fn figures(
+    task: &Task,
+    report: &Report,
+    solver: &dyn Solver,
+    budget: &Budget,
+) -> Result<Vec<(String, Figure)>, RunError> {
+    let one = |figure| vec![(task.name().to_owned(), figure)];
+    let drawn = match (task.problem(), &report.analysis) {
+        (Problem::Invariant(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
+        (Problem::Contractive(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
+        (Problem::Reach(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
+        _ => Ok(witness_figure(report).map(one).unwrap_or_default()),
+    };
+    drawn.map_err(|cause| RunError::new(task, cause))
+}
+
+/// Each unknown against its index, which makes a schedule of a sequence of inputs.
+fn witness_figure(report: &Report) -> Option<Figure> {
+    let unknowns = report.witness.as_deref().filter(|unknowns| !unknowns.is_empty())?;
+    let mut title = format!("{}: {}", report.name, report.verdict);
+    if let Some(value) = &report.value {
+        title += &format!(", value {}", value.to_f64() as f32);
+    }
+    Some(Figure::column(unknowns.iter().take(MOST_PLOTS).map(schedule)).title(title).plot_size(640, 260))
+}
+
+fn schedule(unknown: &NamedValue) -> Plot {
+    let mut points: Vec<_> =
+        (0..).zip(&unknown.entries).map(|(index, entry)| [f64::from(index), entry.to_f64()]).collect();
+    let markers = Layer::markers(points.clone(), Marker::Circle).color(amn_plot::Color::BLUE);
+    // The last entry lasts one step, like the others.
+    points.extend(points.last().map(|&[index, entry]| [index + 1.0, entry]));
+    Plot::new()
+        .x_label("index")
+        .y_label(&unknown.name)
+        .layers([Layer::steps(points).color(amn_plot::Color::BLUE), markers])
+}

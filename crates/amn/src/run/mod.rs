@@ -1,0 +1,75 @@
+//! Runs the tasks of a model file with any solver.
+//!
+//! ```
+//! use amn::lang::Model;
+//! use amn::prelude::*;
+//! use amn::run::{Verdict, run_task};
+//!
+//! let text = "
+//!     maximize gain {
+//!       var x
+//!       require abs(x) <= 1
+//!       objective sat(3*x) - x
+//!     }";
+//! let task = Model::parse(text, "gain.amn")?.task("gain")?;
+//! let report = run_task(&task, &BranchAndBound::default(), &Budget::new())?;
+//! assert_eq!(report.verdict, Verdict::Optimal);
+//! assert!((report.value.unwrap().to_f64() - 2.0 / 3.0).abs() <= 1e-6);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod control;
+mod figures;
+mod json;
+mod program;
+mod report;
+
+use std::time::Instant;
+
+use amn_control::Error;
+use amn_core::{Budget, Solver};
+use amn_lang::{Problem, Task};
+
+pub use figures::figures;
+pub use json::to_json;
+pub use report::{Report, Verdict};
+
+/// Why a task could not be run or drawn. A claim that is false or undecided is no error.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("task `{task}`: {cause}")]
+pub struct RunError {
+    task: String,
+    cause: Error,
+}
+
+impl RunError {
+    fn new(task: &Task, cause: Error) -> Self {
+        Self { task: task.name().to_owned(), cause }
+    }
+}
+
+/// Decides a task. If the solver fails or cannot take it, the verdict is unknown, with that reason.
+///
+/// # Errors
+/// If the parts of a control claim do not fit together.
+pub fn run_task(task: &Task, solver: &dyn Solver, budget: &Budget) -> Result<Report, RunError> {
+    let start = Instant::now();
+    let mut report = Report::new(task.name(), task.kind(), Verdict::Unknown);
+    report.warnings = task.warnings().to_vec();
+    let result = match task.problem() {
+        Problem::Program(program) => program::run(program, solver, budget, &mut report).map_err(Error::from),
+        Problem::Invariant(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
+        Problem::Contractive(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
+        Problem::Reach(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
+        _ => Err(amn_core::Error::Unsupported(format!("`{}` tasks cannot be run", task.kind())).into()),
+    };
+    match result {
+        Ok(()) => {}
+        Err(Error::Core(amn_core::Error::Unsupported(reason) | amn_core::Error::Solver(reason))) => {
+            report.give_up(reason);
+        }
+        Err(cause) => return Err(RunError::new(task, cause)),
+    }
+    report.elapsed = start.elapsed();
+    Ok(report)
+}
