@@ -1,0 +1,137 @@
+//! Errors: the public one, and the fault that travels up from an operator.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// Why a model could not be imported or exported. It prints as the file, the node and the cause.
+#[derive(Debug, Clone)]
+pub struct Error {
+    path: Option<PathBuf>,
+    fault: Fault,
+}
+
+impl Error {
+    pub(crate) fn new(fault: Fault, path: Option<&Path>) -> Self {
+        Self { path: path.map(Path::to_owned), fault }
+    }
+
+    /// The operator of the node at fault, if a node is.
+    pub fn operator(&self) -> Option<&str> {
+        self.fault.0.place.as_ref().map(|place| place.operator.as_str())
+    }
+
+    /// Whether the cause is a sigmoid or tanh, which
+    /// [`approximate_smooth`](crate::ImportOptions::approximate_smooth) would replace.
+    pub fn is_smooth_activation(&self) -> bool {
+        self.fault.0.kind == FaultKind::Approximable
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(path) = &self.path {
+            write!(f, "{}: ", path.display())?;
+        }
+        if let Some(Place { node, operator }) = &self.fault.0.place {
+            write!(f, "{node} ({}): ", operator.escape_debug())?;
+        }
+        f.write_str(&self.fault.0.cause)
+    }
+}
+
+impl std::error::Error for Error {}
+
+pub(crate) type Result<T> = std::result::Result<T, Fault>;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Fault(Box<Details>);
+
+#[derive(Debug, Clone)]
+struct Details {
+    kind: FaultKind,
+    cause: String,
+    place: Option<Place>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FaultKind {
+    Invalid,
+    Approximable,
+    /// Ends the import at once, even in a node that no output needs.
+    Limit,
+}
+
+/// A node, as messages name it.
+#[derive(Debug, Clone)]
+pub(crate) struct Place {
+    pub(crate) node: String,
+    pub(crate) operator: String,
+}
+
+impl Fault {
+    pub(crate) fn new(kind: FaultKind, cause: String) -> Self {
+        Self(Box::new(Details { kind, cause, place: None }))
+    }
+
+    pub(crate) fn limit(what: &str, limit: usize) -> Self {
+        Self::new(FaultKind::Limit, format!("the model needs more than the limit of {limit} {what}"))
+    }
+
+    pub(crate) fn out_of_memory(_: std::collections::TryReserveError) -> Self {
+        Self::new(FaultKind::Limit, "the model does not fit in the memory available".into())
+    }
+
+    pub(crate) fn is_limit(&self) -> bool {
+        self.0.kind == FaultKind::Limit
+    }
+
+    /// Names the node at fault, unless an inner one is named already.
+    pub(crate) fn at(mut self, place: impl FnOnce() -> Place) -> Self {
+        self.0.place.get_or_insert_with(place);
+        self
+    }
+
+    /// Says what the cause is about.
+    pub(crate) fn about(mut self, subject: fmt::Arguments) -> Self {
+        self.0.cause = format!("{subject}: {}", self.0.cause);
+        self
+    }
+}
+
+impl From<std::io::Error> for Fault {
+    fn from(error: std::io::Error) -> Self {
+        invalid!("cannot read it: {error}")
+    }
+}
+
+impl From<amn_io::Error> for Fault {
+    fn from(error: amn_io::Error) -> Self {
+        invalid!("{}", error.message())
+    }
+}
+
+impl From<amn_core::Error> for Fault {
+    fn from(error: amn_core::Error) -> Self {
+        invalid!("{error}")
+    }
+}
+
+macro_rules! invalid {
+    ($($format:tt)*) => {
+        $crate::error::Fault::new($crate::error::FaultKind::Invalid, format!($($format)*))
+    };
+}
+
+macro_rules! bail {
+    ($($format:tt)*) => { return Err($crate::error::invalid!($($format)*)) };
+}
+
+macro_rules! ensure {
+    ($condition:expr, $($format:tt)*) => {
+        if !$condition {
+            $crate::error::bail!($($format)*);
+        }
+    };
+}
+
+pub(crate) use {bail, ensure, invalid};

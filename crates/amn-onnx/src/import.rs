@@ -1,0 +1,219 @@
+//! From a file to a network: options, ports and the result.
+
+use std::collections::HashSet;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use amn_core::{Expr, Network, Port};
+
+use crate::activation::TOLERANCES;
+use crate::error::{Result, bail, ensure, invalid};
+use crate::interpret::{Item, Scope, Session};
+use crate::proto::{self, ValueInfo};
+use crate::stored::Loader;
+use crate::tensor::{Tensor, shape};
+use crate::{Activation, Approximation, ElementType, Error};
+
+/// The network in an ONNX file, which may be gzipped. It computes exactly the model's function.
+///
+/// # Errors
+/// If the file is unreadable, damaged or past a limit, or if an output needs an operator that is
+/// not piecewise affine.
+pub fn load(path: impl AsRef<Path>) -> std::result::Result<Network, Error> {
+    load_with(path, &ImportOptions::new()).map(Imported::into_network)
+}
+
+/// As [`load`], with options.
+///
+/// # Errors
+/// As [`load`], and if an option does not fit the model.
+pub fn load_with(path: impl AsRef<Path>, options: &ImportOptions) -> std::result::Result<Imported, Error> {
+    let path = path.as_ref();
+    let folder = options.data_folder.as_deref().or(path.parent());
+    let imported = amn_io::open(path).map_err(Into::into).and_then(|mut file| import(&mut file, folder, options));
+    imported.map_err(|fault| Error::new(fault, Some(path)))
+}
+
+/// As [`load_with`], for a model in memory that is not gzipped.
+///
+/// # Errors
+/// As [`load_with`]. External data is refused without [`ImportOptions::data_folder`].
+pub fn from_bytes(mut bytes: &[u8], options: &ImportOptions) -> std::result::Result<Imported, Error> {
+    import(&mut bytes, options.data_folder.as_deref(), options).map_err(|fault| Error::new(fault, None))
+}
+
+/// How to import a model. The defaults give exactly its function, or an error.
+#[derive(Debug, Clone, Default)]
+pub struct ImportOptions {
+    strips: bool,
+    pub(crate) tolerance: Option<f64>,
+    hidden_outputs: Vec<String>,
+    input_shapes: Vec<Vec<usize>>,
+    data_folder: Option<PathBuf>,
+}
+
+impl ImportOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Leaves out a sigmoid, tanh or softmax that gives an output, and reports it in
+    /// [`Imported::stripped`]. Stripping comes before approximating.
+    #[must_use]
+    pub fn strip_final_activations(mut self, strip: bool) -> Self {
+        self.strips = strip;
+        self
+    }
+
+    /// Replaces sigmoid and tanh by piecewise-affine functions that are everywhere within
+    /// `tolerance` (from 1e-6 to 0.5) of them, and reports it in [`Imported::approximation`].
+    #[must_use]
+    pub fn approximate_smooth(mut self, tolerance: f64) -> Self {
+        self.tolerance = Some(tolerance);
+        self
+    }
+
+    /// Adds the tensors of these names as outputs, after the model's own and treated like them.
+    #[must_use]
+    pub fn hidden_outputs(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.hidden_outputs = names.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// Shapes for the inputs, in their order. They settle only what the model leaves open.
+    #[must_use]
+    pub fn input_shapes(mut self, shapes: impl IntoIterator<Item = impl Into<Vec<usize>>>) -> Self {
+        self.input_shapes = shapes.into_iter().map(Into::into).collect();
+        self
+    }
+
+    /// The folder that external data must be in, instead of the model file's own.
+    #[must_use]
+    pub fn data_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.data_folder = Some(folder.into());
+        self
+    }
+}
+
+/// A network, with what a caller must know to interpret it.
+#[derive(Debug, Clone)]
+pub struct Imported {
+    network: Network,
+    input_types: Vec<ElementType>,
+    output_types: Vec<ElementType>,
+    stripped: Vec<Option<Activation>>,
+    approximation: Option<Approximation>,
+}
+
+impl Imported {
+    /// The network, with the model's names and shapes on its ports.
+    pub fn network(&self) -> &Network {
+        &self.network
+    }
+
+    /// The network alone.
+    pub fn into_network(self) -> Network {
+        self.network
+    }
+
+    /// The type of each input port.
+    pub fn input_types(&self) -> &[ElementType] {
+        &self.input_types
+    }
+
+    /// The type of each output port, hidden ones included.
+    pub fn output_types(&self) -> &[ElementType] {
+        &self.output_types
+    }
+
+    /// The activation that the model applies to the output port with this number and the network does not.
+    pub fn stripped(&self, output: usize) -> Option<&Activation> {
+        self.stripped.get(output)?.as_ref()
+    }
+
+    /// Present if any activation was approximated.
+    pub fn approximation(&self) -> Option<&Approximation> {
+        self.approximation.as_ref()
+    }
+}
+
+fn import(source: &mut dyn Read, folder: Option<&Path>, options: &ImportOptions) -> Result<Imported> {
+    let tolerance = options.tolerance.unwrap_or(*TOLERANCES.end());
+    ensure!(
+        TOLERANCES.contains(&tolerance),
+        "the tolerance of an approximation must be from 1e-6 to 0.5, not {tolerance}"
+    );
+    let model = proto::decode(source)?;
+    let Some(graph) = &model.graph else { bail!("not an ONNX model: it has no graph") };
+    let session = Session::new(&model, options, Loader::new(folder));
+    let mut scope = Scope::new(&model.opsets);
+
+    let stored: HashSet<_> = graph.initializers.iter().map(|tensor| &*tensor.name).collect();
+    let (mut inputs, mut variables) = (Vec::new(), Vec::new());
+    for (number, info) in graph.inputs.iter().filter(|info| !stored.contains(&*info.name)).enumerate() {
+        let (variable, tensor) = input(info, options.input_shapes.get(number))
+            .map_err(|fault| fault.about(format_args!("input {:?}", info.name)))?;
+        session.charge(tensor.len())?;
+        scope.define(&info.name, Ok(tensor.clone().into()))?;
+        inputs.push((&*info.name, tensor));
+        variables.push(variable);
+    }
+    session.run_graph(graph, &mut scope)?;
+
+    ensure!(!graph.outputs.is_empty(), "the model has no outputs");
+    let (mut outputs, mut stripped) = (Vec::new(), Vec::new());
+    for name in graph.outputs.iter().map(|info| &info.name).chain(&options.hidden_outputs) {
+        let item = scope.get(name)?;
+        item.outline().map_err(|fault| fault.about(format_args!("output {name:?}")))?;
+        let (tensor, activation) = match &item {
+            Item::Smooth(smooth) if options.strips => (&smooth.operand, Some(smooth.activation)),
+            _ => (item.tensor(&session)?, None),
+        };
+        session.charge(tensor.len())?;
+        outputs.push((&**name, tensor.clone()));
+        stripped.push(activation);
+    }
+
+    let values = outputs
+        .iter()
+        .map(|(name, tensor)| tensor.expr().map_err(|fault| fault.about(format_args!("output {name:?}"))));
+    let network = Network::new(&variables, &values.collect::<Result<Vec<_>>>()?)?;
+    let ports = |named: &[(&str, Tensor)], plain: &[Port]| {
+        named.iter().zip(plain).map(|((name, tensor), port)| Port::new(*name, tensor.shape(), port.node())).collect()
+    };
+    let types = |named: &[(&str, Tensor)]| named.iter().map(|(_, tensor)| tensor.element_type()).collect();
+    let count = session.approximated.get();
+    Ok(Imported {
+        network: network.with_ports(ports(&inputs, network.inputs()), ports(&outputs, network.outputs()))?,
+        input_types: types(&inputs),
+        output_types: types(&outputs),
+        stripped,
+        approximation: (count > 0).then_some(Approximation { tolerance, count }),
+    })
+}
+
+fn input(info: &ValueInfo, given: Option<&Vec<usize>>) -> Result<(Expr, Tensor)> {
+    ensure!(info.element_type != 0, "only a tensor of a declared type can be an input");
+    let shape = match &info.shape {
+        Some(dims) => close(dims, given.filter(|given| given.len() == dims.len()))?,
+        None => given.cloned().ok_or_else(|| invalid!("it has no shape: export the model with one"))?,
+    };
+    let variable = Expr::variable(&*info.name, shape::volume(&shape)?);
+    Ok((variable.clone(), Tensor::variable(variable, &shape, ElementType::from_code(info.element_type)?)?))
+}
+
+/// Settles the open dimensions. Without a given shape there may be one, the batch, which becomes 1.
+fn close(dims: &[i64], given: Option<&Vec<usize>>) -> Result<Vec<usize>> {
+    // Some exporters write an open batch size as 0.
+    let is_open = |axis: usize| dims[axis] < 0 || dims[axis] == 0 && axis == 0;
+    let open: Vec<_> = (0..dims.len()).filter(|&axis| is_open(axis)).collect();
+    ensure!(
+        given.is_some() || open.len() <= 1,
+        "its axes {open:?} have open sizes, and only one, the batch, may: export the model with the others fixed"
+    );
+    let size = |axis| {
+        if is_open(axis) { Ok(given.map_or(1, |given| given[axis])) } else { shape::size(dims[axis], "a dimension") }
+    };
+    (0..dims.len()).map(size).collect()
+}

@@ -1,0 +1,142 @@
+//! The operators: finds a node's operator in the table, checks the node against it, and runs it.
+
+mod call;
+mod control;
+mod convolution;
+mod einsum;
+mod elementwise;
+mod forest;
+mod indexing;
+mod matmul;
+mod ml;
+mod movement;
+mod pooling;
+mod quantize;
+mod recurrent;
+mod reduce;
+mod resize;
+mod sampling;
+mod sequence;
+mod shaping;
+mod smooth;
+mod table;
+mod trees;
+mod window;
+
+use std::ops::RangeInclusive;
+
+pub(crate) use call::Call;
+use call::required;
+use table::{MACHINE_LEARNING, STANDARD};
+
+use crate::error::{Result, bail, ensure};
+use crate::interpret::{Item, Smooth};
+use crate::proto::Node;
+use crate::tensor::Tensor;
+
+/// The versions of the default operator set that the importer was checked against. A newer model
+/// is accepted if it uses no operator, attribute or input that is new.
+pub const OPSET_VERSIONS: RangeInclusive<i64> = 7..=29;
+
+/// The names of the operators that can be applied to a network's inputs, those of `ai.onnx.ml` last.
+/// Most need their other operands to be constant.
+pub fn supported_operators() -> impl Iterator<Item = &'static str> {
+    let operators = STANDARD.iter().chain(MACHINE_LEARNING);
+    operators
+        .filter(|operator| !matches!(operator.3, Build::Folded(_) | Build::Irrational(_)))
+        .map(|operator| operator.0)
+}
+
+const NOT_PIECEWISE_AFFINE: &str = "this operator is not piecewise affine, and its operand depends on the network's \
+    inputs. Replace it by one that is (only sigmoid and tanh can be approximated on import), or cut the model before it";
+
+/// An operator's name, the most inputs that it takes, its attributes, and how to build it.
+struct Operator(&'static str, usize, &'static str, Build);
+
+#[derive(Clone, Copy)]
+enum Build {
+    One(fn(&Call) -> Result<Tensor>),
+    Many(fn(&Call) -> Result<Vec<Tensor>>),
+    Items(fn(&Call) -> Result<Vec<Item>>),
+    /// Keeps the entries of input 0 and their order, so a smooth activation before it is still last.
+    View(fn(&Call) -> Result<Tensor>),
+    /// Only for constants.
+    Folded(fn(&Call) -> Result<Tensor>),
+    /// An entrywise function that is only for constants, and is rounded.
+    Irrational(fn(f64) -> f64),
+}
+
+fn find(node: &Node) -> Option<&'static Operator> {
+    let table = match &*node.domain {
+        "" => STANDARD,
+        "ai.onnx.ml" => MACHINE_LEARNING,
+        _ => return None,
+    };
+    table.binary_search_by_key(&&*node.operator, |operator| operator.0).ok().map(|at| &table[at])
+}
+
+pub(crate) fn is_known(node: &Node) -> bool {
+    find(node).is_some()
+}
+
+pub(crate) fn run(mut call: Call) -> Result<Vec<Item>> {
+    let build = check(&call)?;
+    let outputs = match build {
+        Build::One(build) => vec![build(&call)?.into()],
+        Build::Many(build) => build(&call)?.into_iter().map(Item::from).collect(),
+        Build::Items(build) => build(&call)?,
+        Build::View(build) => {
+            let Item::Smooth(smooth) = call.item(0)?.clone() else { return Ok(vec![build(&call)?.into()]) };
+            call.inputs[0] = Some(smooth.operand.clone().into());
+            return Ok(vec![Smooth::item(smooth.activation, build(&call)?, smooth.origin.clone())]);
+        }
+        Build::Folded(build) => {
+            ensure!(call.all_inputs_are_constant()?, "{NOT_PIECEWISE_AFFINE}");
+            vec![build(&call)?.into()]
+        }
+        Build::Irrational(function) => vec![elementwise::irrational(&call, function)?.into()],
+    };
+    // A constant that is only passed on, as old exporters do with shared weights, costs nothing.
+    if !matches!(&*call.node.operator, "Constant" | "Identity") {
+        let entries = outputs.iter().filter_map(|item| item.outline().ok()).map(Tensor::stored_len);
+        call.session.charge(entries.sum())?;
+    }
+    Ok(outputs)
+}
+
+/// An attribute or input that the importer does not know could change the meaning, so it is refused.
+fn check(call: &Call) -> Result<Build> {
+    let node = call.node;
+    let Some(&Operator(_, most_inputs, attributes, build)) = find(node) else {
+        match &*node.domain {
+            "" | "ai.onnx.ml" => bail!(
+                "this operator is not piecewise affine, or not one of the standard's. Replace it by one that is \
+                 (only sigmoid and tanh can be approximated on import), or cut the model before it"
+            ),
+            domain => bail!("the operators of the domain {domain:?} are not supported: export with standard ones"),
+        }
+    };
+    if node.domain.is_empty() && call.opset < *OPSET_VERSIONS.start() {
+        ensure!(call.opset > 0, "the model declares no version of the default operator set");
+        bail!("opset {} is too old: convert the model to opset 7 or later, with onnx.version_converter", call.opset);
+    }
+    ensure!(call.inputs.len() <= most_inputs, "it takes at most {most_inputs} inputs, not {}", call.inputs.len());
+    for (number, (name, _)) in call.attributes.iter().enumerate() {
+        ensure!(attributes.split_whitespace().any(|known| known == *name), "the attribute {name:?} is not supported");
+        ensure!(
+            call.attributes[..number].iter().all(|other| other.0 != *name),
+            "the attribute {name:?} is given twice"
+        );
+    }
+    Ok(build)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_tables_are_sorted_for_binary_search() {
+        for pair in super::STANDARD.windows(2).chain(super::MACHINE_LEARNING.windows(2)) {
+            assert!(pair[0].0 < pair[1].0, "{} comes after {}", pair[0].0, pair[1].0);
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! Sigmoid, tanh and softmax. They wait as an [`Item::Smooth`] until it is known what uses them.
+
+use super::{Call, reduce};
+use crate::Activation;
+use crate::error::Result;
+use crate::interpret::{Item, Smooth};
+use crate::tensor::Tensor;
+
+pub(super) fn defer(call: &Call, activation: Activation, x: Tensor) -> Result<Item> {
+    if x.is_constant() {
+        let mut values = x.floats()?;
+        activation.apply(&mut values);
+        return Ok(Tensor::from_floats(values, x.element_type()).reshape(x.shape())?.into());
+    }
+    Ok(Smooth::item(activation, x, call.place()))
+}
+
+pub(super) fn entrywise(call: &Call, activation: Activation) -> Result<Vec<Item>> {
+    Ok(vec![defer(call, activation, call.input(0)?.clone())?])
+}
+
+pub(super) fn softmax(call: &Call, logarithmic: bool) -> Result<Vec<Item>> {
+    let (view, axis) = reduce::softmax_view(call)?;
+    let (_, len, stride) = crate::tensor::shape::around(view.shape(), axis);
+    entrywise(
+        call,
+        if logarithmic { Activation::LogSoftmax { len, stride } } else { Activation::Softmax { len, stride } },
+    )
+}
