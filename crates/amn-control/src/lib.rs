@@ -20,7 +20,7 @@
 //! // An unstable plant in a wind, behind an actuator that saturates.
 //! let plant = Plant::disturbed(1, 1, Set::between(-0.25, 0.25)?, |x, u, wind| x * 1.5 + u + wind)?;
 //! let system = plant.saturated(-1, 1)?.close(&Network::from_fn(1, |x| -x)?)?;
-//! let (solver, budget) = (BranchAndBound::default(), Budget::new());
+//! let (solver, budget) = (BranchAndBound::new(), Budget::new());
 //!
 //! let held = Invariance::new(&system, &Set::between(-1.5, 1.5)?).check(&solver, &budget)?;
 //! assert_eq!(held.verdict().holds(), Some(true));

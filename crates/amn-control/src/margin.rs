@@ -25,7 +25,7 @@ pub struct Margin {
 /// ```
 /// use amn_control::{Invariance, Set, System, margin};
 /// # use amn_core::Budget;
-/// # let (solver, budget) = (amn_bab::BranchAndBound::default(), Budget::new());
+/// # let (solver, budget) = (amn_bab::BranchAndBound::new(), Budget::new());
 ///
 /// let band = Set::between(-1, 1)?;
 /// let found = margin(0, 1, 1e-3, |size| {

@@ -14,7 +14,7 @@ use crate::{Error, Plant, Result, Set, Trajectory, numbers};
 /// ```
 /// use amn_control::{OptimalControl, Plant, Set};
 /// # use amn_core::Budget;
-/// # let (solver, budget) = (amn_bab::BranchAndBound::default(), Budget::new());
+/// # let (solver, budget) = (amn_bab::BranchAndBound::new(), Budget::new());
 ///
 /// // Move by 1 in two steps, with an actuator that cannot push by less than 2.
 /// let plan = OptimalControl::new(&Plant::from_fn(1, 1, |x, u| x + u)?, 2)

@@ -22,7 +22,7 @@ const SHORT_HORIZON: usize = 16;
 /// ```
 /// use amn_control::{Reach, Set, System};
 /// # use amn_core::Budget;
-/// # let (solver, budget) = (amn_bab::BranchAndBound::default(), Budget::new());
+/// # let (solver, budget) = (amn_bab::BranchAndBound::new(), Budget::new());
 ///
 /// let tank = System::disturbed(1, Set::between(0, 1)?, |level, inflow| level * 0.5 + inflow)?;
 /// let from_empty = Reach::new(&tank, &Set::between(0, 0)?);
