@@ -1,8 +1,26 @@
 //! ONNX import and export for affine multiplexing networks.
+//!
+//! [`load`] gives the model's function over the reals, exactly: every operator that is piecewise
+//! affine once its other operands are constant is supported, and any other is refused by node and
+//! name. [`ImportOptions`] deals with final softmax, sigmoid and tanh. [`save`] and [`export`] go
+//! the other way, jumps included.
+//!
+//! ```
+//! use amn_core::Network;
+//! use amn_onnx::{ExportOptions, ImportOptions};
+//!
+//! let relay = Network::from_fn(2, |x| x.sign() + x.clamp(-1, 1))?;
+//! let model = amn_onnx::export(&relay, &ExportOptions::new())?;
+//!
+//! let imported = amn_onnx::from_bytes(model.bytes(), &ImportOptions::new())?;
+//! assert_eq!(imported.network().evaluate(&[0.25, -3.0])?, [1.25, -2.0]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod activation;
 mod element;
 mod error;
+mod export;
 mod import;
 mod interpret;
 mod limits;
@@ -14,5 +32,6 @@ mod tensor;
 pub use activation::{Activation, Approximation};
 pub use element::ElementType;
 pub use error::Error;
+pub use export::{ExportOptions, Exported, Precision, encode_tensor, export, save};
 pub use import::{ImportOptions, Imported, from_bytes, load, load_with};
 pub use ops::{OPSET_VERSIONS, supported_operators};
