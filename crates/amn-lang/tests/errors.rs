@@ -1,0 +1,194 @@
+//! Each mistake is refused at its place, with what to write.
+
+use amn_lang::{Error, Model};
+
+fn error(text: &str) -> Error {
+    let unroll = |model: Model| model.task_names().try_for_each(|name| model.task(name).map(drop));
+    Model::parse(text, "m.amn").and_then(unroll).err().unwrap_or_else(|| panic!("accepted: {text}"))
+}
+
+/// Each case is a file, in which `§` marks the start of the culprit, and words that the error must have.
+fn refuses(cases: &[(&str, &str)]) {
+    for (marked, words) in cases {
+        let (before, after) = marked.split_once('§').expect("a marked culprit");
+        let error = error(&format!("{before}{after}"));
+        let place = (before.split('\n').count(), before.rsplit('\n').next().unwrap().chars().count() + 1);
+        assert_eq!(error.line().zip(error.column()), Some(place), "{error}");
+        assert!(format!("{} {}", error.message(), error.help().unwrap_or("")).contains(words), "{error}");
+    }
+}
+
+#[test]
+fn the_line_is_shown_with_the_culprit_underlined() {
+    let text = "fn f(x[2]) = x + [1; 2; 3]\nfind t {\n\tvar x[2]\n\tfor i in 0..2 { x = f(x) }\n}";
+    let expected = "\
+m.amn:1:14: cannot add these: `x` is a vector of 2 entries (2x1), and `[1; 2; 3]` is a vector of 3 entries (3x1)
+  1 | fn f(x[2]) = x + [1; 2; 3]
+    |              ^^^^^^^^^^^^^
+  help: the shapes must agree, unless one is a scalar
+  note: in a call of `f` (line 4)
+  note: with `i` = 0 (line 4)";
+    assert_eq!(error(text).to_string(), expected);
+}
+
+#[test]
+fn long_lines_and_control_characters_stay_off_the_terminal() {
+    let text = format!("let a = {0}nope{1} # \u{1b}[2J", "1 + ".repeat(5000), " + 1".repeat(5));
+    let shown = error(&text).to_string();
+    assert!(shown.len() < 500 && !shown.contains('\u{1b}'), "{shown}");
+}
+
+#[test]
+fn pasted_matlab() {
+    refuses(&[
+        ("let A = [§1 2; 3 4]", "write `1, 2`"),
+        ("let A = [1 §-2]", "write `1, -2` for two entries, or `1 - 2`"),
+        ("let A = [1, 2*3 §+4]", "`2*3, +4`"),
+        ("let A = [1, 2\n§-3, 4]", "a new row"),
+        ("let A = [1, §2\n3, 4]", "missing `;`"),
+        ("let a = 1\nlet A = [§a (2)]", "missing comma"),
+        ("let a = 1\nlet A = [§a [0]]", "missing comma"),
+        ("let A = [1 − 2 §−3]", "ambiguous"),
+        ("§A = [1, 2]", "write `let A = ...`"),
+        ("§% gain", "`#`"),
+        ("let c = 1 §~= 2", "`!=`"),
+        ("let c = true §&& false", "`and`"),
+        ("let a = 2§^3", "no powers"),
+        ("let v = [1; 2]\nlet a = §v(1)", "`v[0]`"),
+        ("let v = [1; 2]\nlet a = v[§2]", "indices start at 0"),
+        ("let v = [1; 2]\nlet a = v[0§:1]", "`a..b`"),
+        ("let v = [1; 2]\nlet a = v[§end]", "`x[1..]`"),
+        ("let a = §[1, 2] + [1; 2]", "is a row"),
+        ("let a = [1, 2]/§[1, 2; 3, 4]", "`./`"),
+        ("let a = max(§eye(2))", "takes a vector"),
+        ("let a = 1 + §...\n 2", "`( )`"),
+        ("§function y = f(x)", "`fn f"),
+        ("let a = §2x", "`2*x`"),
+        ("let A = csv(§'a')", "double quotes"),
+    ]);
+}
+
+#[test]
+fn syntax() {
+    refuses(&[
+        ("let a = §(1 + 2\nlet b = 3", "never closed"),
+        ("find t §{ var x", "never closed"),
+        ("§}", "closes nothing"),
+        ("let a = 1 +§\n2", "a line break ends the statement"),
+        ("fn f(x) {\n  let y = x\n    §- 1\n}", "cannot begin with `-`"),
+        ("find t { var x\nrequire x > 0\n§or x < -1 }", "cannot begin with `or`"),
+        ("find t { var x\nrequire x > 0\n§- 1\n}", "a line break ends the statement"),
+        ("find t { var x\nrequire x §= 1 }", "`==`"),
+        ("find t { var x\n§x > 1 }", "write `require`"),
+        ("let §for = 1", "reserved"),
+        ("let f§(x) = 1", "`fn f(x)"),
+        ("let a = true == §not true", "`(not c)`"),
+        ("let a = §1e99999999999", "exponent"),
+        ("let a = csv(§\"a)", "closing"),
+        ("§minimise t { }", "did you mean `minimize`?"),
+        ("prove §{ }", "the name of the task"),
+        ("find t { }\nfind §t { }", "already a task"),
+        ("find t { var x\n§find u { }", "missing"),
+    ]);
+}
+
+#[test]
+fn names() {
+    refuses(&[
+        ("let gain = 1\nlet a = §gian", "did you mean `gain`?"),
+        ("let a = §norminf([1; 2])", "did you mean `norm_inf`?"),
+        ("fn unused(x) = §y", "unknown name `y`"),
+        ("if true { let a = 1 }\nlet b = §a", "unknown name `a`"),
+        ("find t { var x }\nlet b = §x", "unknown name `x`"),
+        ("find t { var x\n§requier x > 0 }", "did you mean `require`?"),
+        ("let a = §sin(1)", "`pwl"),
+        ("fn f(x) = §f(x - 1)", "no recursion"),
+        ("fn f(x, §x) = x", "twice"),
+        ("let a = 1\nfn f(x) { §a = x; x }", "cannot change `a`"),
+        ("for i in 0..2 { §i = 1 }", "loop counter"),
+    ]);
+}
+
+#[test]
+fn shapes_and_types() {
+    refuses(&[
+        ("let a = §ones(2, 3)*ones(2)", "a matrix (2x3), and `ones(2)` is a vector of 2 entries (2x1)"),
+        ("find t { var x, y\nrequire §x*y > 1 }", "product of two variables"),
+        ("find t { var x[2]\nrequire §x'*x > 1 }", "product of two variables"),
+        ("find t { var x\nrequire 1/§x > 1 }", "must be constant"),
+        ("find t { var x, y\nrequire [§x, y] > 1 }", "`[a; b]`"),
+        ("find t { var x\nrequire §[1, 2]*x > 1 }", "must be a column"),
+        ("find t { var x\nfor i in 0..§x { } }", "must be constant"),
+        ("find t { var x[3]\nrequire §x[1..1] > 0 }", "no entries"),
+        ("find t { var x[3]\nrequire x[§2..1] > 0 }", "backwards"),
+        ("find t { var x[§1.5] }", "whole number"),
+        ("find t { var x\nrequire §x }", "expected a condition"),
+        ("find t { var x[2]\nrequire §norm2(x) < 1 }", "closed cone"),
+        ("find t { var x\nlet v = [1; 2]\nif x > 0 { §v = [1; 2; 3] } }", "in one branch"),
+        ("find t { var x\nlet A = §if x > 0 { eye(2) } else { -eye(2) } }", "inside the branches"),
+        ("let a = §if true { 1 }", "needs an `else`"),
+        ("let a = 1/§(2 - 2)", "division by zero"),
+        ("let a = 1 + §(1 < 2)", "`if c { 1 } else { 0 }`"),
+        ("let a = [1, 2; §3]", "the rows above have 2"),
+        ("let a = sat(0, §1, -1)", "lower limit"),
+        ("let a = §sat(0, 1)", "`sat(x, lo, hi)`"),
+        ("let a = pwl(0, §[0; 2; 2], [1; 2; 3])", "must increase"),
+        ("fn f(x) = x\nlet a = f(§[1; 2])", "takes a scalar as `x`"),
+        ("fn f(x[2]) = x\nlet a = §f(1, 2)", "`fn f(x[2])`"),
+        ("fn f(x) { §let y = x }\nlet a = f(1)", "no value"),
+        ("let a = csv(§\"nowhere.csv\")", "nowhere.csv"),
+    ]);
+}
+
+#[test]
+fn lines_out_of_place() {
+    refuses(&[
+        ("§require true", "belongs in a"),
+        ("fn f(x) { §require x > 0; x }", "inside a function"),
+        ("prove t { fn f(x) { §assert x > 0; x } }", "inside a function"),
+        ("prove t { var x\nassert x > 0 or if x < 0 { §require false; true } else { true } }", "inside a condition"),
+        ("find t { var x\n§assert x > 0 }", "no `assert`"),
+        ("§prove t { var x }", "nothing to prove"),
+        ("minimize §t { var x }", "no objective"),
+        ("minimize t { var x\nobjective x\n§objective -x }", "already has an objective"),
+        ("minimize t { var x\nif x > 0 { §objective x } }", "inside an `if`"),
+        ("minimize t { var x[2]\nobjective §x }", "scalar"),
+    ]);
+}
+
+#[test]
+fn fields() {
+    let with = |task: &str| {
+        format!("fn f(x[2]) = x/2\nfn g(x[2], w) = x + w\nfn s(x[2]) = x <= 1\nfn line(x) = x <= 1\n{task}")
+    };
+    for (task, words) in [
+        ("§invariant t { system = f }", "no `set`"),
+        ("invariant t { §sytsem = f }", "did you mean `system`?"),
+        ("invariant t { system = f; set = s; §set = s }", "twice"),
+        ("invariant t { system = f; set = s; §steps = 3 }", "no field `steps`"),
+        ("invariant t { system = f; set = §f }", "function to a condition"),
+        ("invariant t { system = §s; set = s }", "must return a vector"),
+        ("invariant t { system = f; set = §line }", "takes a scalar"),
+        ("invariant t { system = §g; set = s }", "`disturbance = SET`"),
+        ("invariant t { system = §f; set = s; disturbance = line }", "takes two"),
+        ("contractive t { system = f; G = eye(2); w = §[1; 0] }", "positive"),
+        ("contractive t { system = f; G = §eye(3); w = 1 }", "2 columns"),
+        ("reach §t { system = f; init = s }", "claims nothing"),
+        ("reach t { system = f; init = s; finally = §s }", "`steps = N`"),
+        ("reach t { system = f; init = s; always = s; steps = §-1 }", "at least 0"),
+        ("lyapunov t { system = f; time = §contnuous }", "`continuous` or `discrete`"),
+        ("lyapunov t { system = f; §disturbance = line }", "no field"),
+    ] {
+        refuses(&[(&with(task), words)]);
+    }
+}
+
+#[test]
+fn a_missing_task_or_function_suggests_another() {
+    let model = Model::parse("fn plant(x) = x\nfind start { }", "m.amn").unwrap();
+    assert_eq!(model.task("strat").unwrap_err().help(), Some("did you mean `start`?"));
+    assert_eq!(
+        model.network("f").unwrap_err().to_string(),
+        "m.amn: the file has no function `f`\n  help: it has `plant`"
+    );
+}

@@ -1,0 +1,69 @@
+//! Model files as people save them, and the files that they name.
+
+use std::fs;
+
+use amn_core::{Expr, Network};
+use amn_lang::{Model, format_network};
+
+const TEXT: &str = "# Gain\nlet K = [-2, 0.5]\nfn f(x[2]) = K*x\n";
+
+#[test]
+fn encodings_and_line_ends_change_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let variants: [Vec<u8>; 6] = [
+        format!("\u{feff}{TEXT}").into(),
+        TEXT.replace('\n', "\r\n").into(),
+        TEXT.replace('\n', "\r").into(),
+        TEXT.replace('-', "\u{2212}").replace(' ', "\u{a0}").into(),
+        utf16(&format!("\u{feff}{TEXT}")),
+        [b"# Gr\xf6\xdfe\n", TEXT.as_bytes()].concat(),
+    ];
+    for bytes in variants {
+        let path = folder.path().join("gain.amn");
+        fs::write(&path, bytes).unwrap();
+        assert_eq!(Model::load(&path).unwrap().network("f").unwrap().evaluate(&[1.0, 2.0]).unwrap(), [-1.0]);
+    }
+}
+
+#[test]
+fn paths_are_relative_to_the_model() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::create_dir(folder.path().join("data")).unwrap();
+    fs::write(folder.path().join("data/K – final.csv"), "a;b\r\n0,1;-2\r\n").unwrap();
+    let (x, u) = (Expr::variable("x", 2), Expr::variable("u", 1));
+    let plant = Network::new(&[x.clone(), u.clone()], &[x.relu(), u * 2]).unwrap();
+    fs::write(folder.path().join("data/plant.json"), plant.to_json()).unwrap();
+    let text = "let K = csv(\"data/K – final.csv\")
+                let plant = network(“data\\plant.json”)
+                fn f(x[2]) = [plant(x, K*x); plant([x; 1])]";
+    let model = Model::parse(text, folder.path().join("loop.amn")).unwrap();
+    let outputs = model.network("f").unwrap().evaluate_exact(&[1.into(), (-1).into()]).unwrap();
+    assert_eq!(Vec::from_iter(outputs.iter().map(ToString::to_string)), ["1", "0", "21/5", "1", "0", "2"]);
+    assert_eq!(model.network("plant").unwrap(), plant);
+}
+
+#[test]
+fn a_missing_file_is_named_once() {
+    let message = Model::load("nowhere.amn").unwrap_err().to_string();
+    assert!(message.starts_with("nowhere.amn: ") && message.matches("nowhere").count() == 1, "{message}");
+}
+
+#[test]
+fn printed_networks_read_back_exactly() {
+    let text = "fn f(x[3], u) {
+        let y = sat([0.1, -1/3, 0; 2, 0, -7e-30]*x - [1; 0.25], -u, 1)
+        [pwl(y, [0; 1; 3], [1; -2; 0]); card(x); if norm2(y) <= u or x == 0 { -x } else { x .* [1; 2; 3] }; 5]
+    }";
+    let network = Model::parse(text, "f.amn").unwrap().network("f").unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    for original in [network.simplify().unwrap(), network] {
+        let printed = format_network("g", &original).unwrap();
+        let again = Model::parse(&printed, "g.amn").and_then(|model| model.network("g")).unwrap();
+        for _ in 0..200 {
+            let point = Vec::from_iter((0..4).map(|_| random.i32(-2..=2).into()));
+            assert_eq!(again.evaluate_exact(&point), original.evaluate_exact(&point), "{printed}");
+        }
+        assert!(format_network("x) = 1 #", &original).is_err());
+    }
+}
