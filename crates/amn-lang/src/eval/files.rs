@@ -28,7 +28,7 @@ impl Evaluator<'_> {
         let function = |network| Value::Function(Function::Network(Arc::new(network)));
         let value = match builtin {
             Builtin::Csv => Value::Numbers(self.read_table(&path, at)?),
-            Builtin::Onnx => return Err(unreadable("this build cannot read ONNX", &path, at)),
+            Builtin::Onnx => function(amn_onnx::load(&path).map_err(|error| unreadable(error, &path, at))?),
             _ => function(read_network(&path, at)?),
         };
         self.files.insert(key, value.clone());
