@@ -1,0 +1,167 @@
+//! The exact data on which a proof rests.
+
+use std::fmt;
+
+use amn_core::Rational;
+use serde::{Deserialize, Serialize};
+
+use super::Stability;
+
+const FORMAT: u32 = 1;
+/// The most steps of the system that a certificate may unroll.
+pub(super) const MOST_STEPS: usize = 10_000;
+
+/// A Lyapunov function and every constant that its proof needs, exactly. It means nothing until
+/// [`Stability::verify`] has accepted it; those in a [`Report`](super::Report) have been.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Certificate {
+    format: u32,
+    pub(super) has_domain: bool,
+    pub(super) equilibrium: Vec<Rational>,
+    pub(super) rate: Rational,
+    pub(super) function: Function,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Function {
+    Given(Box<Given>),
+    Learned(Box<Learned>),
+}
+
+/// The constants for the claim's own candidate. Distances are in the maximum norm.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Given {
+    /// `V` is at least this multiple of the distance.
+    pub(super) lower: Rational,
+    /// `V` is at most this multiple of the distance.
+    pub(super) upper: Rational,
+    /// A ball of this radius about the equilibrium lies in the domain; in continuous time, about any state of the region.
+    pub(super) clearance: Rational,
+    /// The region is the part of the domain where `V` is at most this.
+    pub(super) level: Option<Rational>,
+}
+
+/// A function built from the gauge `N(y) = max(facets·y)` of the offset `y` from the equilibrium.
+///
+/// The *core function* is `W(y) = max over k < window of N(y_k) / rate^k`, along the run from `y`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Learned {
+    pub(super) facets: Vec<Vec<Rational>>,
+    /// Maps the unit cube over the polytope `N <= 1`.
+    pub(super) frame: Vec<Vec<Rational>>,
+    pub(super) window: usize,
+    /// One step multiplies `N` by at most this. It matters only for a window above 1.
+    pub(super) growth: Rational,
+    /// Whether `W` falls everywhere, and not only where it is at most 1.
+    pub(super) global: bool,
+    /// Whether the system is positively homogeneous wherever `W` must fall.
+    pub(super) homogeneous: bool,
+    /// In continuous time, the length of the Euler step that shrinks `N`.
+    pub(super) time_step: Option<Rational>,
+    pub(super) approach: Option<Approach>,
+}
+
+/// Extends the region to the states that reach the core `W <= 1` in a number of steps.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Approach {
+    pub(super) steps: usize,
+    /// How far from the equilibrium a run may stray on its way.
+    pub(super) excursion: Rational,
+}
+
+impl Certificate {
+    pub(super) fn new(claim: &Stability, equilibrium: Vec<Rational>, rate: Rational, function: Function) -> Self {
+        Self { format: FORMAT, has_domain: claim.domain.is_some(), equilibrium, rate, function }
+    }
+
+    /// The exact state to which the region converges.
+    pub fn equilibrium(&self) -> &[Rational] {
+        &self.equilibrium
+    }
+
+    /// The factor by which `V` falls at each step, or its exponent of decay in continuous time.
+    pub fn rate(&self) -> &Rational {
+        &self.rate
+    }
+
+    /// The value of `V` that bounds the region, unless the region is the whole domain.
+    pub fn level(&self) -> Option<Rational> {
+        match &self.function {
+            Function::Given(given) => given.level.clone(),
+            Function::Learned(learned) if learned.global => None,
+            // Velocities at a state depend on its neighbours, so the region stays clear of the polytope's edge.
+            Function::Learned(learned) if learned.time_step.is_some() => Rational::fraction(63, 64),
+            Function::Learned(_) => Some(Rational::ONE),
+        }
+    }
+
+    /// Why the argument of [`proof`](super::proof) would not apply to this claim, whatever the queries say.
+    pub(super) fn misfit(&self, claim: &Stability) -> Option<&'static str> {
+        let (states, continuous) = (claim.states(), claim.continuous);
+        let slower = |asked: &Rational| if continuous { self.rate < *asked } else { self.rate > *asked };
+        let must_be_global = claim.domain.is_none() && claim.covers.is_none();
+        let mut faults = vec![
+            (self.format != FORMAT, "its format is not known to this version"),
+            (self.equilibrium.len() != states, "it has another number of states"),
+            (self.has_domain != claim.domain.is_some(), "it was made for a claim with another domain"),
+            (!claim.is_rate(&self.rate), "its rate does not imply convergence"),
+            (claim.rate.as_ref().is_some_and(slower), "its rate is slower than the one claimed"),
+            (must_be_global && self.level().is_some(), "it is local, but the claim is global"),
+        ];
+        match &self.function {
+            Function::Given(given) => {
+                let constants = [&given.lower, &given.upper, &given.clearance].into_iter().chain(&given.level);
+                faults.extend([
+                    (claim.candidate.is_none(), "it is for a candidate, but the claim has none"),
+                    (self.equilibrium != claim.equilibrium, "it has another equilibrium"),
+                    (!constants.into_iter().all(Rational::is_positive), "its constants must be positive"),
+                ]);
+            }
+            Function::Learned(learned) => {
+                let Learned { facets, frame, window, time_step, approach, .. } = &**learned;
+                let ragged = facets.iter().chain(frame).any(|row| row.len() != states);
+                let steps = approach.as_ref().map_or(1, |approach| approach.steps);
+                let constants = time_step.iter().chain(approach.iter().map(|approach| &approach.excursion));
+                let unrolls = *window > 1 || approach.is_some();
+                faults.extend([
+                    (claim.candidate.is_some(), "it ignores the claim's candidate"),
+                    (ragged || facets.is_empty() || frame.len() != states, "its matrices have the wrong shape"),
+                    (![*window, steps].iter().all(|n| (1..=MOST_STEPS).contains(n)), "its steps are out of range"),
+                    (!constants.into_iter().all(Rational::is_positive), "its constants must be positive"),
+                    (time_step.is_some() != continuous, "it is for the other kind of time"),
+                    (unrolls && continuous, "it counts steps in continuous time"),
+                    (unrolls && self.rate.is_zero(), "it divides by a rate of 0"),
+                    (learned.global && approach.is_some(), "it is global, yet has an approach"),
+                ]);
+            }
+        }
+        faults.into_iter().find_map(|(fault, why)| fault.then_some(why))
+    }
+}
+
+/// One line that says what kind of function it is.
+impl fmt::Display for Certificate {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.function {
+            Function::Given(_) => write!(out, "V is the candidate")?,
+            Function::Learned(learned) => {
+                write!(out, "V is the maximum of {} affine functions", learned.facets.len())?;
+                let ahead = learned.window - 1 + learned.approach.as_ref().map_or(0, |approach| approach.steps);
+                if ahead > 0 {
+                    write!(out, ", looking {ahead} step{} ahead", if ahead == 1 { "" } else { "s" })?;
+                }
+            }
+        }
+        write!(out, "; rate {}; the region is ", self.rate.to_f64())?;
+        match self.level() {
+            Some(level) => write!(out, "V <= {}", level.to_f64()),
+            None if self.has_domain => write!(out, "the whole domain"),
+            None => write!(out, "everything"),
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! What comes of a claim.
+
+use std::fmt;
+
+use amn_core::{Evidence, Rational};
+
+use super::Certificate;
+
+/// The outcome of [`Stability::prove`](super::Stability::prove) or [`verify`](super::Stability::verify).
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub(super) conclusion: Conclusion,
+    pub(super) evidence: Evidence,
+    pub(super) equilibrium: Option<Vec<Rational>>,
+    pub(super) rounds: usize,
+    pub(super) counterexamples: Vec<Vec<Rational>>,
+    pub(super) warnings: Vec<String>,
+    /// The box about the states that the claim names, for pictures.
+    pub(super) extent: Option<Vec<[f64; 2]>>,
+    /// A simulated run that speaks against the claim, for pictures.
+    pub(super) stray: Vec<Vec<f64>>,
+}
+
+/// Whether the claim holds.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Conclusion {
+    /// It holds, as this verified certificate shows.
+    Proved(Certificate),
+    /// It is false, or with a candidate, that function does not show it.
+    Refuted(Refutation),
+    /// Neither was shown, for this reason.
+    Unknown(String),
+    /// The deadline passed.
+    TimedOut,
+}
+
+/// One of the conditions that make up a Lyapunov proof.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Requirement {
+    /// The system rests at the equilibrium.
+    Equilibrium,
+    /// `V` is at least a positive multiple of the distance to the equilibrium.
+    Positivity,
+    /// `V` is at most a multiple of that distance.
+    Boundedness,
+    /// In continuous time, `V` has no jump.
+    Continuity,
+    /// Near the equilibrium, all scales behave alike.
+    Homogeneity,
+    /// `V` falls at the rate.
+    Decrease,
+    /// In continuous time, `V` also falls along switching surfaces.
+    Sliding,
+    /// The domain holds the region, and a neighbourhood of the equilibrium.
+    Domain,
+    /// No run leaves the region.
+    Invariance,
+    /// The region contains the set to cover.
+    Covers,
+    /// Runs converge at the rate, whatever `V` is.
+    Convergence,
+}
+
+/// Exact evidence against a claim.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Refutation {
+    condition: Requirement,
+    state: Vec<Rational>,
+    trajectory: Vec<Vec<Rational>>,
+    explanation: String,
+}
+
+impl Report {
+    pub(super) fn new(conclusion: Conclusion) -> Self {
+        Self {
+            conclusion,
+            evidence: Evidence::Exact,
+            equilibrium: None,
+            rounds: 0,
+            counterexamples: Vec::new(),
+            warnings: Vec::new(),
+            extent: None,
+            stray: Vec::new(),
+        }
+    }
+
+    /// Whether the claim holds.
+    pub fn conclusion(&self) -> &Conclusion {
+        &self.conclusion
+    }
+
+    /// The certificate, if the claim is proved.
+    pub fn certificate(&self) -> Option<&Certificate> {
+        match &self.conclusion {
+            Conclusion::Proved(certificate) => Some(certificate),
+            _ => None,
+        }
+    }
+
+    /// What a proof or refutation rests on.
+    pub fn evidence(&self) -> Evidence {
+        self.evidence
+    }
+
+    /// The exact fixed point, if one was found.
+    pub fn equilibrium(&self) -> Option<&[Rational]> {
+        self.equilibrium.as_deref()
+    }
+
+    /// How many certificates went to the solver.
+    pub fn rounds(&self) -> usize {
+        self.rounds
+    }
+
+    /// The states at which the solver rejected a certificate, in order.
+    pub fn counterexamples(&self) -> &[Vec<Rational>] {
+        &self.counterexamples
+    }
+
+    /// What the reader of the conclusion should know, such as that the set to cover is empty.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl Refutation {
+    pub(super) fn new(condition: Requirement, state: &[Rational], explanation: impl Into<String>) -> Self {
+        Self { condition, state: state.to_vec(), trajectory: Vec::new(), explanation: explanation.into() }
+    }
+
+    pub(super) fn along(self, trajectory: Vec<Vec<Rational>>) -> Self {
+        Self { trajectory, ..self }
+    }
+
+    /// The condition that fails.
+    pub fn condition(&self) -> Requirement {
+        self.condition
+    }
+
+    /// The state at which it fails.
+    pub fn state(&self) -> &[Rational] {
+        &self.state
+    }
+
+    /// The run from that state, where it is part of the evidence; otherwise empty.
+    pub fn trajectory(&self) -> &[Vec<Rational>] {
+        &self.trajectory
+    }
+}
+
+impl fmt::Display for Conclusion {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Proved(certificate) => write!(out, "proved: {certificate}"),
+            Self::Refuted(refutation) => write!(out, "refuted: {refutation}"),
+            Self::Unknown(reason) => write!(out, "unknown: {reason}"),
+            Self::TimedOut => write!(out, "timed-out"),
+        }
+    }
+}
+
+impl fmt::Display for Refutation {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} fails at {}: {}", self.condition, show_exact(&self.state), self.explanation)
+    }
+}
+
+impl fmt::Display for Requirement {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Equilibrium => "equilibrium",
+            Self::Positivity => "positivity",
+            Self::Boundedness => "boundedness",
+            Self::Continuity => "continuity",
+            Self::Homogeneity => "homogeneity",
+            Self::Decrease => "decrease",
+            Self::Sliding => "sliding",
+            Self::Domain => "domain",
+            Self::Invariance => "invariance",
+            Self::Covers => "covers",
+            Self::Convergence => "convergence",
+        })
+    }
+}
+
+/// A number to six significant digits.
+pub(super) fn show_number(value: f64) -> String {
+    let rounded = format!("{value:.5e}").parse().unwrap_or(value) + 0.0;
+    if rounded == 0.0 || (1e-4..1e7).contains(&f64::abs(rounded)) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+pub(super) fn show(state: &[f64]) -> String {
+    format!("({})", Vec::from_iter(state.iter().map(|entry| show_number(*entry))).join(", "))
+}
+
+pub(super) fn show_exact(state: &[Rational]) -> String {
+    show(&floats(state))
+}
+
+pub(super) fn floats(state: &[Rational]) -> Vec<f64> {
+    state.iter().map(Rational::to_f64).collect()
+}

@@ -1,0 +1,65 @@
+//! The exact fixed point near a guess.
+
+use amn_core::{Expr, Optimum, Query, Rational};
+
+use super::exact::Piece;
+use super::tape::Tape;
+use super::{Session, Step, Stop, basis};
+use crate::lyapunov::proof::circuit::Circuit;
+use crate::lyapunov::report::floats;
+use crate::lyapunov::{Refutation, Requirement};
+
+const NEWTON_STEPS: usize = 16;
+const SETTLING_STEPS: usize = 4096;
+
+/// The guess if it is a fixed point; else the nearer of those that Newton's method finds from the guess and from
+/// the end of its run; else the nearest of all.
+pub(super) fn find(session: &mut Session<'_>, circuit: &Circuit) -> Step<Vec<Rational>> {
+    let (claim, guess) = (session.claim, &session.claim.equilibrium);
+    let newton = |mut point: Vec<Rational>| {
+        for _ in 0..NEWTON_STEPS {
+            if claim.rests(&point.clone().into()).as_constant() == Some(true) {
+                return Some(point);
+            }
+            let signals = circuit.signals(&point);
+            let pattern = Vec::from_iter(circuit.units.iter().map(|unit| unit.guard.at(&signals).is_positive()));
+            let piece = Piece::new(circuit, &pattern);
+            point = if claim.continuous { piece } else { piece.displacement() }.root(&point)?;
+        }
+        None
+    };
+    let direct = newton(guess.clone());
+    if direct.as_ref() == Some(guess) {
+        return Ok(guess.clone());
+    }
+    let settled = (!claim.continuous).then(|| settle(circuit, guess)).flatten().and_then(newton);
+    let distance = |point: &Vec<Rational>| point.iter().zip(guess).map(|(a, b)| (a - b).abs()).max();
+    if let Some(point) = direct.into_iter().chain(settled).min_by_key(distance) {
+        return Ok(point);
+    }
+    let x = Expr::variable("x", claim.states());
+    let query = Query::builder().variables([&x]).require(claim.rests(&x));
+    match query.minimize((&x - guess.clone()).norm_inf()).build()?.optimize(session.solver, session.budget)? {
+        Optimum::Optimal(solution) => Ok(solution.witness.point().to_vec()),
+        Optimum::Infeasible(_) if claim.continuous => {
+            Err(Stop::unknown("the field is nowhere zero; for a rest on a switching surface, give a candidate"))
+        }
+        Optimum::Infeasible(evidence) => {
+            session.report.evidence = evidence;
+            let refutation = Refutation::new(Requirement::Equilibrium, guess, "the system has no fixed point at all");
+            Err(refutation.into())
+        }
+        _ => Err(Stop::unknown("no fixed point was found")),
+    }
+}
+
+/// Where the run from `start` is after a while, unless it escapes.
+fn settle(circuit: &Circuit, start: &[Rational]) -> Option<Vec<Rational>> {
+    let (tape, signals) = (Tape::about(circuit, start), circuit.signals(start));
+    let drift = Vec::from_iter(circuit.outputs.iter().zip(start).map(|(form, x)| form.at(&signals) - x));
+    let (drift, mut offset) = (floats(&drift), vec![0.0; start.len()]);
+    for _ in 0..SETTLING_STEPS {
+        offset = tape.run(&offset).iter().zip(&drift).map(|(change, drift)| change + drift).collect();
+    }
+    (basis::length(&offset) < 1e30).then(|| super::displaced(start, &offset)).flatten()
+}
