@@ -38,4 +38,4 @@ pub use error::Error;
 pub use kind::TaskKind;
 pub use model::Model;
 pub use print::format_network;
-pub use task::{Explanation, FailedAssertion, NamedValue, Problem, Program, Task};
+pub use task::{Explanation, FailedAssertion, Lyapunov, NamedValue, Problem, Program, Task};

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use amn_core::Network;
 
 use crate::error::{Error, Fault, listing, suggest};
-use crate::eval::value::Value;
+use crate::eval::value::{Function, Value};
 use crate::eval::{Evaluator, PendingTask, frame_for};
 use crate::kind::TaskKind;
 use crate::source::{Source, Span};
@@ -123,7 +123,7 @@ impl Model {
                 TaskKind::Invariant => Problem::Invariant(fields.invariance()?),
                 TaskKind::Contractive => Problem::Contractive(fields.contraction()?),
                 TaskKind::Reach => Problem::Reach(fields.reach()?),
-                TaskKind::Lyapunov => return Err(Fault::new(syntax.name, "this build has no Lyapunov search")),
+                TaskKind::Lyapunov => Problem::Lyapunov(fields.lyapunov(self)?),
                 _ => Problem::Program(Program::new(syntax, evaluator.draft, &evaluator.frame, source)?),
             };
             Ok(Task { name: name.to_owned(), kind: syntax.kind, problem, warnings: evaluator.warnings })
@@ -145,6 +145,19 @@ impl Model {
             Value::Function(function) => Evaluator::new(source, Vec::new()).network(function, *span),
             _ => Err(Fault::new(*span, format!("`{name}` is {value}, not a function"))),
         })
+    }
+
+    pub(crate) fn defines(&self, name: &str) -> bool {
+        self.definition(name).is_some()
+    }
+
+    /// A name that means this very function at the end of the file.
+    pub(crate) fn name_of(&self, function: &Function) -> Option<&str> {
+        let is_it = |value: &Value| matches!(value, Value::Function(other) if other.is(function));
+        match function {
+            Function::Builtin(builtin) if !self.defines(builtin.name()) => Some(builtin.name()),
+            _ => self.0.definitions.iter().find(|definition| is_it(&definition.value)).map(|found| &*found.name),
+        }
     }
 
     fn definition(&self, name: &str) -> Option<&Definition> {

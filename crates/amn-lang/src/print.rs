@@ -1,6 +1,8 @@
 //! Networks as model text.
 
-use amn_core::{Error, Graph, Matrix, Network, Node, NodeId, Numbers, Port, Rational, Result};
+use amn_core::{
+    Clause, Error, Formula, Graph, Matrix, Network, Node, NodeId, Numbers, Port, Rational, Relation, Result,
+};
 
 use crate::syntax::is_name;
 
@@ -37,6 +39,32 @@ pub(crate) struct Printer<'a> {
 impl Printer<'_> {
     pub(crate) fn network(&self, name: &str, outputs: &[Port]) -> Result<String> {
         self.function(name, &column(outputs.iter().map(|port| self.name(port.node()))))
+    }
+
+    /// The set where a formula over the graph holds.
+    pub(crate) fn set(&self, name: &str, formula: &Formula) -> Result<String> {
+        let joined = |parts: &[usize], connective: &str, empty: &str| match parts {
+            [] => empty.to_owned(),
+            _ => parts.iter().map(|part| format!("c{part}")).collect::<Vec<_>>().join(connective),
+        };
+        let mut lines = String::new();
+        for (position, clause) in formula.clauses().iter().enumerate() {
+            let condition = match clause {
+                Clause::All(parts) => joined(parts, " and ", "true"),
+                Clause::Any(parts) => joined(parts, " or ", "false"),
+                Clause::Atom(atom) => {
+                    let relation = match atom.relation {
+                        Relation::Le => "<=",
+                        Relation::Lt => "<",
+                        Relation::Ge => ">=",
+                        Relation::Gt => ">",
+                    };
+                    format!("{} {relation} {}", self.entry(atom.node, atom.index), number(&atom.bound))
+                }
+            };
+            lines += &format!("let c{position} = {condition}\n  ");
+        }
+        self.function(name, &format!("{lines}c{}", formula.root()))
     }
 
     /// A function of the graph's inputs that computes every node, and ends with `result`.

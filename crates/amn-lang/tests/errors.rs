@@ -177,6 +177,9 @@ fn fields() {
         ("reach t { system = f; init = s; finally = §s }", "`steps = N`"),
         ("reach t { system = f; init = s; always = s; steps = §-1 }", "at least 0"),
         ("lyapunov t { system = f; time = §contnuous }", "`continuous` or `discrete`"),
+        ("lyapunov t { system = f; rate = §1 }", "below 1"),
+        ("lyapunov t { system = f; candidate = §f }", "must return a scalar"),
+        ("lyapunov t { system = f; equilibrium = §[1; 2; 3] }", "a vector of 2 entries"),
         ("lyapunov t { system = f; §disturbance = line }", "no field"),
     ] {
         refuses(&[(&with(task), words)]);

@@ -4,11 +4,13 @@ mod caveats;
 mod draft;
 mod explanation;
 mod fields;
+mod lyapunov;
 mod program;
 
 pub(crate) use draft::{Assertion, Draft, Requirement};
 pub use explanation::{Explanation, FailedAssertion, NamedValue};
 pub(crate) use fields::Fields;
+pub use lyapunov::Lyapunov;
 pub use program::Program;
 
 use amn_control::{Contraction, Invariance, Reach};
@@ -37,6 +39,8 @@ pub enum Problem {
     Contractive(Contraction),
     /// A `reach` task.
     Reach(Reach),
+    /// A `lyapunov` task.
+    Lyapunov(Lyapunov),
 }
 
 impl Task {

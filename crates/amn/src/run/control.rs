@@ -1,8 +1,9 @@
 //! Reports on control tasks.
 
 use amn_control::Verdict as Finding;
-use amn_core::Evidence;
-use amn_lang::NamedValue;
+use amn_control::lyapunov::Conclusion;
+use amn_core::{Budget, Evidence, Solver};
+use amn_lang::{Lyapunov, NamedValue};
 
 use super::report::Analysis;
 use super::{Report, Verdict};
@@ -26,5 +27,35 @@ pub(super) fn record(found: amn_control::Report, report: &mut Report) {
         (report.value, report.bound) = (rate.upper.clone(), Some(rate.lower.clone()));
     }
     report.warnings.extend_from_slice(found.warnings());
-    report.analysis = Some(Analysis::Safety(found));
+    report.analysis = Some(Analysis::Safety(Box::new(found)));
+}
+
+pub(super) fn prove_stability(
+    task: &Lyapunov,
+    solver: &dyn Solver,
+    budget: &Budget,
+    report: &mut Report,
+) -> amn_control::Result<()> {
+    let found = task.claim().prove(solver, budget)?;
+    match found.conclusion() {
+        Conclusion::Proved(certificate) => {
+            report.conclude(Verdict::Proved, found.evidence());
+            report.reason = Some(certificate.to_string());
+            report.rate = Some(certificate.rate().clone());
+            report.certificate = Some(task.format_certificate(certificate)?);
+        }
+        Conclusion::Refuted(refutation) => {
+            report.conclude(Verdict::Refuted, found.evidence());
+            report.reason = Some(refutation.to_string());
+            report.witness = Some(vec![NamedValue::new("x", refutation.state().to_vec())]);
+            report.trajectory = refutation.trajectory().to_vec();
+        }
+        Conclusion::TimedOut => report.verdict = Verdict::TimedOut,
+        Conclusion::Unknown(reason) => report.give_up(reason.clone()),
+        other => report.give_up(other.to_string()),
+    }
+    report.equilibrium = found.equilibrium().map(<[_]>::to_vec);
+    report.warnings.extend_from_slice(found.warnings());
+    report.analysis = Some(Analysis::Stability(Box::new(found)));
+    Ok(())
 }

@@ -28,6 +28,10 @@ pub fn figures(
         (Problem::Invariant(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
         (Problem::Contractive(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
         (Problem::Reach(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
+        (Problem::Lyapunov(lyapunov), Some(Analysis::Stability(found))) => {
+            let named = |(suffix, figure)| (format!("{}-{suffix}", task.name()), figure);
+            lyapunov.claim().figures(found).map(|figures| figures.into_iter().map(named).collect())
+        }
         _ => Ok(witness_figure(report).map(one).unwrap_or_default()),
     };
     drawn.map_err(|cause| RunError::new(task, cause))

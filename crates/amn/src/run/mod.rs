@@ -61,6 +61,7 @@ pub fn run_task(task: &Task, solver: &dyn Solver, budget: &Budget) -> Result<Rep
         Problem::Invariant(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
         Problem::Contractive(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
         Problem::Reach(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
+        Problem::Lyapunov(task) => control::prove_stability(task, solver, budget, &mut report),
         _ => Err(amn_core::Error::Unsupported(format!("`{}` tasks cannot be run", task.kind())).into()),
     };
     match result {

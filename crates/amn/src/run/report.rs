@@ -96,7 +96,8 @@ pub struct Report {
 /// The full report of `amn-control`, which figures need.
 #[derive(Clone, Debug)]
 pub(super) enum Analysis {
-    Safety(amn_control::Report),
+    Safety(Box<amn_control::Report>),
+    Stability(Box<amn_control::lyapunov::Report>),
 }
 
 impl Report {

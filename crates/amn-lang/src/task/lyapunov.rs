@@ -1,0 +1,101 @@
+//! The `lyapunov` task, and its certificate as model text.
+
+use amn_control::lyapunov::{Certificate, Names, Stability};
+use amn_core::{Network, Query};
+
+use super::fields::{Fields, at};
+use crate::builtin::Builtin;
+use crate::error::{Fault, Result};
+use crate::eval::value::{Shape, Value};
+use crate::kind::Field;
+use crate::model::Model;
+use crate::print::{Printer, number, vector};
+
+/// A `lyapunov` task.
+#[derive(Clone, Debug)]
+pub struct Lyapunov {
+    claim: Stability,
+    /// What the end of the file calls the claim's functions, if it still has a name for each.
+    names: Option<Names>,
+    /// The built-ins whose names mean something else at the end of the file.
+    hidden: Vec<&'static str>,
+}
+
+impl Lyapunov {
+    /// The claim.
+    pub fn claim(&self) -> &Stability {
+        &self.claim
+    }
+
+    /// Text to append to the model file, which defines `equilibrium`, `rate`, `fn V` and `fn region` exactly.
+    ///
+    /// It calls the file's own functions where it can, and spells them out where the file has hidden them.
+    ///
+    /// # Errors
+    /// If the certificate belongs to another claim.
+    pub fn format_certificate(&self, certificate: &Certificate) -> amn_control::Result<String> {
+        let is_safe = |text: &String| !self.hidden.iter().any(|name| text.contains(&format!("{name}(")));
+        let short = self.names.as_ref().map(|names| certificate.definitions(names)).filter(is_safe);
+        let definitions = short.map_or_else(|| self.spelt_out(certificate), Ok)?;
+        // A comment comes first, since the file need not end with a line break.
+        Ok(format!("# Lyapunov certificate\n{definitions}"))
+    }
+
+    fn spelt_out(&self, certificate: &Certificate) -> amn_control::Result<String> {
+        let may_call_mux = !self.hidden.contains(&"mux");
+        let (function, region) =
+            (self.claim.function(certificate)?.simplify()?, Query::from(self.claim.region(certificate)?));
+        Ok(format!(
+            "let equilibrium = {}\nlet rate = {}\n{}{}",
+            vector(certificate.equilibrium().iter().cloned()),
+            number(certificate.rate()),
+            Printer { graph: function.graph(), may_call_mux }.network("V", function.outputs())?,
+            Printer { graph: region.graph(), may_call_mux }.set("region", region.formula())?,
+        ))
+    }
+}
+
+impl Fields<'_, '_> {
+    pub(crate) fn lyapunov(&mut self, model: &Model) -> Result<Lyapunov> {
+        let time = self.get(Field::Time).map(|time| self.evaluator.as_condition(time)).transpose()?;
+        let continuous = time.is_some_and(|time| time.condition.as_constant() == Some(true));
+        let system = self.system()?;
+        let mut claim = if continuous { Stability::new(&system).continuous() } else { Stability::new(&system) };
+        if let Some(point) = self.get(Field::Equilibrium) {
+            claim = claim.equilibrium(self.vector(&point, system.states(), "`equilibrium`")?);
+        }
+        claim = self.optional_set(Field::Domain, &system)?.into_iter().fold(claim, Stability::domain);
+        claim = self.optional_set(Field::Covers, &system)?.into_iter().fold(claim, Stability::covers);
+        let rate = if continuous {
+            self.rate(|rate| rate.is_positive(), "above 0 in continuous time")?
+        } else {
+            self.rate(|rate| !rate.is_negative() && *rate < 1.into(), "at least 0 and below 1")?
+        };
+        claim = rate.into_iter().fold(claim, Stability::rate);
+        claim = self.candidate(system.states())?.into_iter().fold(claim, Stability::candidate);
+        let hidden = Builtin::names().filter(|name| model.defines(name)).collect();
+        Ok(Lyapunov { claim, names: self.names(model), hidden })
+    }
+
+    fn candidate(&mut self, states: usize) -> Result<Option<Network>> {
+        let Some(operand) = self.get(Field::Candidate) else { return Ok(None) };
+        let function = self.function(&operand, "fn v(x[2]) = norm_inf(x)")?;
+        match self.trace(&function, states, operand.span)? {
+            (point, Value::Numbers(value)) if value.shape == Shape::SCALAR => {
+                Network::new(&[point], &[value.entries]).map(Some).map_err(at(operand.span))
+            }
+            (_, value) => {
+                Err(Fault::new(operand.span, format!("a candidate must return a scalar, but this returns {value}")))
+            }
+        }
+    }
+
+    fn names(&self, model: &Model) -> Option<Names> {
+        // A field that is not given is never called, so any name will do.
+        let name = |field: Field| match self.get(field).map(|operand| operand.value) {
+            Some(Value::Function(function)) => model.name_of(&function),
+            _ => Some(field.as_str()),
+        };
+        Some(Names::new(name(Field::System)?).domain(name(Field::Domain)?).candidate(name(Field::Candidate)?))
+    }
+}
