@@ -116,13 +116,20 @@ fn check(call: &Call) -> Result<Build> {
             domain => bail!("the operators of the domain {domain:?} are not supported: export with standard ones"),
         }
     };
+    let is_known = |name: &str| attributes.split_whitespace().any(|known| known == name);
     if node.domain.is_empty() && call.opset < *OPSET_VERSIONS.start() {
         ensure!(call.opset > 0, "the model declares no version of the default operator set");
-        bail!("opset {} is too old: convert the model to opset 7 or later, with onnx.version_converter", call.opset);
+        // Before opset 7, these three and some attributes meant something else. The rest has not changed.
+        ensure!(
+            !["BatchNormalization", "Dropout", "PRelu"].contains(&&*node.operator)
+                && call.attributes.iter().all(|(name, _)| is_known(name)),
+            "opset {} is too old: convert the model to opset 7 or later, with onnx.version_converter",
+            call.opset
+        );
     }
     ensure!(call.inputs.len() <= most_inputs, "it takes at most {most_inputs} inputs, not {}", call.inputs.len());
     for (number, (name, _)) in call.attributes.iter().enumerate() {
-        ensure!(attributes.split_whitespace().any(|known| known == *name), "the attribute {name:?} is not supported");
+        ensure!(is_known(name), "the attribute {name:?} is not supported");
         ensure!(
             call.attributes[..number].iter().all(|other| other.0 != *name),
             "the attribute {name:?} is given twice"

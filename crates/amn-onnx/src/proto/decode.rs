@@ -7,8 +7,23 @@ use super::{Attribute, AttributeValue, Blob, Function, Graph, Model, Node, Opset
 use crate::error::{Fault, Result, bail};
 use crate::limits;
 
+/// How files begin that are often taken for models.
+const LOOKALIKES: [(&[u8], &str); 5] = [
+    (b"version https://git-lfs", "a Git LFS pointer to one: fetch it with `git lfs pull`"),
+    (b"PK\x03\x04", "a zip archive. Export a PyTorch checkpoint with torch.onnx.export, and a Keras one with tf2onnx"),
+    (b"\x89HDF", "an HDF5 file. Export a Keras model with tf2onnx"),
+    (b"MATLAB", "a MAT-file. Export the network with exportONNXNetwork"),
+    (b"<!DOCTYPE", "a web page: download the raw file"),
+];
+
 pub(crate) fn decode(source: &mut dyn Read) -> Result<Model> {
-    let reader = &mut Reader::new(source);
+    let mut start = Vec::new();
+    source.take(32).read_to_end(&mut start)?;
+    if let Some((_, what)) = LOOKALIKES.iter().find(|(magic, _)| start.starts_with(magic)) {
+        bail!("not an ONNX model, but {what}");
+    }
+    let mut whole = start.chain(source);
+    let reader = &mut Reader::new(&mut whole);
     let mut model = Model::default();
     while let Some(field) = reader.field()? {
         match field.number {

@@ -4,7 +4,7 @@ use amn_core::Rational;
 
 use super::{Tensor, exact, ratio};
 use crate::ElementType;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Rounding {
@@ -61,7 +61,11 @@ impl Tensor {
             _ if target == self.element_type => self.clone(),
             ElementType::Bool => self.not()?.not()?,
             _ if !target.is_float() && self.element_type.is_float() => {
-                self.round(Rounding::TowardZero)?.with_type(target).wrapped()?
+                let whole = self.round(Rounding::TowardZero)?.with_type(target);
+                let wrapped = whole.wrapped()?;
+                let is_in_range = !whole.is_constant() || whole.exact()? == wrapped.exact()?;
+                ensure!(is_in_range, "the cast of a float outside the range of {target} is undefined");
+                wrapped
             }
             _ if !target.is_float() => self.with_type(target).wrapped()?,
             _ if self.is_constant() && !target.holds_all(self.element_type) => {
