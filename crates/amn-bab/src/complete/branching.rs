@@ -31,8 +31,10 @@ fn best_unit(probe: &Probe, scores: &[f64]) -> Option<Decision> {
         |&column: &usize| scores[column] > 0.0 && probe.domain.phase(probe.model, columns[column].variable).is_none();
     let open = (probe.model.inputs..columns.len()).filter(is_open);
     let column = open.min_by(|&a, &b| scores[b].total_cmp(&scores[a]))?;
-    let variable = columns[column].variable;
-    let active = probe.is_active(variable, probe.relaxed.forms[column], &probe.relaxed.values);
+    let chain = probe.model.selection.upward(columns[column].variable);
+    let variable = chain.filter(|&unit| probe.domain.phase(probe.model, unit).is_none()).last()?;
+    let form = probe.relaxation.reduction.forms[variable].evaluate(&probe.repaired.values);
+    let active = probe.is_active(variable, form, &probe.repaired.values);
     Some(Decision::Phase { variable, active })
 }
 
@@ -61,6 +63,29 @@ fn gains(probe: &Probe, pressures: &[f64]) -> Vec<f64> {
 fn blames(probe: &Probe, minimises: bool) -> Vec<f64> {
     let Probe { model, domain, relaxation, relaxed, repaired } = probe;
     let mut blames = vec![0.0; relaxed.values.len()];
+    let Some(mut slopes) = broken_bound(probe, minimises).or_else(|| broken_sign(probe)) else { return blames };
+    for column in (model.inputs..slopes.len()).rev() {
+        if slopes[column] == 0.0 {
+            continue;
+        }
+        let variable = relaxation.reduction.columns[column].variable;
+        blames[column] = slopes[column] * gap(probe, column, &repaired.values);
+        let (from, to) = (relaxed.forms[column], repaired.forms[column]);
+        let secant =
+            if model.kinds[variable] == Kind::Relu && from * to < 0.0 && domain.phase(model, variable).is_none() {
+                from.max(to) / (from - to).abs()
+            } else {
+                f64::from(probe.is_active(variable, from + to, &repaired.values))
+            };
+        let weight = slopes[column] * secant;
+        relaxation.reduction.forms[variable].add_to(&mut slopes, weight);
+    }
+    blames
+}
+
+/// The derivative, by the columns, of the worst miss of a bound or of the LP's objective.
+fn broken_bound(probe: &Probe, minimises: bool) -> Option<Vec<f64>> {
+    let Probe { model, domain, relaxation, relaxed, repaired } = probe;
     let bounds = (model.cut_variables.iter())
         .flat_map(|&variable| [false, true].map(|above| domain.bound(model, variable, above)))
         .flatten()
@@ -70,24 +95,23 @@ fn blames(probe: &Probe, minimises: bool) -> Vec<f64> {
         (variable, false, excess / relaxation.sizes[variable])
     });
     let worst = bounds.chain(objective).max_by(|a, b| a.2.total_cmp(&b.2));
-    let Some((variable, above, _)) = worst.filter(|worst| worst.2 > TOLERANCE) else { return blames };
-
-    let mut slopes = blames.clone();
+    let (variable, above, _) = worst.filter(|worst| worst.2 > TOLERANCE)?;
+    let mut slopes = vec![0.0; relaxed.values.len()];
     probe.add_slopes(variable, if above { -1.0 } else { 1.0 }, &mut slopes);
-    for column in (model.inputs..slopes.len()).rev() {
-        if slopes[column] == 0.0 {
-            continue;
-        }
-        let variable = relaxation.reduction.columns[column].variable;
-        blames[column] = slopes[column] * gap(probe, column, &repaired.values);
-        let (from, to) = (relaxed.forms[column], repaired.forms[column]);
-        let secant = if model.kinds[variable] == Kind::Relu && from * to < 0.0 {
-            from.max(to) / (from - to).abs()
-        } else {
-            f64::from(probe.is_active(variable, from + to, &repaired.values))
-        };
-        let weight = slopes[column] * secant;
-        relaxation.reduction.forms[variable].add_to(&mut slopes, weight);
-    }
-    blames
+    Some(slopes)
+}
+
+/// The same for the first settled ReLU whose form has the wrong sign.
+fn broken_sign(probe: &Probe) -> Option<Vec<f64>> {
+    let Probe { model, domain, relaxation, repaired, .. } = probe;
+    (model.inputs..model.variables()).filter(|&unit| model.kinds[unit] == Kind::Relu).find_map(|unit| {
+        let sign = if domain.phase(model, unit)? { -1.0 } else { 1.0 };
+        let form = &relaxation.reduction.forms[unit];
+        let excess = sign * form.evaluate(&repaired.values);
+        (excess > 0.0 && excess > TOLERANCE * relaxation.reduction.size(unit, 0.0, 1.0)).then(|| {
+            let mut slopes = vec![0.0; repaired.values.len()];
+            form.add_to(&mut slopes, sign);
+            slopes
+        })
+    })
 }

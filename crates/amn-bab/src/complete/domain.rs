@@ -1,5 +1,7 @@
 //! What is known at one node of the search.
 
+use std::sync::Arc;
+
 use amn_bounds::Interval;
 
 use super::formula::{Clause, Literal};
@@ -20,7 +22,7 @@ pub(super) enum Mark {
 /// One side of a split.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Decision {
-    /// A unit passes its form on, or gives zero. For a ReLU the two sides share the kink.
+    /// A unit passes its form on, or gives zero. A ReLU gives zero at its kink.
     Phase {
         variable: usize,
         active: bool,
@@ -53,9 +55,14 @@ pub(super) struct Domain {
     pub(super) values: Vec<Interval>,
     /// The range of each unit's form, by variable.
     pub(super) forms: Vec<Interval>,
+    /// The ReLUs whose form is strictly positive. Were both sides of a split closed, all patterns of
+    /// kinks that meet in one point would have to be searched.
+    pub(super) positive: Vec<bool>,
     /// A variable is above its cuts before `start` and below those from `end` on.
     pub(super) open_cuts: Vec<std::ops::Range<u32>>,
     pub(super) marks: Vec<Mark>,
+    /// The bounds on the inputs that were given rather than derived.
+    pub(super) given: Arc<[Interval]>,
 }
 
 impl Domain {
@@ -66,8 +73,10 @@ impl Domain {
         Self {
             values: vec![Interval::ALL; model.variables()],
             forms: vec![Interval::ALL; model.variables()],
+            positive: vec![false; model.variables()],
             open_cuts: model.cuts.iter().map(|cuts| 0..cuts.len() as u32).collect(),
             marks,
+            given: Arc::default(),
         }
     }
 
@@ -106,6 +115,7 @@ impl Domain {
         let (form, value) = (self.forms[variable], self.values[variable]);
         let [off, on] = match model.kinds[variable] {
             Kind::Input | Kind::Linear => [EMPTY, form],
+            Kind::Relu if self.positive[variable] => [EMPTY, if form.upper > 0.0 { form } else { EMPTY }],
             Kind::Relu => [form.intersection(NONPOSITIVE), form.intersection(NONNEGATIVE)],
             Kind::Gate(guard) => {
                 [false, true].map(|active| if self.truth(guard) == Some(!active) { EMPTY } else { form })
@@ -126,6 +136,6 @@ impl Domain {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        (2 * size_of::<Interval>() + 8) * self.values.len() + self.marks.len() + 200
+        (2 * size_of::<Interval>() + 9) * self.values.len() + self.marks.len() + 200
     }
 }

@@ -16,6 +16,7 @@ mod propagate;
 mod record;
 mod relaxation;
 mod rounding;
+mod selection;
 mod tighten;
 mod worker;
 
@@ -90,10 +91,11 @@ impl<'a> Search<'a> {
         narrow(&mut root.values, model.circuit.input_ranges());
         narrow(&mut root.values, region.values);
         narrow(&mut root.forms[model.inputs..], region.forms);
+        root.given = root.values[..model.inputs].into();
         let mut worker = Worker::new(model);
         if Propagator::new(model, &mut root).run_on_everything(&mut worker.work).is_ok() {
             let bound = model.objective.map_or(f64::NEG_INFINITY, |v| root.values[v].lower);
-            worker.stack.push(Node { domain: root.clone(), decision: None, bound, rank: 0.0 });
+            worker.stack.push(Node { domain: root.clone(), decision: None, bound, fenced: 0, rank: 0.0 });
         }
         let shared = Shared { root, minimises, pool: Pool::default(), record: Record::default() };
         Self { model, shared, workers: vec![worker] }

@@ -5,6 +5,7 @@ use amn_core::Rational;
 
 use super::formula::{Clause, Cut, Literal, Threshold, measure};
 use super::rounding::TINY;
+use super::selection::Selection;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -51,6 +52,7 @@ pub(crate) struct Model<'a> {
     pub(super) forms: Vec<Form>,
     /// The units whose form or guard reads the variable.
     pub(super) users: Vec<Vec<u32>>,
+    pub(super) selection: Selection,
     /// The thresholds that the formula or a guard compares the variable with, ascending.
     pub(super) cuts: Vec<Vec<Cut>>,
     /// The variables that have cuts, ascending.
@@ -92,11 +94,13 @@ impl<'a> Model<'a> {
             amn_core::Clause::All(children) => Clause::All(children.clone()),
             amn_core::Clause::Any(children) => Clause::Any(children.clone()),
         };
+        let cut_variables: Vec<_> = (0..cuts.len()).filter(|&variable| !cuts[variable].is_empty()).collect();
         Self {
             circuit,
             inputs,
+            selection: Selection::new(&kinds, &forms, cut_variables.iter().copied().chain(circuit.objective())),
             clauses: circuit.formula().clauses().iter().map(clause).collect(),
-            cut_variables: (0..cuts.len()).filter(|&variable| !cuts[variable].is_empty()).collect(),
+            cut_variables,
             objective: circuit.objective(),
             nonzeros: forms.iter().map(|form| form.terms.len()).sum(),
             kinds,

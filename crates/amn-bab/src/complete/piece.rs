@@ -45,7 +45,7 @@ impl Pattern {
         let mut propagator = Propagator::new(model, &mut domain);
         for variable in model.inputs..model.variables() {
             if propagator.domain().phase(model, variable).is_none() {
-                propagator.decide(Decision::Phase { variable, active: self.active[variable] }).ok()?;
+                propagator.set_phase(variable, self.active[variable]).ok()?;
             }
         }
         loop {
@@ -141,7 +141,7 @@ impl<'a> Walker<'a> {
         {
             return Some(solution);
         }
-        let verdict = piece.relaxation.solve_exactly(&piece.domain, piece.status, self.minimises, self.budget);
+        let verdict = piece.relaxation.solve_exactly(&piece.domain, self.minimises, self.budget);
         *self.work += piece.relaxation.work;
         let (mut inputs, infimum) = match verdict {
             Verdict::Point { values, infimum } => (values, self.minimises.then_some(infimum)),

@@ -18,6 +18,8 @@ pub(super) struct Node {
     pub(super) decision: Option<Decision>,
     /// A proven lower bound on the objective.
     pub(super) bound: f64,
+    /// How many ends of the inputs' ranges have been searched for a bound.
+    pub(super) fenced: usize,
     /// Nodes with a smaller rank are taken first.
     pub(super) rank: f64,
 }

@@ -21,7 +21,7 @@ pub(super) struct Probe<'a> {
     pub(super) domain: &'a Domain,
     pub(super) relaxation: &'a Relaxation<'a>,
     pub(super) relaxed: Point,
-    /// The same inputs, with every unit put on its graph. Decided gates keep their phase.
+    /// The same inputs, with every open unit put on its graph. Settled units keep their phase.
     pub(super) repaired: Point,
 }
 
@@ -59,7 +59,9 @@ impl<'a> Probe<'a> {
 
     /// Whether a unit passes on this form, when the columns' variables have these values.
     pub(super) fn is_active(&self, variable: usize, form: f64, values: &[f64]) -> bool {
-        let Kind::Gate(guard) = self.model.kinds[variable] else { return form > 0.0 };
+        let Kind::Gate(guard) = self.model.kinds[variable] else {
+            return self.domain.phase(self.model, variable).unwrap_or(form > 0.0);
+        };
         self.domain.truth(guard).unwrap_or_else(|| {
             self.failure(guard, self.relaxation.reduction.value(guard.variable, values)) <= TOLERANCE
         })
@@ -73,15 +75,18 @@ impl<'a> Probe<'a> {
         shift + if literal.above { -excess } else { excess }
     }
 
-    /// Whether the repaired point seems to satisfy the formula and the decided guards.
-    pub(super) fn looks_feasible(&self) -> bool {
-        let guard_holds = |&(variable, guard): &(usize, Literal)| {
-            self.domain.phase(self.model, variable).is_none_or(|active| {
-                self.failure(guard.signed(active), self.repaired.observed[guard.variable]) <= TOLERANCE
-            })
+    /// The circuit's values at the probe's inputs, if they seem to satisfy the formula.
+    pub(super) fn feasible_values(&self) -> Option<Vec<f64>> {
+        // Floats cannot tell the side of a guard at a tie, so decided gates keep their phase.
+        let Self { model, domain, .. } = self;
+        let forced = |unit: usize| domain.phase(model, unit).filter(|_| model.kinds[unit] != Kind::Relu);
+        let (values, phases) = model.evaluate(self.inputs(), forced);
+        let failure = |literal: Literal| self.failure(literal, values[literal.variable]);
+        let guard_holds = |&(gate, guard): &(usize, Literal)| {
+            forced(gate).is_none() || failure(guard.signed(phases[gate])) <= TOLERANCE
         };
-        self.repaired.failures.last().is_some_and(|&failure| failure <= TOLERANCE)
-            && self.model.gates.iter().all(guard_holds)
+        let holds = measure(&model.clauses, failure)[model.clauses.len() - 1] <= TOLERANCE;
+        (holds && model.gates.iter().all(guard_holds)).then_some(values)
     }
 
     pub(super) fn inputs(&self) -> &[f64] {

@@ -73,11 +73,10 @@ impl<'a> Propagator<'a> {
 
     pub(super) fn decide(&mut self, decision: Decision) -> Propagated {
         match decision {
-            Decision::Phase { variable, active } => match self.model.kinds[variable] {
-                Kind::Gate(guard) => self.assume(guard.signed(active)),
-                _ if active => self.restrict_form(variable, NONNEGATIVE),
-                _ => self.restrict_form(variable, NONPOSITIVE),
-            },
+            Decision::Phase { variable, active } => {
+                self.domain.positive[variable] = active && self.model.kinds[variable] == Kind::Relu;
+                self.set_phase(variable, active)
+            }
             Decision::Clause { clause, holds: true } => self.require(clause),
             Decision::Clause { clause, holds: false } => {
                 self.domain.marks[clause] = Mark::Fails;
@@ -89,6 +88,14 @@ impl<'a> Propagator<'a> {
             }
             Decision::Bisect { variable, at, above: true } => self.restrict(variable, at_least(at)),
             Decision::Bisect { variable, at, above: false } => self.restrict(variable, at_most(at)),
+        }
+    }
+
+    /// Like a decision on a phase, but either side of a ReLU includes its kink.
+    pub(super) fn set_phase(&mut self, variable: usize, active: bool) -> Propagated {
+        match self.model.kinds[variable] {
+            Kind::Gate(guard) => self.assume(guard.signed(active)),
+            _ => self.restrict_form(variable, if active { NONNEGATIVE } else { NONPOSITIVE }),
         }
     }
 

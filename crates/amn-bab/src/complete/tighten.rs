@@ -3,19 +3,23 @@
 use amn_core::Budget;
 use amn_lp::Status;
 
-use super::domain::Domain;
+use super::domain::{Decision, Domain};
 use super::lagrangian::Target;
 use super::model::Model;
+use super::pool::Node;
 use super::propagate::{Conflict, Propagator};
 use super::relaxation::Relaxation;
 use super::rounding::{at_least, at_most, least_end};
 
 /// An end is worth an LP if it usually moves by this share of its distance from the kink.
-const WORTHWHILE: f64 = 0.1;
+const WORTHWHILE: f64 = 0.2;
 /// The weight of the latest attempt in that average.
 const FORGETTING: f64 = 0.3;
 /// By how much the hope for an end grows each time that it is passed over.
 const PATIENCE: f64 = 0.002;
+
+/// How far, relatively, a new bound on an input lies beyond the LP's optimum.
+const FENCE_DISTANCE: f64 = 1e-4;
 
 pub(super) struct Tightener {
     /// The expected relative gain for the lower and the upper end of each unit's form.
@@ -39,7 +43,9 @@ impl Tightener {
         let mut attempted = false;
         for column in model.inputs..pressures.len() {
             let variable = relaxation.reduction.columns[column].variable;
-            if pressures[column] == 0.0 || model.forms[variable].terms.is_empty() {
+            let waits = model.selection.upward(variable).skip(1).any(|unit| domain.phase(model, unit).is_none());
+            let is_enumerated = waits || model.selection.selects[variable] || model.selection.is_in_wide_tree[variable];
+            if pressures[column] == 0.0 || is_enumerated || model.forms[variable].terms.is_empty() {
                 continue;
             }
             for (end, sign) in [1.0, -1.0].into_iter().enumerate() {
@@ -86,4 +92,34 @@ fn tighten(
     propagator.restrict_form(variable, range)?;
     propagator.run(&mut relaxation.work)?;
     Ok(if old.is_finite() { ((new - old) / old.abs().max(new.abs())).min(1.0) } else { 1.0 })
+}
+
+/// A split of the next unbounded input, whose far side the LP shows to be empty.
+///
+/// Floats prove nothing over unbounded inputs, and units over them have no ceiling. The far side
+/// costs one exact solve, and the near side has the bound.
+pub(super) fn next_fence(
+    model: &Model,
+    node: &mut Node,
+    relaxation: &mut Relaxation,
+    budget: &Budget,
+) -> Option<Decision> {
+    while node.fenced < 2 * model.inputs {
+        let (variable, above) = (node.fenced / 2, node.fenced % 2 == 1);
+        let sign = if above { -1.0 } else { 1.0 };
+        node.fenced += 1;
+        if least_end(node.domain.values[variable], sign).is_finite() || model.users[variable].is_empty() {
+            continue;
+        }
+        relaxation.aim_at(Target::Value { variable, sign });
+        let status = relaxation.solve(budget);
+        relaxation.aim_at_goal();
+        let end = relaxation.point()[variable];
+        let at = end - sign * FENCE_DISTANCE * (end.abs() + relaxation.reduction.columns[variable].radius);
+        if status == Status::Optimal && at.is_finite() {
+            return Some(Decision::Bisect { variable, at, above });
+        }
+        node.fenced = usize::MAX;
+    }
+    None
 }

@@ -14,7 +14,7 @@ use super::propagate::{Conflict, Propagator};
 use super::record::Solution;
 use super::relaxation::{Relaxation, STRICT_SHIFT, Verdict};
 use super::rounding::at_most;
-use super::tighten::Tightener;
+use super::tighten::{self, Tightener};
 use super::{Shared, branching};
 
 /// A relaxation is replaced by a smaller one only after this many times the work of building it.
@@ -113,12 +113,10 @@ impl<'a> Worker<'a> {
             let status = relaxation.solve(visit.budget);
             let point = match status {
                 Status::Interrupted => return Ok(Step::Revisit),
-                Status::Infeasible if relaxation.lower_bound(&node.domain, Target::Zero) > 0.0 => {
-                    return Ok(Step::Close);
-                }
+                Status::Infeasible => return Ok(self.examine_conflict(&node.domain, relaxation, visit)),
                 Status::Optimal => relaxation.point(),
                 Status::Unbounded => relaxation.far_point(),
-                _ => return Ok(self.examine_exactly(&node.domain, relaxation, status, visit)),
+                _ => return Ok(self.examine_exactly(&node.domain, relaxation, visit)),
             };
             node.rank -= 1.0;
             if let Some(variable) = model.objective.filter(|_| minimises) {
@@ -128,14 +126,18 @@ impl<'a> Worker<'a> {
             }
             let pressures = relaxation.pressures();
             let probe = Probe::new(model, &node.domain, relaxation, point);
-            self.work += 3 * relaxation.reduction.nonzeros as u64 + 20 * model.clauses.len() as u64;
+            self.work += (3 * relaxation.reduction.nonzeros + model.nonzeros + 20 * model.clauses.len()) as u64;
             if self.seek_solution(&probe, visit) {
                 return Ok(Step::Revisit);
             }
             let Some(decision) = branching::choose(&probe, &pressures, minimises) else {
-                return Ok(self.examine_exactly(&node.domain, relaxation, status, visit));
+                return Ok(self.examine_exactly(&node.domain, relaxation, visit));
             };
-            let splits_unit = matches!(decision, Decision::Phase { .. });
+            if let Some(fence) = tighten::next_fence(model, node, relaxation, visit.budget) {
+                return Ok(Step::Split(fence));
+            }
+            let splits_unit =
+                matches!(decision, Decision::Phase { variable, .. } if !model.selection.selects[variable]);
             if !(splits_unit
                 && std::mem::take(&mut may_tighten)
                 && self.tightener.run(model, &mut node.domain, relaxation, &pressures, visit.budget)?)
@@ -151,7 +153,7 @@ impl<'a> Worker<'a> {
         let model = self.model;
         let objective = model.objective.filter(|_| *minimises);
         let worth = objective.map_or(f64::INFINITY, |v| visit.ceiling - STRICT_SHIFT * probe.relaxation.sizes[v]);
-        let promising = probe.looks_feasible() && objective.is_none_or(|v| probe.repaired.observed[v] < worth);
+        let promising = probe.feasible_values().is_some_and(|values| objective.is_none_or(|v| values[v] < worth));
         // Now and then, try the piece of a point that is not feasible itself.
         if !promising && !(*minimises && self.nodes.is_power_of_two()) {
             return false;
@@ -167,12 +169,33 @@ impl<'a> Worker<'a> {
         Walker { model: self.model, root, minimises: *minimises, budget: visit.budget, work: &mut self.work }
     }
 
+    /// Proves what the float LP has found, by the cheapest means that works.
+    fn examine_conflict(&mut self, domain: &Domain, relaxation: &mut Relaxation, visit: &Visit) -> Step {
+        if relaxation.lower_bound(domain, Target::Zero) > 0.0 {
+            return Step::Close;
+        }
+        let before = relaxation.work;
+        let confirmed = relaxation.confirm_conflict(domain, visit.budget);
+        self.exact_work += relaxation.work - before;
+        if confirmed {
+            return Step::Close;
+        }
+        // A relaxation too thin for floats to see is better split than pivoted through.
+        let pressed = relaxation.pressures().into_iter().zip(&relaxation.reduction.columns).skip(self.model.inputs);
+        let mut open =
+            pressed.filter(|(pressure, unit)| *pressure > 0.0 && domain.phase(self.model, unit.variable).is_none());
+        match open.next() {
+            Some((_, unit)) => Step::Split(Decision::Phase { variable: unit.variable, active: true }),
+            None => self.examine_exactly(domain, relaxation, visit),
+        }
+    }
+
     /// Makes progress whatever the floats did: the exact relaxation is empty, or its point is a new
     /// best solution, or that point is off the graph of an open unit or fails an open choice.
-    fn examine_exactly(&mut self, domain: &Domain, relaxation: &mut Relaxation, status: Status, visit: &Visit) -> Step {
+    fn examine_exactly(&mut self, domain: &Domain, relaxation: &mut Relaxation, visit: &Visit) -> Step {
         let model = self.model;
         let before = relaxation.work;
-        let verdict = relaxation.solve_exactly(domain, status, false, visit.budget);
+        let verdict = relaxation.solve_exactly(domain, false, visit.budget);
         self.exact_work += relaxation.work - before;
         let relaxed = match verdict {
             Verdict::Empty => return Step::Close,

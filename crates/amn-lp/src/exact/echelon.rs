@@ -5,7 +5,9 @@
 
 use amn_core::Budget;
 use dashu_int::IBig;
-use dashu_int::ops::Gcd;
+use dashu_int::ops::BitTest;
+
+use super::integers::gcd;
 
 /// Nonzero `(unknown, coefficient)` terms in ascending order.
 pub(super) type Terms = Vec<(usize, IBig)>;
@@ -30,32 +32,23 @@ pub(super) struct Echelon {
 impl Echelon {
     /// Eliminates, or returns `None` when the budget runs out.
     pub(super) fn new(mut equations: Vec<Terms>, unknowns: usize, budget: &Budget) -> Option<Self> {
-        let mut counts = vec![0_usize; unknowns];
-        for equation in &equations {
-            left_side(equation, unknowns).iter().for_each(|term| counts[term.0] += 1);
-        }
-        let mut open: Vec<usize> = (0..equations.len()).collect();
+        let mut pattern = Pattern::new(&equations, unknowns);
         let mut pivots = Vec::new();
-        while let Some((place, unknown)) = sparsest_pivot(&equations, &open, &counts) {
-            let chosen = open.swap_remove(place);
+        while let Some((chosen, unknown)) = pattern.sparsest_pivot(&equations) {
             let pivot = std::mem::take(&mut equations[chosen]);
-            left_side(&pivot, unknowns).iter().for_each(|term| counts[term.0] -= 1);
-            for &other in &open {
-                let equation = &mut equations[other];
-                if counts[unknown] == 0 || coefficient(equation, unknown).is_none() {
-                    continue;
-                }
+            pattern.remove(chosen, &pivot);
+            while let Some(&other) = pattern.holders[unknown].last() {
                 if pivot.len() > 16 && budget.is_exhausted() {
                     return None;
                 }
-                left_side(equation, unknowns).iter().for_each(|term| counts[term.0] -= 1);
-                *equation = eliminate(std::mem::take(equation), &pivot, unknown);
-                left_side(equation, unknowns).iter().for_each(|term| counts[term.0] += 1);
+                pattern.remove(other, &equations[other]);
+                equations[other] = eliminate(std::mem::take(&mut equations[other]), &pivot, unknown);
+                pattern.insert(other, &equations[other]);
             }
             equations[chosen] = pivot;
             pivots.push((chosen, unknown));
         }
-        let consistent = open.iter().all(|&other| equations[other].is_empty());
+        let consistent = equations.iter().filter(|equation| !equation.is_empty()).count() == pivots.len();
         Some(Self { unknowns, equations, pivots, consistent })
     }
 
@@ -72,7 +65,7 @@ impl Echelon {
                 continue;
             }
             let pivot = coefficient(equation, unknown).expect("a pivot stays in its equation");
-            let common = IBig::from(pivot.gcd(&rest)) * pivot.signum();
+            let common = gcd(pivot, &rest) * pivot.signum();
             let growth = pivot / &common;
             if !growth.is_one() {
                 numerators.iter_mut().for_each(|numerator| *numerator *= &growth);
@@ -98,22 +91,45 @@ fn coefficient(equation: &Terms, unknown: usize) -> Option<&IBig> {
     Some(&equation[place].1)
 }
 
-/// The place in `open` and the unknown of the pivot that causes the least fill (Markowitz).
-fn sparsest_pivot(equations: &[Terms], open: &[usize], counts: &[usize]) -> Option<(usize, usize)> {
-    let mut best = (None, usize::MAX);
-    for (place, &equation) in open.iter().enumerate() {
-        let terms = left_side(&equations[equation], counts.len());
-        for &(unknown, _) in terms {
-            let fill = (terms.len() - 1) * (counts[unknown] - 1);
-            if fill == 0 {
-                return Some((place, unknown));
-            }
-            if fill < best.1 {
-                best = (Some((place, unknown)), fill);
-            }
-        }
+/// Where the equations that are still open have their nonzeros.
+struct Pattern {
+    /// The equations that hold each unknown.
+    holders: Vec<Vec<usize>>,
+    /// How many unknowns each equation holds; zero once it has its pivot.
+    lengths: Vec<usize>,
+}
+
+impl Pattern {
+    fn new(equations: &[Terms], unknowns: usize) -> Self {
+        let mut pattern = Self { holders: vec![Vec::new(); unknowns], lengths: vec![0; equations.len()] };
+        equations.iter().enumerate().for_each(|(number, equation)| pattern.insert(number, equation));
+        pattern
     }
-    best.0
+
+    fn insert(&mut self, number: usize, equation: &Terms) {
+        let terms = left_side(equation, self.holders.len());
+        terms.iter().for_each(|term| self.holders[term.0].push(number));
+        self.lengths[number] = terms.len();
+    }
+
+    fn remove(&mut self, number: usize, equation: &Terms) {
+        for (unknown, _) in left_side(equation, self.holders.len()) {
+            self.holders[*unknown].retain(|&holder| holder != number);
+        }
+        self.lengths[number] = 0;
+    }
+
+    /// The `(equation, unknown)` that causes less fill (Markowitz): the best one in the shortest
+    /// equation, or the best one for the rarest unknown.
+    fn sparsest_pivot(&self, equations: &[Terms]) -> Option<(usize, usize)> {
+        let (length, count) = (|&number: &usize| self.lengths[number], |&unknown: &usize| self.holders[unknown].len());
+        let shortest = (0..self.lengths.len()).min_by_key(|number| length(number).wrapping_sub(1))?;
+        let in_shortest = equations[shortest][..length(&shortest)].iter().map(|term| term.0).min_by_key(count)?;
+        let rarest = (0..self.holders.len()).min_by_key(|unknown| count(unknown).wrapping_sub(1))?;
+        let for_rarest = self.holders[rarest].iter().copied().min_by_key(length)?;
+        let candidates = [(shortest, in_shortest), (for_rarest, rarest)];
+        candidates.into_iter().min_by_key(|(number, unknown)| (length(number) - 1) * (count(unknown) - 1))
+    }
 }
 
 /// The combination of `equation` and `pivot` that is free of `unknown`, in lowest terms.
@@ -121,7 +137,7 @@ fn eliminate(equation: Terms, pivot: &Terms, unknown: usize) -> Terms {
     let (Some(own), Some(other)) = (coefficient(&equation, unknown), coefficient(pivot, unknown)) else {
         return equation;
     };
-    let common = IBig::from(own.gcd(other));
+    let common = gcd(own, other);
     let (keep, take) = (other / &common, -(own / &common));
     let mut result = Vec::with_capacity(equation.len() + pivot.len());
     let mut added = pivot.iter().filter(|term| term.0 != unknown).peekable();
@@ -138,9 +154,12 @@ fn eliminate(equation: Terms, pivot: &Terms, unknown: usize) -> Terms {
         }
     }
     result.extend(added.map(|(index, addend)| (*index, addend * &take)));
-    let mut content = IBig::ZERO;
+    // Starting from the smallest entry keeps the divisors, and so the work, small.
+    let Some(mut content) = result.iter().map(|term| &term.1).min_by_key(|value| value.bit_len()).cloned() else {
+        return result;
+    };
     for (_, value) in &result {
-        content = (&content).gcd(value).into();
+        content = gcd(&content, value);
         if content.is_one() {
             return result;
         }

@@ -5,10 +5,11 @@ use std::ops::Bound;
 
 use amn_core::{Budget, Rational};
 use dashu_int::IBig;
-use dashu_int::ops::{Abs, Gcd};
+use dashu_int::ops::Abs;
 
 use super::Range;
 use super::echelon::{Echelon, Terms};
+use super::integers::{common_multiple, fraction, parts};
 use crate::Side;
 
 /// `scale` times the caller's constraint.
@@ -102,23 +103,4 @@ pub(super) fn conflict(lines: &[Line], first_is_lower: bool, budget: &Budget) ->
 /// The bound that a nonzero multiplier belongs to.
 pub(super) fn side_of(multiplier: &IBig) -> Side {
     if *multiplier > IBig::ZERO { Side::Lower } else { Side::Upper }
-}
-
-/// The least common multiple of positive integers.
-pub(super) fn common_multiple<'a>(values: impl Iterator<Item = &'a IBig>) -> IBig {
-    values.fold(IBig::ONE, |multiple, value| {
-        let common = IBig::from((&multiple).gcd(value));
-        multiple * (value / common)
-    })
-}
-
-/// The numerator and the positive denominator.
-fn parts(value: &Rational) -> (IBig, IBig) {
-    let (numerator, denominator) = value.to_parts();
-    (numerator, denominator.into())
-}
-
-/// `numerator / denominator`, for a positive denominator.
-pub(super) fn fraction(numerator: IBig, denominator: IBig) -> Rational {
-    Rational::from_parts(numerator, denominator.into_parts().1)
 }

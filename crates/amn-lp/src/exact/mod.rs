@@ -1,6 +1,7 @@
 //! Linear programs over the rationals, with strict bounds.
 
 mod echelon;
+mod integers;
 mod line;
 mod pivoting;
 

@@ -12,7 +12,8 @@ use dashu_int::ops::{Abs, BitTest};
 
 use super::Solution;
 use super::echelon::{Echelon, Fractions, Terms, dot};
-use super::line::{Line, common_multiple, fraction, side_of, transposed};
+use super::integers::{common_multiple, fraction};
+use super::line::{Line, side_of, transposed};
 use crate::{Constraint, Side};
 
 /// An unattained infimum is approached to within `2^-APPROACH_BITS`.

@@ -5,12 +5,8 @@
 
 use amn_core::Budget;
 
-use super::{
-    FEASIBILITY_TOLERANCE, INACTIVE, OPTIMALITY_TOLERANCE, PIVOT_TOLERANCE, STALL_LIMIT, Simplex, Status, kernel,
-};
+use super::{FEASIBILITY_TOLERANCE, OPTIMALITY_TOLERANCE, PERTURBATION, STALL_LIMIT, Simplex, Status, kernel};
 
-/// The size of the random changes to multipliers that break ties.
-const PERTURBATION: f64 = 1e-6;
 /// The distance of a temporary bound.
 const FENCE: f64 = 1e3;
 /// Smaller multipliers are rounding noise.
@@ -25,7 +21,7 @@ impl Simplex {
         for &(column, lower, upper) in &fenced {
             (self.lower[column], self.upper[column]) = (lower, upper);
         }
-        if status.is_some() && !fenced.is_empty() {
+        if status == Some(Status::Infeasible) && !fenced.is_empty() {
             self.load_duals();
             return self.dual_pivots(budget);
         }
@@ -51,8 +47,19 @@ impl Simplex {
     }
 
     fn dual_pivots(&mut self, budget: &Budget) -> Option<Status> {
+        kernel::vectorised(
+            #[inline(always)]
+            || self.dual_loop(budget),
+        )
+    }
+
+    #[inline(always)]
+    fn dual_loop(&mut self, budget: &Budget) -> Option<Status> {
         self.multipliers.clear();
-        (0..self.columns).for_each(|slot| self.rest_on_bound(slot));
+        for slot in 0..self.columns {
+            self.rest_on_bound(slot);
+            self.load_freedom(slot);
+        }
         self.load_values();
         self.weights.fill(1.0);
         let mut stalled = 0;
@@ -63,7 +70,14 @@ impl Simplex {
             let index = self.most_violated()?;
             let sign = if self.values[index] < self.lower[index] { 1.0 } else { -1.0 };
             self.load_pivot_row(index);
-            let Some(slot) = self.slot_to_release(sign) else {
+            let mut slot = self.slot_to_release(sign);
+            if slot.is_none_or(|slot| self.pivot_is_doubtful(slot)) {
+                if !self.refine_pivot_row(index) {
+                    return Some(Status::Failed);
+                }
+                slot = self.slot_to_release(sign);
+            }
+            let Some(slot) = slot else {
                 self.record_conflict(index, sign);
                 return Some(Status::Infeasible);
             };
@@ -109,55 +123,26 @@ impl Simplex {
         }
     }
 
-    fn violation(&self, index: usize) -> f64 {
-        let value = self.values[index];
-        (self.lower[index] - value).max(value - self.upper[index])
-    }
-
-    fn most_violated(&self) -> Option<usize> {
-        if let Some(index) = self.watched
-            && self.violation(index) > FEASIBILITY_TOLERANCE
-        {
-            return Some(index);
+    #[inline(always)]
+    fn most_violated(&mut self) -> Option<usize> {
+        let len = self.values.len();
+        let (scores, weights) = (&mut self.scratch[0][..len], &self.weights[..len]);
+        let (lower, upper) = (&self.lower[..len], &self.upper[..len]);
+        for (index, value) in self.values.iter().enumerate() {
+            let violation = kernel::larger(lower[index] - value, value - upper[index]);
+            let score = violation * violation / weights[index];
+            scores[index] =
+                if violation > FEASIBILITY_TOLERANCE { kernel::larger(score, f64::MIN_POSITIVE) } else { 0.0 };
         }
-        let mut best = (None, 0.0);
-        for index in 0..self.values.len() {
-            let violation = self.violation(index);
-            if violation > FEASIBILITY_TOLERANCE && self.slots[index] == INACTIVE {
-                let score = violation * violation / self.weights[index];
-                if score >= best.1 {
-                    best = (Some(index), score);
-                }
-            }
-        }
-        best.0
+        self.watched.filter(|&index| scores[index] > 0.0).or_else(|| kernel::best(scores))
     }
 
-    /// Whether the constraint in `slot` has room to move by the sign of `direction`.
-    pub(super) fn can_move(&self, slot: usize, direction: f64) -> bool {
-        let index = self.active[slot];
-        if direction > 0.0 { self.values[index] < self.upper[index] } else { self.values[index] > self.lower[index] }
+    #[inline(always)]
+    fn slot_to_release(&mut self, sign: f64) -> Option<usize> {
+        kernel::dual_ratio_test(sign, &self.pivot_row, &self.duals, &self.freedom, &mut self.scratch)
     }
 
-    /// The slot whose release moves the loaded row by `sign` at the least cost; of those nearly
-    /// as cheap, the one with the largest pivot.
-    fn slot_to_release(&self, sign: f64) -> Option<usize> {
-        let candidates = || {
-            (0..self.columns).filter_map(move |slot| {
-                let rate = sign * self.pivot_row[slot];
-                let usable = rate.abs() > PIVOT_TOLERANCE && self.can_move(slot, rate);
-                usable.then(|| (slot, rate.abs(), (self.duals[slot] * rate.signum()).max(0.0)))
-            })
-        };
-        let limit = candidates()
-            .map(|(_, size, price)| (price + 0.5 * OPTIMALITY_TOLERANCE) / size)
-            .fold(f64::INFINITY, f64::min);
-        candidates()
-            .filter(|&(_, size, price)| price <= limit * size)
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .map(|best| best.0)
-    }
-
+    #[inline(always)]
     fn dual_pivot(&mut self, slot: usize, index: usize, bound: f64, sign: f64) {
         let pivot = self.pivot_row[slot];
         self.load_pivot_column(slot);
@@ -166,16 +151,14 @@ impl Simplex {
         self.values[index] = bound;
 
         let reference = self.weights[index] / (pivot * pivot);
-        for (weight, rate) in self.weights.iter_mut().zip(&self.pivot_column) {
-            let candidate = rate * rate * reference;
-            *weight = if candidate > *weight { candidate } else { *weight };
-        }
+        kernel::raise_weights(&mut self.weights, reference, &self.pivot_column);
         self.weights[self.active[slot]] = reference.max(1.0);
 
         let multiplier = sign * (sign * self.duals[slot] / pivot).max(0.0);
         kernel::add_scaled(&mut self.duals, -multiplier, &self.pivot_row);
         self.duals[slot] = multiplier;
         self.exchange(slot, index);
+        self.load_freedom(slot);
     }
 
     fn record_conflict(&mut self, index: usize, sign: f64) {

@@ -2,8 +2,8 @@
 
 use super::{FEASIBILITY_TOLERANCE, INACTIVE, Row, Simplex, kernel};
 
-/// Entries of the inverse below this are taken for rounding noise, which keeps it sparse.
-const NOISE: f64 = 1e-14;
+/// Smaller pivots, absolutely or within their row, are computed twice.
+const DOUBTFUL: f64 = 1e-5;
 /// A row whose best pivot is smaller counts as dependent on the others.
 const DEPENDENCE: f64 = 1e-10;
 
@@ -67,11 +67,25 @@ impl Simplex {
         }
     }
 
+    /// Notes which ways the constraint in `slot` may move.
+    pub(super) fn load_freedom(&mut self, slot: usize) {
+        let index = self.active[slot];
+        self.freedom[0][slot] = f64::from(self.values[index] < self.upper[index]);
+        self.freedom[1][slot] = f64::from(self.values[index] > self.lower[index]);
+    }
+
+    /// Whether the constraint in `slot` has room to move by the sign of `direction`.
+    pub(super) fn can_move(&self, slot: usize, direction: f64) -> bool {
+        self.freedom[usize::from(direction < 0.0)][slot] > 0.0
+    }
+
+    /// A changed basis is repaired under the costs that it suited, and only then improved.
     pub(super) fn load_duals(&mut self) {
-        multiply(&self.costs, &self.inverse, &mut self.duals);
+        multiply(self.former_costs.as_ref().unwrap_or(&self.costs), &self.inverse, &mut self.duals);
     }
 
     /// Sets `pivot_column` to the response of every bounded constraint to `slot`.
+    #[inline(always)]
     pub(super) fn load_pivot_column(&mut self, slot: usize) {
         for column in 0..self.columns {
             self.pivot_column[column] = self.inverse[column * self.columns + slot];
@@ -84,6 +98,7 @@ impl Simplex {
     }
 
     /// Derives the values of the inactive constraints from those of the active ones.
+    #[inline(always)]
     pub(super) fn load_values(&mut self) {
         for (held, &index) in self.pivot_row.iter_mut().zip(&self.active) {
             *held = self.values[index];
@@ -102,16 +117,10 @@ impl Simplex {
 
     /// Puts constraint `index`, whose `pivot_row` is loaded, into `slot`.
     pub(super) fn exchange(&mut self, slot: usize, index: usize) {
-        let reciprocal = 1.0 / self.pivot_row[slot];
-        for row in self.inverse.chunks_exact_mut(self.columns) {
-            if row[slot].abs() > NOISE {
-                let factor = row[slot] * reciprocal;
-                kernel::add_scaled(row, -factor, &self.pivot_row);
-                row[slot] = factor;
-            } else {
-                row[slot] = 0.0;
-            }
-        }
+        kernel::vectorised(
+            #[inline(always)]
+            || kernel::eliminate(&mut self.inverse, &self.pivot_row, slot, &mut self.nonzeros),
+        );
         if index < self.columns {
             let row = &mut self.inverse[index * self.columns..][..self.columns];
             row.fill(0.0);
@@ -139,22 +148,36 @@ impl Simplex {
         size.is_finite() && (0..self.values.len()).all(accurate)
     }
 
-    /// Whether the multipliers of an infeasible solve really cancel.
-    pub(super) fn conflict_is_accurate(&mut self) -> bool {
-        self.pivot_row.fill(0.0);
-        let mut size = 0.0_f64;
-        for &(constraint, multiplier) in &self.multipliers {
-            let index = constraint.index(self.columns);
-            let multiplier = multiplier / self.scale(index);
-            size = size.max(multiplier.abs());
+    /// Whether an entry of `pivot_row` is so small beside the others that it may be noise.
+    #[inline(always)]
+    pub(super) fn pivot_is_doubtful(&self, slot: usize) -> bool {
+        let size = self.pivot_row[slot].abs();
+        size < DOUBTFUL || self.pivot_row.iter().filter(|entry| size < DOUBTFUL * entry.abs()).count() > 0
+    }
+
+    /// Improves the `pivot_row` of constraint `index` by a step of iterative refinement, and clears
+    /// what is left of the noise. Returns `false` if the inverse has decayed too far for that.
+    pub(super) fn refine_pivot_row(&mut self, index: usize) -> bool {
+        let [residual, correction, _] = self.scratch.each_mut().map(|vector| &mut vector[..self.columns]);
+        residual.fill(0.0);
+        let combination = self.active.iter().copied().zip(self.pivot_row.iter().map(|rate| -rate));
+        for (index, weight) in combination.chain([(index, 1.0)]).filter(|term| term.1 != 0.0) {
             match index.checked_sub(self.columns) {
-                None => self.pivot_row[index] += multiplier,
-                Some(row) => {
-                    self.rows[row].terms().for_each(|(j, a)| self.pivot_row[j] += multiplier * a);
-                }
+                None => residual[index] += weight,
+                Some(row) => self.rows[row].terms().for_each(|(column, a)| residual[column] += weight * a),
             }
         }
-        self.pivot_row.iter().all(|residual| residual.abs() <= 1e-8 * size)
+        correction.fill(0.0);
+        for (row, &weight) in self.inverse.chunks_exact(self.columns.max(1)).zip(&*residual) {
+            if weight != 0.0 {
+                kernel::add_scaled(correction, weight, row);
+            }
+        }
+        kernel::add_scaled(&mut self.pivot_row, 1.0, correction);
+        let size = self.pivot_row.iter().fold(1.0, |size, rate| kernel::larger(rate.abs(), size));
+        self.pivot_row.iter_mut().filter(|rate| rate.abs() < 1e-13 * size).for_each(|rate| *rate = 0.0);
+        let allowed = if self.pivots_since_inversion > 20 { 1e-9 } else { 1e-5 };
+        correction.iter().all(|change| change.abs() <= allowed * size)
     }
 }
 
@@ -162,7 +185,12 @@ impl Simplex {
 fn multiply(row: &Row, inverse: &[f64], product: &mut [f64]) {
     let width = product.len();
     product.fill(0.0);
-    for (column, value) in row.terms() {
-        kernel::add_scaled(product, value, &inverse[column * width..][..width]);
-    }
+    kernel::vectorised(
+        #[inline(always)]
+        || {
+            for (column, value) in row.terms() {
+                kernel::add_scaled(product, value, &inverse[column * width..][..width]);
+            }
+        },
+    );
 }

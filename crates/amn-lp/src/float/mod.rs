@@ -22,7 +22,11 @@ const OPTIMALITY_TOLERANCE: f64 = 1e-9;
 /// Smaller entries are never pivots.
 const PIVOT_TOLERANCE: f64 = 1e-9;
 /// Pivots without progress after which ties are broken at random.
-const STALL_LIMIT: usize = 30;
+const STALL_LIMIT: usize = 20;
+/// How often one solve may find its inverse decayed. Halfway it starts afresh.
+const ATTEMPTS: usize = 8;
+/// The size of the random changes to multipliers or bounds that break ties.
+const PERTURBATION: f64 = 1e-6;
 const INACTIVE: usize = usize::MAX;
 
 /// How a [`Simplex::solve`] ended. Every claim holds only to a tolerance of about `1e-9`.
@@ -51,6 +55,8 @@ pub struct Simplex {
     columns: usize,
     rows: Vec<Row>,
     costs: Row,
+    /// The costs for which the basis was optimal, if they have been replaced since.
+    former_costs: Option<Row>,
     /// These five have an entry per column and then one per row, in scaled units.
     lower: Vec<f64>,
     upper: Vec<f64>,
@@ -63,10 +69,14 @@ pub struct Simplex {
     inverse: Vec<f64>,
     /// How the cost moves with the constraint in each slot.
     duals: Vec<f64>,
+    /// For each slot, 1 if its constraint has room to rise, and to fall; otherwise 0.
+    freedom: [Vec<f64>; 2],
     /// How one constraint moves with each slot.
     pivot_row: Vec<f64>,
     /// How every constraint moves with one slot.
     pivot_column: Vec<f64>,
+    scratch: kernel::Scratch,
+    nonzeros: Vec<(usize, f64)>,
     multipliers: Vec<(Constraint, f64)>,
     watched: Option<usize>,
     /// Whether `values` is a feasible point of the present constraints.
@@ -93,6 +103,10 @@ impl Simplex {
             duals: vec![0.0; columns],
             pivot_row: vec![0.0; columns],
             pivot_column: vec![0.0; columns],
+            former_costs: None,
+            freedom: [vec![0.0; columns], vec![0.0; columns]],
+            scratch: Default::default(),
+            nonzeros: Vec::new(),
             multipliers: Vec::new(),
             watched: None,
             feasible: false,
@@ -106,24 +120,17 @@ impl Simplex {
 
     /// Replaces the costs by these `(column, cost)` terms. Repeated columns add up.
     pub fn set_costs(&mut self, terms: impl IntoIterator<Item = (usize, f64)>) {
-        self.costs = Row::new(terms, self.columns);
+        let former = std::mem::replace(&mut self.costs, Row::new(terms, self.columns));
+        if self.pivots > 0 && former.is_finite() {
+            self.former_costs.get_or_insert(former);
+        }
     }
 
     /// Replaces both bounds of a column or row. Either may be infinite.
     pub fn set_bounds(&mut self, constraint: Constraint, lower: f64, upper: f64) {
         let index = constraint.index(self.columns);
         let scale = self.scale(index);
-        let bounds = (lower * scale, upper * scale);
-        if bounds != (self.lower[index], self.upper[index]) {
-            // An active constraint follows the bound that it rests on.
-            if self.values[index] == self.lower[index] && bounds.0.is_finite() {
-                self.values[index] = bounds.0;
-            } else if self.values[index] == self.upper[index] && bounds.1.is_finite() {
-                self.values[index] = bounds.1;
-            }
-            (self.lower[index], self.upper[index]) = bounds;
-            self.feasible = false;
-        }
+        self.set_scaled_bounds(index, lower * scale, upper * scale);
     }
 
     /// Adds `lower <= Σ coefficient·x[column] <= upper`, and returns the number of the row.
@@ -170,18 +177,18 @@ impl Simplex {
         if self.pivots_since_inversion > 200 + 10 * self.columns {
             self.invert();
         }
-        for attempt in 0..4 {
+        self.scratch.iter_mut().for_each(|vector| vector.resize(self.values.len(), 0.0));
+        for attempt in 0..ATTEMPTS {
             let status = self.iterate(budget);
             let trusted = match status {
                 Status::Optimal | Status::Unbounded => self.point_is_accurate(),
-                Status::Infeasible => self.conflict_is_accurate(),
-                Status::Interrupted => true,
+                Status::Infeasible | Status::Interrupted => true,
                 Status::Failed => false,
             };
             if trusted {
                 return status;
             }
-            if attempt == 2 || self.values.iter().any(|value| !value.is_finite()) {
+            if attempt == ATTEMPTS / 2 || self.values.iter().any(|value| !value.is_finite()) {
                 self.values.fill(0.0);
                 self.activate_columns();
             } else {
@@ -235,13 +242,28 @@ impl Simplex {
     }
 
     fn iterate(&mut self, budget: &Budget) -> Status {
-        if !self.feasible {
-            if let Some(status) = self.reach_feasibility(budget) {
+        let mut may_loosen = true;
+        loop {
+            if !self.feasible {
+                if let Some(status) = self.reach_feasibility(budget) {
+                    return status;
+                }
+                self.feasible = true;
+            }
+            self.former_costs = None;
+            let mut loosened = Vec::new();
+            let status = kernel::vectorised(
+                #[inline(always)]
+                || self.descend(may_loosen.then_some(&mut loosened), budget),
+            );
+            for &(index, lower, upper) in loosened.iter().rev() {
+                self.set_scaled_bounds(index, lower, upper);
+            }
+            if self.feasible || matches!(status, Status::Interrupted | Status::Failed) {
                 return status;
             }
-            self.feasible = true;
+            may_loosen = false;
         }
-        self.descend(budget)
     }
 
     /// Answers at once if the data hold a NaN or an empty interval.
@@ -261,6 +283,19 @@ impl Simplex {
         self.push_multiplier(empty, 1.0);
         self.push_multiplier(empty, -1.0);
         Some(Status::Infeasible)
+    }
+
+    fn set_scaled_bounds(&mut self, index: usize, lower: f64, upper: f64) {
+        if (lower, upper) != (self.lower[index], self.upper[index]) {
+            // An active constraint follows the bound that it rests on.
+            if self.values[index] == self.lower[index] && lower.is_finite() {
+                self.values[index] = lower;
+            } else if self.values[index] == self.upper[index] && upper.is_finite() {
+                self.values[index] = upper;
+            }
+            (self.lower[index], self.upper[index]) = (lower, upper);
+            self.feasible = false;
+        }
     }
 
     fn scale(&self, index: usize) -> f64 {

@@ -3,17 +3,26 @@
 use amn_core::Budget;
 
 use super::dual::NEGLIGIBLE;
-use super::{FEASIBILITY_TOLERANCE, OPTIMALITY_TOLERANCE, PIVOT_TOLERANCE, STALL_LIMIT, Simplex, Status, kernel};
+use super::{
+    FEASIBILITY_TOLERANCE, INACTIVE, OPTIMALITY_TOLERANCE, PERTURBATION, STALL_LIMIT, Simplex, Status, kernel,
+};
 
 impl Simplex {
-    /// Walks from a feasible point to an optimal one.
-    pub(super) fn descend(&mut self, budget: &Budget) -> Status {
+    /// Walks from a feasible point to an optimal one. Given a list for the original bounds, it may
+    /// loosen those that it is stuck on.
+    #[inline(always)]
+    pub(super) fn descend(&mut self, mut loosened: Option<&mut Vec<(usize, f64, f64)>>, budget: &Budget) -> Status {
         self.load_duals();
+        (0..self.columns).for_each(|slot| self.load_freedom(slot));
         self.weights[..self.columns].fill(1.0);
         let mut stalled = 0;
         for iteration in 0..self.iteration_limit() {
             if self.must_stop(iteration, budget) {
                 return Status::Interrupted;
+            }
+            if let Some(loosened) = loosened.as_mut().filter(|_| stalled > STALL_LIMIT) {
+                self.loosen_bounds(loosened);
+                stalled = 0;
             }
             let Some(slot) = self.steepest_slot(stalled > STALL_LIMIT) else {
                 return self.record_optimum();
@@ -22,65 +31,57 @@ impl Simplex {
             if self.duals[slot] > 0.0 {
                 self.pivot_column.iter_mut().for_each(|rate| *rate = -*rate);
             }
-            let Some((index, step)) = self.first_obstacle() else {
+            let bounds = [&self.lower[..], &self.upper];
+            let Some((index, step)) =
+                kernel::primal_ratio_test(&self.pivot_column, &self.values, bounds, &mut self.scratch)
+            else {
                 return Status::Unbounded;
             };
             stalled = if step > FEASIBILITY_TOLERANCE { 0 } else { stalled + 1 };
             kernel::add_scaled(&mut self.values, step, &self.pivot_column);
-            self.values[index] = self.bound_ahead(index);
+            self.values[index] = if self.pivot_column[index] > 0.0 { self.upper[index] } else { self.lower[index] };
             if index != self.active[slot] {
                 self.primal_pivot(slot, index);
             }
+            self.load_freedom(slot);
         }
         Status::Failed
     }
 
-    /// A slot whose release lowers the cost: the steepest, or any one if `at_random`.
-    fn steepest_slot(&mut self, at_random: bool) -> Option<usize> {
-        let mut best = (None, 0.0);
-        for slot in 0..self.columns {
-            let dual = self.duals[slot];
-            if dual.abs() > OPTIMALITY_TOLERANCE && self.can_move(slot, -dual) {
-                let score = if at_random { self.random.f64() } else { dual * dual / self.weights[slot] };
-                if score >= best.1 {
-                    best = (Some(slot), score);
-                }
+    fn loosen_bounds(&mut self, loosened: &mut Vec<(usize, f64, f64)>) {
+        for index in (0..self.values.len()).filter(|&index| self.slots[index] == INACTIVE) {
+            let (lower, upper, value) = (self.lower[index], self.upper[index], self.values[index]);
+            if (value - lower).min(upper - value) < PERTURBATION {
+                loosened.push((index, lower, upper));
+                self.lower[index] -= PERTURBATION * (1.0 + self.random.f64());
+                self.upper[index] += PERTURBATION * (1.0 + self.random.f64());
             }
         }
-        best.0
     }
 
-    fn bound_ahead(&self, index: usize) -> f64 {
-        if self.pivot_column[index] > 0.0 { self.upper[index] } else { self.lower[index] }
+    /// A slot whose release lowers the cost: the steepest, or any one if `at_random`.
+    #[inline(always)]
+    fn steepest_slot(&mut self, at_random: bool) -> Option<usize> {
+        let len = self.columns;
+        let (scores, duals, weights) = (&mut self.scratch[0][..len], &self.duals[..len], &self.weights[..len]);
+        let (rise, fall) = (&self.freedom[0][..len], &self.freedom[1][..len]);
+        for slot in 0..len {
+            let gain = kernel::larger(-duals[slot] * rise[slot], duals[slot] * fall[slot]);
+            let score = kernel::larger(gain * gain / weights[slot], f64::MIN_POSITIVE);
+            scores[slot] = if gain > OPTIMALITY_TOLERANCE { score } else { 0.0 };
+        }
+        if at_random {
+            scores.iter_mut().filter(|score| **score > 0.0).for_each(|score| *score = 1.0 + self.random.f64());
+        }
+        kernel::best(scores)
     }
 
-    /// The constraint that stops the move along `pivot_column`, and the length of the move; of
-    /// those nearly as close, the one with the largest pivot.
-    fn first_obstacle(&self) -> Option<(usize, f64)> {
-        let candidates = || {
-            self.pivot_column.iter().enumerate().filter_map(|(index, rate)| {
-                let bound = self.bound_ahead(index);
-                (rate.abs() > PIVOT_TOLERANCE && bound.is_finite())
-                    .then(|| (index, rate.abs(), (bound - self.values[index]) * rate.signum()))
-            })
-        };
-        let limit = candidates()
-            .map(|(_, size, room)| (room + FEASIBILITY_TOLERANCE).max(0.0) / size)
-            .fold(f64::INFINITY, f64::min);
-        candidates()
-            .filter(|&(_, size, room)| room / size <= limit)
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-            .map(|(index, size, room)| (index, room.max(0.0) / size))
-    }
-
+    #[inline(always)]
     fn primal_pivot(&mut self, slot: usize, index: usize) {
         self.load_pivot_row(index);
         let pivot = self.pivot_row[slot];
         let reference = self.weights[slot] / (pivot * pivot);
-        for (weight, rate) in self.weights.iter_mut().zip(&self.pivot_row) {
-            let candidate = rate * rate * reference;
-            *weight = if candidate > *weight { candidate } else { *weight };
-        }
+        kernel::raise_weights(&mut self.weights, reference, &self.pivot_row);
         self.weights[slot] = reference.max(1.0);
 
         let multiplier = self.duals[slot] / pivot;

@@ -42,6 +42,7 @@ impl Row {
         !self.scale.is_nan()
     }
 
+    #[inline(always)]
     pub(super) fn dot(&self, point: &[f64]) -> f64 {
         if self.columns.is_empty() {
             kernel::dot(&self.values, &point[self.first..])

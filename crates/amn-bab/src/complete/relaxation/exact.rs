@@ -1,14 +1,14 @@
 //! The relaxation in exact numbers, for when floats cannot tell.
 //!
-//! Only the rows that matter are built: first those of the float conflict, then those of the
-//! float basis, and then whichever the exact point violates.
+//! Only the rows that matter are built: those of the float conflict or basis, and then whichever
+//! the exact point violates.
 
 use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
 
 use amn_bounds::Interval;
 use amn_core::{Budget, Rational};
-use amn_lp::{Constraint, Problem, Solution, Status};
+use amn_lp::{Constraint, Problem, Solution};
 
 use super::facet::{ExactRange, closed};
 use super::{Content, Relaxation, Role};
@@ -51,25 +51,19 @@ impl Part {
 }
 
 impl Relaxation<'_> {
-    /// Decides the relaxation exactly, after a float solve that ended with `status`. The infimum
-    /// is only meaningful with `minimise`.
-    pub(in crate::complete) fn solve_exactly(
-        &mut self,
-        domain: &Domain,
-        status: Status,
-        minimise: bool,
-        budget: &Budget,
-    ) -> Verdict {
+    /// Whether the conflict of an infeasible float solve is one in exact numbers too.
+    pub(in crate::complete) fn confirm_conflict(&mut self, domain: &Domain, budget: &Budget) -> bool {
         let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
-        if status == Status::Infeasible {
-            let mut conflict = self.simplex.multipliers().to_vec();
-            conflict.iter().for_each(|entry| self.include(&mut part, entry.0));
-            conflict.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
-            self.work += EXACT_COST * (conflict.len() as u64 + 4).pow(2);
-            if part.problem.confirm_conflict(&conflict, budget).is_some() {
-                return Verdict::Empty;
-            }
-        }
+        let mut conflict = self.simplex.multipliers().to_vec();
+        conflict.iter().for_each(|entry| self.include(&mut part, entry.0));
+        conflict.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
+        self.work += EXACT_COST * (conflict.len() as u64 + 4).pow(2);
+        part.problem.confirm_conflict(&conflict, budget).is_some()
+    }
+
+    /// Decides the relaxation exactly, from the float basis. The infimum needs `minimise`.
+    pub(in crate::complete) fn solve_exactly(&mut self, domain: &Domain, minimise: bool, budget: &Budget) -> Verdict {
+        let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
         let mut basis = self.simplex.basis();
         basis.iter().for_each(|entry| self.include(&mut part, entry.0));
         basis.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
@@ -118,11 +112,15 @@ impl Relaxation<'_> {
         for (number, column) in self.reduction.columns.iter().enumerate() {
             let range = domain.value(self.model, column.variable);
             let mut bounds = closed(range);
+            if domain.positive[column.variable] && range.lower <= 0.0 {
+                bounds.0 = Bound::Excluded(Rational::ZERO);
+            }
             let literals = [true, false].map(|above| domain.bound(self.model, column.variable, above));
             // A known literal replaces the float bound unless that is tighter.
             for literal in literals.into_iter().flatten() {
                 let enclosure = self.model.cut(literal).enclosure;
-                if literal.above && range.lower <= enclosure.lower {
+                let is_implied = domain.positive[column.variable] && enclosure.upper <= 0.0;
+                if literal.above && range.lower <= enclosure.lower && !is_implied {
                     bounds.0 = self.exact_literal(literal).0;
                 } else if !literal.above && range.upper >= enclosure.upper {
                     bounds.1 = self.exact_literal(literal).1;
@@ -146,8 +144,9 @@ impl Relaxation<'_> {
         let range = match row.content {
             Content::Facet(facet) => return facet.exact(),
             Content::Bound { literal, .. } => literal.map_or(closed(Interval::ALL), |l| self.exact_literal(l)),
-            Content::Sign if self.reduction.roles[row.variable] == Role::Passed => closed(NONNEGATIVE),
-            Content::Sign => closed(NONPOSITIVE),
+            Content::Sign { is_strict: true } => (Bound::Excluded(Rational::ZERO), Bound::Unbounded),
+            Content::Sign { .. } if self.reduction.roles[row.variable] == Role::Passed => closed(NONNEGATIVE),
+            Content::Sign { .. } => closed(NONPOSITIVE),
             Content::Cutoff => (Bound::Unbounded, self.cutoff.clone().map_or(Bound::Unbounded, Bound::Excluded)),
         };
         let (on_value, on_form) = row.content.factors();

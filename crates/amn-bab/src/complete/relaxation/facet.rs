@@ -33,6 +33,9 @@ impl Facet {
             (Some(true), _) => [Self::Offset(ZERO), Self::Absent],
             (Some(false), Kind::Relu) => [Self::Offset(NONNEGATIVE), Self::Absent],
             (Some(false), _) => [Self::Absent; 2],
+            (None, Kind::Relu) if model.selection.is_in_wide_tree[variable] => {
+                [Self::Offset(NONNEGATIVE), Self::Absent]
+            }
             (None, Kind::Relu) => [Self::Offset(NONNEGATIVE), Self::ceiling(form)],
             (None, _) => [Self::floor(form), Self::ceiling(form)],
         }

@@ -18,12 +18,15 @@ use super::domain::{Domain, Mark};
 use super::formula::{Clause, Literal};
 use super::lagrangian::{self, Target, Weight};
 use super::model::{Kind, Model};
-use super::rounding::{NONNEGATIVE, NONPOSITIVE, at_least, at_most};
+use super::rounding::{NONNEGATIVE, NONPOSITIVE, ZERO, at_least, at_most};
 
 /// Strict bounds move inward by this, in units of their row's size.
 pub(super) const STRICT_SHIFT: f64 = 1e-7;
 /// Smaller violations, in the same units, are rounding.
 pub(super) const TOLERANCE: f64 = 1e-8;
+/// Derived bounds are loosened by this. They are rounded outward, so at a tie the LP has to rest on
+/// the exact constraints that they came from.
+const LEEWAY: f64 = 1e-6;
 /// Bounds beyond this, in the same units, are left out of the float LP.
 const FAR: f64 = 1e14;
 
@@ -37,7 +40,9 @@ enum Content {
         is_goal: bool,
     },
     /// The sign of `s` that a substituted ReLU relies on.
-    Sign,
+    Sign {
+        is_strict: bool,
+    },
     /// The objective is below the cutoff.
     Cutoff,
 }
@@ -56,7 +61,7 @@ impl Content {
         match self {
             Self::Facet(facet) => (1.0, -facet.rounded().0),
             Self::Bound { .. } | Self::Cutoff => (1.0, 0.0),
-            Self::Sign => (0.0, 1.0),
+            Self::Sign { .. } => (0.0, 1.0),
         }
     }
 }
@@ -67,7 +72,7 @@ pub(super) struct Relaxation<'a> {
     simplex: Simplex,
     /// Two facets per unit column, then two bounds per cut unit, then the rest.
     rows: Vec<Row>,
-    /// The size of each variable's value, where it has cuts or is the objective.
+    /// The size of each variable's value, where it has cuts or a sign row, or is the objective.
     pub(super) sizes: Vec<f64>,
     /// Substituted ReLUs whose sign is not yet a row, with the size of their forms.
     unwatched_signs: Vec<(usize, f64)>,
@@ -131,11 +136,12 @@ impl<'a> Relaxation<'a> {
     pub(super) fn is_outgrown_by(&self, domain: &Domain) -> bool {
         let (inputs, units) = self.reduction.columns.split_at(self.model.inputs);
         let settled = units.iter().filter(|unit| domain.phase(self.model, unit.variable).is_some());
-        let shrunk = |input: &reduction::Column| {
+        let rescaled = |input: &reduction::Column| {
             let range = domain.values[input.variable];
-            range.width().max(1e-4 * range.magnitude()) < 1e-3 * input.radius && range.width() > 0.0
+            let size = range.width().max(1e-4 * range.magnitude());
+            range.width() > 0.0 && size.is_finite() && !(1e-3..1e3).contains(&(size / input.radius))
         };
-        3 * settled.count() > self.reduction.columns.len() + 12 || inputs.iter().any(shrunk)
+        3 * settled.count() > self.reduction.columns.len() + 12 || inputs.iter().any(rescaled)
     }
 
     /// Makes the costs the objective, or the margin.
@@ -185,6 +191,12 @@ impl<'a> Relaxation<'a> {
                 self.rewrite(first + 2 * place + side, Content::Bound { literal, is_goal });
             }
         }
+        self.watch_signs(|_, variable, _| domain.positive[variable]);
+        for row in first + 2 * model.cut_units().len()..self.rows.len() {
+            if let Row { variable, content: Content::Sign { .. }, .. } = self.rows[row] {
+                self.rewrite(row, Content::Sign { is_strict: domain.positive[variable] });
+            }
+        }
         self.work += 20 * self.rows.len() as u64;
     }
 
@@ -192,6 +204,13 @@ impl<'a> Relaxation<'a> {
     pub(super) fn follow_column(&mut self, domain: &Domain, column: usize) {
         let reduction::Column { variable, centre, radius } = self.reduction.columns[column];
         let mut range = domain.value(self.model, variable);
+        let given = domain.given.get(variable).copied().unwrap_or(ZERO);
+        let leeway = |end: f64, given: f64| if end == given { 0.0 } else { LEEWAY * radius };
+        range.lower -= leeway(range.lower, given.lower);
+        range.upper += leeway(range.upper, given.upper);
+        if domain.positive[variable] {
+            range.lower = range.lower.max(STRICT_SHIFT * radius);
+        }
         if let Some(place) = column.checked_sub(self.model.inputs) {
             for (row, facet) in (2 * place..).zip(Facet::pair(self.model, domain, variable)) {
                 if !matches!(self.rows[row].content, Content::Facet(old) if old.serves_for(facet)) {
@@ -240,8 +259,11 @@ impl<'a> Relaxation<'a> {
         let reduction = &self.reduction;
         let signs = self.unwatched_signs.extract_if(.., |sign| chosen(reduction, sign.0, sign.1));
         let signs: Vec<_> = signs.collect();
-        for &(variable, _) in &signs {
-            self.add_row(variable, Content::Sign);
+        for &(variable, size) in &signs {
+            if self.reduction.roles[variable] == Role::Passed {
+                self.sizes[variable] = size;
+            }
+            self.add_row(variable, Content::Sign { is_strict: false });
         }
         signs.len()
     }
@@ -304,7 +326,7 @@ impl<'a> Relaxation<'a> {
         let (mut signs, mut literals) = (Vec::new(), Vec::new());
         for (row, _) in self.row_multipliers() {
             match row.content {
-                Content::Sign => signs.push(row.variable),
+                Content::Sign { .. } => signs.push(row.variable),
                 Content::Bound { literal, .. } => literals.extend(literal),
                 _ => {}
             }
@@ -352,8 +374,9 @@ impl<'a> Relaxation<'a> {
         let range = match row.content {
             Content::Facet(facet) => facet.rounded().1,
             Content::Bound { literal, .. } => literal.map_or(Interval::ALL, |l| self.shifted(l, size)),
-            Content::Sign if self.reduction.roles[row.variable] == Role::Passed => NONNEGATIVE,
-            Content::Sign => NONPOSITIVE,
+            Content::Sign { is_strict: true } => at_least(STRICT_SHIFT * size),
+            Content::Sign { .. } if self.reduction.roles[row.variable] == Role::Passed => NONNEGATIVE,
+            Content::Sign { .. } => NONPOSITIVE,
             Content::Cutoff => {
                 self.cutoff.as_ref().map_or(Interval::ALL, |cutoff| at_most(cutoff.to_f64_up() - STRICT_SHIFT * size))
             }

@@ -141,7 +141,7 @@ impl Reduction {
     }
 
     /// How much `on_value·v + on_form·s` moves with the LP's columns; the unit of tolerances.
-    pub(super) fn size(&self, variable: usize, on_value: f64, on_form: f64) -> f64 {
+    pub(in crate::complete) fn size(&self, variable: usize, on_value: f64, on_form: f64) -> f64 {
         let (terms, _) = self.scaled(variable, on_value, on_form);
         let size = terms.iter().fold(0.0, |size, term| term.1.abs().max(size));
         if size.is_normal() { size } else { 1.0 }

@@ -1,0 +1,53 @@
+//! Homogeneous queries, which are unbounded and tight at the origin.
+
+use amn_bab::BranchAndBound;
+use amn_core::{Budget, Expr, Outcome, Query};
+use fastrand::Rng;
+
+fn combine(weights: &[f64], x: &Expr) -> Expr {
+    Expr::concat(weights.iter().enumerate().map(|(index, &weight)| x.at(index) * weight)).sum()
+}
+
+fn apply(matrix: &[Vec<f64>], x: &Expr) -> Expr {
+    Expr::concat(matrix.iter().map(|row| combine(row, x)))
+}
+
+fn is_sat(query: &Query) -> bool {
+    match query.solve(&BranchAndBound::new(), &Budget::new()).unwrap() {
+        Outcome::Sat(_) => true,
+        Outcome::Unsat(_) => false,
+        other => panic!("{other:?}"),
+    }
+}
+
+/// A polygon with `faces` sides shrinks under a turn by half a side exactly at the rate
+/// `radius / cos(π / faces)`.
+#[test]
+fn the_rate_of_a_polygon_under_rotation_is_found_sharply() {
+    for faces in [6, 40, 200] {
+        let half = std::f64::consts::PI / f64::from(faces);
+        let normals: Vec<_> = (0..faces).map(|k| 2.0 * half * f64::from(k)).map(|a| vec![a.cos(), a.sin()]).collect();
+        let x = Expr::variable("x", 2);
+        let next = apply(&[vec![half.cos(), -half.sin()], vec![half.sin(), half.cos()]], &x) * 0.5;
+        let (before, after) = (apply(&normals, &x).max_entry(), apply(&normals, &next).max_entry());
+        for (factor, grows) in [(1.0 - 1e-9, true), (1.0 + 1e-9, false)] {
+            let query = Query::new(&after.gt(&before * (0.5 / half.cos() * factor))).unwrap();
+            assert_eq!(is_sat(&query), grows, "{faces} faces");
+        }
+    }
+}
+
+/// In the maximum norm, the gain of a matrix is its largest absolute row sum.
+#[test]
+fn the_gain_of_a_matrix_is_found_sharply() {
+    let mut random = Rng::with_seed(1);
+    for states in [2, 6, 12] {
+        let matrix: Vec<Vec<_>> = (0..states).map(|_| (0..states).map(|_| random.f64() - 0.5).collect()).collect();
+        let gain = matrix.iter().map(|row| row.iter().map(|entry| entry.abs()).sum()).fold(0.0, f64::max);
+        let x = Expr::variable("x", states);
+        for (factor, grows) in [(1.0 - 1e-9, true), (1.0 + 1e-9, false)] {
+            let query = Query::new(&apply(&matrix, &x).norm_inf().gt(x.norm_inf() * (gain * factor))).unwrap();
+            assert_eq!(is_sat(&query), grows, "{states} states");
+        }
+    }
+}
