@@ -1,5 +1,6 @@
 //! The native branch-and-bound solver.
 
+mod boxed;
 mod complete;
 mod optimize;
 mod solver;

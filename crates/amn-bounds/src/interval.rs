@@ -43,6 +43,17 @@ impl Interval {
         }
     }
 
+    /// The widest interval of which every number is in `relation` to `bound`.
+    pub fn within(relation: Relation, bound: &Rational) -> Self {
+        let Self { lower, upper } = Self::around(bound);
+        let tie_fails = relation.is_strict() && lower == upper;
+        if relation.is_upper() {
+            Self::new(f64::NEG_INFINITY, if tie_fails { lower.next_down() } else { lower })
+        } else {
+            Self::new(if tie_fails { upper.next_up() } else { upper }, f64::INFINITY)
+        }
+    }
+
     /// Whether it holds no number.
     pub fn is_empty(self) -> bool {
         self.lower > self.upper

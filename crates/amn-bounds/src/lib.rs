@@ -15,6 +15,8 @@ mod bounds;
 mod circuit;
 #[doc(hidden)]
 pub mod flat;
+#[doc(hidden)]
+pub mod engine;
 mod implied;
 mod interval;
 mod propagate;

@@ -1,0 +1,158 @@
+//! Queries whose inputs lie in a box: fast searches in floats, side by side with the complete one.
+//!
+//! No single method suits every network, so a falsifier, box splitting, ReLU splitting and the complete
+//! search take turns. Their shares of the time start from the query's shape, and then follow progress.
+
+mod context;
+mod cuts;
+mod falsify;
+mod frontier;
+mod goal;
+mod guards;
+mod inputs;
+
+use std::time::{Duration, Instant};
+
+use amn_bounds::Circuit;
+use amn_bounds::engine::{Effort, Kind, Region, Tightening, Workspace};
+use amn_core::{Budget, Query};
+
+use self::context::Context;
+use self::falsify::Falsifier;
+use self::frontier::explore;
+use self::goal::Goal;
+use self::guards::GuardSearch;
+use self::inputs::InputSearch;
+use crate::complete::{Progress, Search};
+
+const FIRST_TURN: Duration = Duration::from_micros(400);
+const LONGEST_TURN: Duration = Duration::from_millis(200);
+
+/// Decides a query, or pauses for good when the budget runs out. Nothing if floats cannot bound it.
+pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget) -> Option<Progress> {
+    if !circuit.input_ranges().iter().all(|range| range.is_finite()) {
+        return None;
+    }
+    let t0 = Instant::now();
+    let goal = Goal::new(circuit);
+    let mut workspace = Workspace::default();
+    let effort = Effort { budget, threads: budget.threads(), steps: 0 };
+    let root = match workspace.bound_circuit(circuit, circuit.input_ranges(), &goal.checks, effort) {
+        Tightening::Bounded(root) => root,
+        Tightening::Empty => return Some(Progress::Unsat),
+        Tightening::Failed => return None,
+    };
+    let cases: Vec<_> = (0..goal.cases.len()).filter(|&case| !goal.limits_of(case).any(|limit| limit.fails(&root))).collect();
+    if knob!("LOG", 0.0) > 0.0 { eprintln!("root {:?} vars {} cost {} open {} cases {}", t0.elapsed(), root.variables(), root.cost(), root.open().count(), cases.len()); }
+    if cases.is_empty() {
+        return Some(Progress::Unsat);
+    }
+    let region = workspace.reduce(&root, goal.needed_checks(&cases, &root));
+    if knob!("LOG", 0.0) > 0.0 { eprintln!("reduced {:?} inputs {} cost {}", t0.elapsed(), region.inputs(), region.cost()); }
+    let context = Context::new(query, circuit, goal, budget, root);
+    let mut portfolio = Portfolio {
+        falsifiers: (0..budget.threads() as u64).map(Falsifier::new).collect(),
+        inputs: InputSearch::new(region.clone(), cases.clone()),
+        guards: GuardSearch::new(&context, &region, &cases),
+        complete: None,
+        spent: [Duration::ZERO; 4],
+        context: &context,
+        region,
+        cases,
+    };
+    let progress = portfolio.run(&mut workspace);
+    if knob!("LOG", 0.0) > 0.0 { eprintln!("STAT spent {:.4?} nodes {} {} left {:.4} {:.4} in {} open {}", portfolio.spent.map(|d| d.as_secs_f64()), portfolio.inputs.nodes(), portfolio.guards.nodes(), portfolio.inputs.remaining(), portfolio.guards.remaining(), portfolio.region.inputs(), portfolio.region.open().count()); }
+    Some(progress)
+}
+
+#[derive(Clone, Copy)]
+enum Method {
+    Falsify,
+    Inputs,
+    Guards,
+    Complete,
+}
+
+const METHODS: [Method; 4] = [Method::Falsify, Method::Inputs, Method::Guards, Method::Complete];
+
+struct Portfolio<'a> {
+    context: &'a Context<'a>,
+    /// The root without its decided units, and the cases that its bounds leave.
+    region: Region,
+    cases: Vec<usize>,
+    falsifiers: Vec<Falsifier>,
+    inputs: InputSearch,
+    guards: GuardSearch,
+    complete: Option<Search<'a>>,
+    spent: [Duration; 4],
+}
+
+impl Portfolio<'_> {
+    fn run(&mut self, workspace: &mut Workspace) -> Progress {
+        let budget = self.context.budget;
+        while !budget.is_exhausted() {
+            let (shares, total) = (self.shares(), self.spent.iter().sum::<Duration>());
+            // The next turn goes to the method that would have had its fair share the soonest.
+            let turn = |method: Method| (self.spent[method as usize] / 2).clamp(FIRST_TURN, LONGEST_TURN);
+            let due = |method: Method| (self.spent[method as usize] + turn(method)).as_secs_f64() / shares[method as usize];
+            let fairest = METHODS.into_iter().min_by(|&a, &b| due(a).total_cmp(&due(b))).unwrap_or(Method::Complete);
+            let (method, start) = (if total.is_zero() { Method::Falsify } else { fairest }, Instant::now());
+            let threads = if self.spent[method as usize].is_zero() { 1 } else { budget.threads() };
+            let length = if total.is_zero() { Duration::ZERO } else { turn(method) };
+            let progress = self.take_turn(method, threads, length, workspace);
+            self.spent[method as usize] += start.elapsed().max(Duration::from_nanos(1));
+            if progress != Progress::Paused {
+                return progress;
+            }
+            let mut report = amn_core::Progress::default();
+            report.nodes = self.inputs.nodes() + self.guards.nodes() + self.complete.as_ref().map_or(0, Search::nodes);
+            report.closed = Some(1.0 - self.inputs.remaining().min(self.guards.remaining()));
+            budget.report(&report);
+        }
+        Progress::Paused
+    }
+
+    fn take_turn(&mut self, method: Method, threads: usize, length: Duration, workspace: &mut Workspace) -> Progress {
+        let (context, until) = (self.context, Instant::now() + length);
+        match method {
+            Method::Falsify => {
+                // Each token stands for a round, and is put back after it.
+                let round = |falsifier: &mut Falsifier, _: &mut Vec<()>| falsifier.round(context, &self.region, &self.cases);
+                let found = explore(&mut vec![(); 2 * threads], &mut self.falsifiers[..threads], context.budget, until, round);
+                found.map_or(Progress::Paused, Progress::Sat)
+            }
+            Method::Inputs => self.inputs.run(context, threads, until),
+            Method::Guards => self.guards.run(context, threads, until),
+            Method::Complete => {
+                if self.complete.is_none() {
+                    self.complete = context.exact_search(&self.region, &[], workspace);
+                }
+                self.complete.as_mut().map_or(Progress::Unsat, |search| search.run(context.budget, length.as_nanos() as u64))
+            }
+        }
+    }
+
+    /// Each method's claim on the time.
+    fn shares(&self) -> [f64; 4] {
+        let (region, goal) = (&self.region, &self.context.goal);
+        let (inputs, open) = (region.inputs(), region.open().count());
+        let jumps = region.open().any(|unit| region.kind(unit) != Kind::Relu);
+        let split_inputs = match inputs {
+            0..=8 => 1.0,
+            9..=20 => 0.5,
+            21..=64 => 0.01,
+            _ => 0.0,
+        };
+        let split_guards = match inputs {
+            _ if jumps || !goal.rest.is_empty() => 0.0,
+            0..=5 => 0.02,
+            6..=8 => 0.2,
+            _ => 1.0,
+        };
+        let complete = if open <= 10 * inputs.min(4) || split_inputs + split_guards < 0.1 { 1.0 } else if self.context.root.cost() < 30000 { 0.02 } else { 0.0 };
+        [knob!("SF", 0.1), knob!("SI", split_inputs), knob!("SG", split_guards), knob!("SC", complete)]
+    }
+}
+
+macro_rules! knob { ($name:literal, $default:expr) => {{ static K: std::sync::OnceLock<Option<f64>> = std::sync::OnceLock::new(); K.get_or_init(|| std::env::var($name).ok().map(|v| v.parse().unwrap())).unwrap_or($default) }}; }
+use knob;

@@ -1,0 +1,221 @@
+//! Bounds on every row, layer by layer.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use amn_core::Budget;
+
+use super::ascent::Ascent;
+use super::backward::{Seed, Workspace};
+use super::lanes::{MAX_WIDTH, batch_width};
+use super::region::{Phase, Region, State};
+use super::system::{Kind, MAX_MAGNITUDE, System, magnitude};
+use crate::{Circuit, Interval};
+
+/// Up to this many inputs, tightening records how each row moves with them.
+const MAX_TRACKED_INPUTS: usize = 64;
+/// Below this many multiplications, starting threads costs more than it saves.
+const PARALLEL_WORK: usize = 20_000_000;
+/// In systems up to this cost, linear units get back-substitution too, so that long chains stay tight.
+const SMALL_SYSTEM: usize = 100_000;
+
+/// How hard to work on each bound.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort<'a> {
+    /// When to stop early. The bounds are valid all the same.
+    pub budget: &'a Budget,
+    /// How many threads may share a large layer.
+    pub threads: usize,
+    /// Steps of slope optimisation; 0 for plain back-substitution.
+    pub steps: usize,
+}
+
+/// How bounding a region ended.
+#[derive(Debug)]
+pub enum Tightening {
+    /// Its bounds.
+    Bounded(Region),
+    /// It holds no point.
+    Empty,
+    /// Some bound is too large for floats, or the budget ran out.
+    Failed,
+}
+
+impl Workspace {
+    /// Bounds a circuit over a box. `checks` are its variables that the caller will ask about.
+    pub fn bound_circuit(&mut self, circuit: &Circuit, inputs: &[Interval], checks: &[usize], effort: Effort) -> Tightening {
+        let tame = |range: Interval| range.lower > -MAX_MAGNITUDE && range.upper < MAX_MAGNITUDE;
+        if inputs.iter().any(|range| range.is_empty()) {
+            return Tightening::Empty;
+        } else if !inputs.iter().all(|&range| tame(range)) {
+            return Tightening::Failed;
+        }
+        let system = System::new(circuit, checks);
+        let mut states: Vec<_> = inputs.iter().map(|&range| State::passing(range)).collect();
+        states.resize(system.kinds.len(), State::passing(Interval::ALL));
+        let mut region = Region { system: Arc::new(system), states };
+        let every_unit = region.cost() <= SMALL_SYSTEM && region.variables() <= 2000;
+        let guards = region.guards();
+        for layer in 0..region.system.layers.len() {
+            let slacks = region.interval_layer(layer);
+            let rows = region.system.layer(layer);
+            if !rows.clone().all(|row| tame(region.range(row))) || effort.budget.is_exhausted() {
+                return Tightening::Failed;
+            }
+            Arc::make_mut(&mut region.system).slacks[rows].copy_from_slice(&slacks);
+            // Interval arithmetic is exact on the first layer.
+            let wanted = |region: &Region, row: usize| layer > 0 && (every_unit || guards[row] || region.is_undecided(row));
+            if !self.tighten_layer(&mut region, layer, effort, wanted) {
+                return Tightening::Empty;
+            }
+        }
+        Tightening::Bounded(region)
+    }
+
+    /// Bounds every undecided unit anew, after the region has shrunk; false if it proves empty.
+    pub fn tighten(&mut self, region: &mut Region, effort: Effort) -> bool {
+        let guards = if region.system.gates.is_empty() { Vec::new() } else { region.guards() };
+        let wanted = |region: &Region, row: usize| region.is_undecided(row) || guards.get(row) == Some(&true);
+        (0..region.system.layers.len()).all(|layer| self.tighten_layer(region, layer, effort, wanted))
+    }
+
+    /// For a row that the last plain, one-thread [`Workspace::tighten`] bounded: how much it moves per unit of
+    /// each input. Nothing if there are many inputs.
+    pub fn influence(&self, region: &Region, row: usize) -> Option<&[f64]> {
+        let inputs = region.inputs();
+        self.influence.get(row * inputs..(row + 1) * inputs).filter(|_| inputs <= MAX_TRACKED_INPUTS)
+    }
+
+    fn tighten_layer(&mut self, region: &mut Region, layer: usize, effort: Effort, wanted: impl Fn(&Region, usize) -> bool) -> bool {
+        let mut targets = std::mem::take(&mut self.targets);
+        targets.clear();
+        for row in region.system.layer(layer) {
+            if matches!(region.kind(row), Kind::Gate(_)) {
+                region.narrow(row, Interval::ALL);
+            }
+            if wanted(region, row) {
+                targets.push(row);
+            }
+        }
+        let steps = if layer == 0 { 0 } else { effort.steps };
+        let heavy = targets.len() * region.cost() * (1 + 2 * steps) > PARALLEL_WORK;
+        let mut feasible = true;
+        if heavy || steps > 0 {
+            let threads = if heavy { effort.threads } else { 1 };
+            for (row, range) in bound_in_parallel(region, &targets, Effort { steps, threads, ..effort }) {
+                feasible &= region.narrow(row, range);
+            }
+        } else {
+            for batch in targets.chunks(batch_width() / 2) {
+                let bounds = self.bound_rows(region, batch);
+                batch.iter().zip(ranges(&bounds)).for_each(|(&row, range)| feasible &= region.narrow(row, range));
+            }
+        }
+        self.targets = targets;
+        feasible
+    }
+
+    /// Lower bounds on each row and its negative, in neighbouring lanes.
+    fn bound_rows(&mut self, region: &Region, rows: &[usize]) -> [f64; MAX_WIDTH] {
+        let mut seeds = std::mem::take(&mut self.seeds);
+        seed_both_signs(rows, &mut seeds);
+        let inputs = if region.inputs() <= MAX_TRACKED_INPUTS { region.inputs() } else { 0 };
+        let bounds = self.lower_bounds(region, &seeds, seeds.len(), inputs);
+        self.seeds = seeds;
+        if self.influence.len() < region.variables() * inputs {
+            self.influence.resize(region.variables() * inputs, 0.0);
+        }
+        for input in 0..inputs {
+            for (&row, sides) in rows.iter().zip(self.coefficients.row(input).chunks_exact(2)) {
+                self.influence[row * inputs + input] = 0.5 * (sides[0].abs() + sides[1].abs());
+            }
+        }
+        bounds
+    }
+}
+
+fn seed_both_signs(rows: &[usize], seeds: &mut Vec<Seed>) {
+    seeds.clear();
+    for (at, &variable) in rows.iter().enumerate() {
+        seeds.extend([Seed { variable, lane: 2 * at, weight: 1.0 }, Seed { variable, lane: 2 * at + 1, weight: -1.0 }]);
+    }
+}
+
+fn ranges(bounds: &[f64]) -> impl Iterator<Item = Interval> {
+    bounds.chunks_exact(2).map(|sides| Interval::new(sides[0], -sides[1]))
+}
+
+fn bound_in_parallel(region: &Region, rows: &[usize], effort: Effort) -> Vec<(usize, Interval)> {
+    let (batches, next) = (rows.chunks(batch_width() / 2).collect::<Vec<_>>(), AtomicUsize::new(0));
+    let work = || {
+        let (mut workspace, mut ascent, mut seeds, mut found) = (Workspace::default(), Ascent::default(), Vec::new(), Vec::new());
+        while let Some(batch) = batches.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| !effort.budget.is_exhausted()) {
+            let bounds = if effort.steps == 0 {
+                workspace.bound_rows(region, batch)
+            } else {
+                seed_both_signs(batch, &mut seeds);
+                ascent.load(region, seeds.len());
+                // Past zero a ReLU is decided, and its bound no longer matters.
+                let enough = |lane: usize| if region.kind(batch[lane / 2]) == Kind::Relu { 0.0 } else { f64::INFINITY };
+                (0..seeds.len()).for_each(|lane| ascent.aim(lane, enough(lane)));
+                ascent.climb(region, &seeds, effort.steps, 0.4)
+            };
+            found.extend(batch.iter().copied().zip(ranges(&bounds)));
+        }
+        found
+    };
+    std::thread::scope(|scope| {
+        let helpers: Vec<_> = (1..effort.threads.min(batches.len())).map(|_| scope.spawn(work)).collect();
+        let mut found = work();
+        helpers.into_iter().for_each(|helper| found.extend(helper.join().unwrap_or_default()));
+        found
+    })
+}
+
+impl Region {
+    /// Whether a row's bounds can still change what its unit does.
+    fn is_undecided(&self, row: usize) -> bool {
+        self.states[row].phase == Phase::Open
+    }
+
+    /// Marks the variables that open gates compare.
+    pub(super) fn guards(&self) -> Vec<bool> {
+        let mut guards = vec![false; self.variables()];
+        for (variable, kind) in self.system.kinds.iter().enumerate() {
+            let state = &self.states[variable];
+            if matches!(kind, Kind::Gate(_)) && (state.phase == Phase::Open || state.range == Interval::ALL) {
+                guards[self.guard(variable)] = true;
+            }
+        }
+        guards
+    }
+
+    /// Bounds a layer of a new system by interval arithmetic, and returns its rows' slacks.
+    fn interval_layer(&mut self, layer: usize) -> Vec<f64> {
+        let system = self.system.clone();
+        let (mut slacks, mut operands) = (Vec::new(), Vec::new());
+        for panel in &system.panels[system.layers[layer].clone()] {
+            operands.clear();
+            operands.extend(system.columns_of(panel).iter().map(|&column| {
+                let state = &self.states[column as usize];
+                let value = state.value(system.kinds[column as usize]);
+                [0.5 * (value.lower + value.upper), 0.5 * value.width(), magnitude(state.range)]
+            }));
+            for (at, row) in panel.rows.clone().enumerate() {
+                let (mut centre, mut radius, mut size) = (system.biases[row], 0.0, system.biases[row].abs());
+                for (weight, operand) in system.weights_of(panel)[at * operands.len()..].iter().zip(&operands) {
+                    centre += weight * operand[0];
+                    radius += weight.abs() * operand[1];
+                    size += weight.abs() * operand[2];
+                }
+                // The row's own magnitude is at most the rest of its size.
+                let slack = System::rounding_allowance(system.kinds.len(), 2.0 * size);
+                slacks.push(slack);
+                if size < MAX_MAGNITUDE {
+                    self.narrow(row, Interval::new(centre - radius - slack, centre + radius + slack));
+                }
+            }
+        }
+        slacks
+    }
+}
