@@ -149,7 +149,7 @@ impl Portfolio<'_> {
             6..=8 => 0.2,
             _ => 1.0,
         };
-        let complete = if open <= 10 * inputs.min(4) || split_inputs + split_guards < 0.1 { 1.0 } else if self.context.root.cost() < 30000 { 0.02 } else { 0.0 };
+        let complete = if open <= 10 * inputs.min(4) || split_inputs + split_guards < 0.1 { 1.0 } else if open <= 100 { 0.02 } else { 0.0 };
         [knob!("SF", 0.1), knob!("SI", split_inputs), knob!("SG", split_guards), knob!("SC", complete)]
     }
 }
