@@ -16,6 +16,9 @@ const MIN_WEIGHT: f64 = 1e-9;
 const NEGLIGIBLE: f64 = 1e-8;
 /// A smaller big-M is raised to this, so that its binary keeps a weight that counts.
 const MIN_BIG_M: f64 = 1e-4;
+/// From round costs CBC can wrongly infer that the objective moves in steps ("Objective coefficients multiple
+/// of"), and then skips better solutions. This factor leaves no cost round.
+const ODD_FACTOR: f64 = std::f64::consts::FRAC_PI_4;
 
 /// A program whose small columns and whose rows are of size one.
 #[derive(Clone, Debug)]
@@ -65,13 +68,17 @@ impl Scaler<'_> {
         let mut terms = self.terms(float_terms(&row.comparison.form));
         let row_unit = unit(largest(&terms));
         terms.iter_mut().for_each(|term| term.1 /= row_unit);
-        let limit = -row.comparison.form.constant.to_f64() / row_unit;
+        let mut limit = -row.comparison.form.constant.to_f64() / row_unit;
+        let mut big_m = row.condition.map_or(0.0, |condition| condition.1 / row_unit);
         let is_equation = row.comparison.sense == Sense::Equal;
-        let reach = |&(column, weight): &(usize, f64)| {
-            (weight * self.ranges[column].lower).max(weight * self.ranges[column].upper)
-        };
-        if !is_equation && limit > MAX_SIZE && 2.0 * terms.iter().map(reach).sum::<f64>() < limit {
+        // The terms stay well within this, so a larger number says no more than it does.
+        let reach = 1.0 + 2.0 * terms.iter().map(|term| term.1.abs() * self.ranges[term.0].magnitude()).sum::<f64>();
+        if !is_equation && limit > reach {
             return Ok(());
+        }
+        if !is_equation && (limit < -MAX_SIZE || big_m > MAX_SIZE) && reach.is_finite() {
+            limit = limit.max(-reach);
+            big_m = if row.condition.is_some() { reach - limit } else { 0.0 };
         }
         let mut widening = 0.0;
         for &(column, weight) in terms.iter().filter(|term| term.1.abs() < MIN_WEIGHT) {
@@ -82,7 +89,6 @@ impl Scaler<'_> {
             widening += effect;
         }
         terms.retain(|term| term.1.abs() >= MIN_WEIGHT);
-        let big_m = row.condition.map_or(0.0, |condition| condition.1 / row_unit);
         for (what, number) in [("a big-M", big_m), ("a constant", limit.abs())] {
             if number > MAX_SIZE {
                 return Err(self.beyond_tolerance(&terms, what, number));
@@ -103,7 +109,7 @@ impl Scaler<'_> {
     /// Costs are only scaled up: the gap to close is absolute below one.
     fn costs(&self) -> Result<(Vec<(usize, f64)>, f64), String> {
         let mut costs = self.terms(float_terms(&self.program.objective));
-        let cost_unit = unit(largest(&costs).min(1.0));
+        let cost_unit = unit(largest(&costs).min(1.0)) * ODD_FACTOR;
         for (column, cost) in &mut costs {
             let matters = cost.abs() * self.ranges[*column].magnitude() > 10.0 * NEGLIGIBLE;
             *cost /= cost_unit;

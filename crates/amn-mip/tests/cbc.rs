@@ -20,6 +20,16 @@ fn both_encodings_pass_the_conformance_suite() {
 }
 
 #[test]
+fn round_costs_hide_no_better_solution() {
+    // On these networks CBC takes the objective for a multiple of a step, unless its costs are odd.
+    for seed in [135, 174, 264, 279, 438] {
+        let suite = conformance::Suite::new().with_seed(seed).with_random_networks(1);
+        let report = suite.run(&Cbc::new().with_encoding(Encoding::Plain));
+        assert!(report.passed(), "{report}");
+    }
+}
+
+#[test]
 fn cbc_prints_nothing() {
     // The test harness does not capture what C++ prints, so the solves run in a child process.
     let output = std::process::Command::new(std::env::current_exe().unwrap())

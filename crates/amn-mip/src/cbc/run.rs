@@ -3,7 +3,7 @@
 use std::ffi::{CStr, CString, c_int};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use amn_core::Budget;
 use coin_cbc::raw::{Model, Sense};
@@ -13,19 +13,21 @@ use crate::scaling::Scaled;
 /// How often the caller looks at its budget.
 const POLL: Duration = Duration::from_millis(5);
 /// CBC cannot be interrupted, so it runs for this long, and then afresh for [`GROWTH`] times as long. That
-/// ends an abandoned solve in time, and repeats at most a seventh of the last slice.
-const FIRST_SLICE: Duration = Duration::from_secs(8);
+/// ends an abandoned solve even without a deadline.
+pub(super) const FIRST_SLICE: Duration = Duration::from_secs(8);
 const GROWTH: u32 = 8;
 /// The share of the time left that CBC gets. The rest is for its overrun, and to check its best pattern.
 const SHARE: f64 = 0.9;
 
-const SETTINGS: [(&CStr, &CStr); 9] = [
+const SETTINGS: [(&CStr, &CStr); 10] = [
     (c"logLevel", c"0"),
     (c"slogLevel", c"0"),
     // The limit counts processor time otherwise.
     (c"timeMode", c"elapsed"),
     // CBC's integer preprocessing fixes columns on tolerances, and so loses solutions on ties.
     (c"preprocess", c"off"),
+    // On big-M rows its cuts cost more than they save, and each is one more rounded row.
+    (c"cuts", c"off"),
     // A binary that is off by this much opens a row by that times its big-M.
     (c"integerTolerance", c"1e-9"),
     // The default skips solutions that are better by less than 1e-5.
@@ -52,18 +54,19 @@ pub(super) enum Proposal {
     Stopped,
 }
 
-pub(super) fn propose(scaled: &Scaled, binaries: usize, budget: &Budget) -> Proposal {
-    let mut slice = FIRST_SLICE;
+/// Runs CBC until it has something to show. `slice` starts as [`FIRST_SLICE`], and grows whenever it runs out.
+pub(super) fn propose(scaled: &Scaled, binaries: usize, slice: &mut Duration, budget: &Budget) -> Proposal {
     while !budget.is_exhausted() {
         let left = budget.remaining().map_or(Duration::MAX, |left| left.mul_f64(SHARE));
         // A slice that leaves too little for the next one takes all.
-        let is_last = left < slice.saturating_mul(GROWTH);
-        match on_own_thread(scaled, binaries, if is_last { left } else { slice }, budget) {
-            Proposal::Unfinished { .. } if !is_last => {}
-            Proposal::Stopped => {}
-            proposal => return proposal,
+        let limit = if left < slice.saturating_mul(GROWTH) { left } else { *slice };
+        let proposal = on_own_thread(scaled, binaries, limit, budget);
+        if matches!(proposal, Proposal::Unfinished { .. } | Proposal::Stopped) {
+            *slice = slice.saturating_mul(GROWTH);
         }
-        slice = slice.saturating_mul(GROWTH);
+        if !matches!(proposal, Proposal::Stopped) {
+            return proposal;
+        }
     }
     Proposal::Stopped
 }
@@ -99,7 +102,7 @@ fn solve(scaled: &Scaled, binaries: usize, limit: Duration, budget: &Budget) -> 
     model.set_log_level(0);
     SETTINGS.iter().for_each(|(name, value)| model.set_parameter(name, value));
     model.set_parameter(c"seconds", &CString::new(format!("{:.3}", limit.as_secs_f64().max(0.01))).unwrap_or_default());
-    let start = std::time::Instant::now();
+    let start = Instant::now();
     model.solve();
     // Out of time, CBC can take an unfinished linear program for an infeasible one.
     let in_time = !model.is_seconds_limit_reached() && start.elapsed() < limit;

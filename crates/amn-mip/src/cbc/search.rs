@@ -3,7 +3,7 @@
 use amn_core::{Budget, Error, Evidence, Optimum, Partial, Progress, Query, Rational, Result, Solution, Witness};
 use amn_lp::Constraint;
 
-use super::run::{Proposal, propose};
+use super::run::{FIRST_SLICE, Proposal, propose};
 use crate::program::{Program, Switch};
 use crate::ranges::MAX_COLUMNS;
 use crate::scaling::Scaled;
@@ -54,11 +54,14 @@ impl Search<'_> {
             (if cost > 0.0 { scaled.ranges[column].lower } else { scaled.ranges[column].upper }).is_infinite()
         };
         let mut held_back = if scaled.costs.iter().any(falls) { std::mem::take(&mut scaled.costs) } else { Vec::new() };
-        let mut patterns = 0;
+        if self.program.objective.terms.is_empty() {
+            self.open_floor = Some(self.program.objective.constant.clone());
+        }
+        let (mut patterns, mut slice) = (0, FIRST_SLICE);
         loop {
-            let (pattern, cost_bound, finished) = match propose(&scaled, self.program.binaries, self.budget) {
-                Proposal::Optimal { pattern, bound } => (pattern, Some(bound), true),
-                Proposal::Unfinished { pattern } => (pattern, None, false),
+            let (pattern, cost_bound) = match propose(&scaled, self.program.binaries, &mut slice, self.budget) {
+                Proposal::Optimal { pattern, bound } => (pattern, Some(bound)),
+                Proposal::Unfinished { pattern } => (pattern, None),
                 Proposal::Infeasible => return Ok(self.exhausted(Evidence::Numerical)),
                 Proposal::Failed(reason) => return Ok(self.unknown(reason)),
                 Proposal::Stopped => return Ok(self.stopped()),
@@ -74,7 +77,10 @@ impl Search<'_> {
             if escapes.is_empty() {
                 return Ok(self.exhausted(Evidence::Exact));
             }
-            if let Some(optimum) = self.closed(Evidence::Numerical).filter(|_| finished && self.agrees_with_cbc()) {
+            if !self.agrees_with_cbc() {
+                self.open_floor = None;
+            }
+            if let Some(optimum) = self.closed(Evidence::Numerical) {
                 return Ok(optimum);
             }
             scaled.rows.push(self.program.choice_row(&escapes));
