@@ -1,4 +1,31 @@
 //! Prove things about piecewise-affine systems with neural networks in the loop.
+//!
+//! This crate gathers all the others: `amn-core` at its root, and the rest as modules. It adds what
+//! needs several of them: [`Loaded`] reads a network from any kind of file, [`Backend`] names a
+//! solver, [`verify`] decides a VNN-LIB property, and [`export`] writes for other tools.
+//!
+//! ```
+//! use amn::prelude::*;
+//!
+//! // Can a saturated controller push a state of the unit interval out of it?
+//! let x = Expr::variable("x", 1);
+//! let next = &x * 2 + (&x * -3).clamp(-2, 2);
+//! let query = Query::new(&(x.abs().le(1) & next.abs().gt(1)))?;
+//! let outcome = query.solve(&BranchAndBound::default(), &Budget::new())?;
+//! assert_eq!(outcome, Outcome::Unsat(Evidence::Exact));
+//! # Ok::<(), amn::Error>(())
+//! ```
+//!
+//! # Features
+//!
+//! `z3` and `cbc` link those system libraries and add their back-ends. No feature changes which
+//! solver is the default.
+
+mod backend;
+pub mod export;
+mod load;
+pub mod run;
+pub mod verify;
 
 pub use amn_bab as bab;
 pub use amn_bounds as bounds;
@@ -14,3 +41,15 @@ pub use amn_proof as proof;
 pub use amn_smt as smt;
 pub use amn_train as train;
 pub use amn_vnnlib as vnnlib;
+pub use backend::Backend;
+pub use load::{LoadError, Loaded};
+pub use ndarray;
+
+/// What most programs need: `use amn::prelude::*`.
+pub mod prelude {
+    pub use amn_bab::BranchAndBound;
+    pub use amn_core::{
+        Budget, Condition, Evidence, Expr, Network, Optimum, Outcome, Query, Rational, Solver, Witness,
+    };
+    pub use ndarray::array;
+}

@@ -1,0 +1,200 @@
+//! Networks and queries in the formats of other tools.
+//!
+//! ```
+//! use amn::export::{Format, Subject};
+//! use amn::prelude::*;
+//!
+//! let subject = Subject::from(Query::new(&Expr::variable("x", 1).relu().gt(1))?);
+//! let exported = subject.export(Format::Smt2, Default::default())?;
+//! assert!(exported.bytes().ends_with(b"(check-sat)\n"));
+//! # Ok::<(), amn::Error>(())
+//! ```
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use amn_core::{Condition, Error, Expr, Network, Query, Result};
+use amn_smt::Encoding;
+
+use crate::load::{has_extension, is_model_file, peek, split_function};
+use crate::verify::{Sources, Verification};
+use crate::{LoadError, Loaded};
+
+/// A format to write. It prints and parses as its file extension.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// SMT-LIB 2.
+    Smt2,
+    /// A mixed-integer program in the LP format.
+    Lp,
+    /// A mixed-integer program in the MPS format.
+    Mps,
+    /// The computation graph, for Graphviz.
+    Dot,
+    /// The exact, versioned form that `amn` reads back.
+    Json,
+    /// An ONNX model, for networks only.
+    Onnx,
+}
+
+impl Format {
+    const ALL: [Self; 6] = [Self::Smt2, Self::Lp, Self::Mps, Self::Dot, Self::Json, Self::Onnx];
+
+    /// The format that a file's name asks for. A final `.gz` is passed over.
+    pub fn of_path(path: impl AsRef<Path>) -> Option<Self> {
+        Self::ALL.into_iter().find(|format| has_extension(path.as_ref(), &format.to_string()))
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let unknown =
+            || Error::Invalid(format!("there is no format `{name}`; choose smt2, lp, mps, dot, json or onnx"));
+        Self::ALL.into_iter().find(|format| format.to_string() == name).ok_or_else(unknown)
+    }
+}
+
+/// A network or a query to export.
+#[derive(Clone, Debug)]
+pub struct Subject {
+    content: Content,
+    warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+enum Content {
+    Network(Network),
+    Query(Query),
+}
+
+/// The contents of an exported file.
+#[derive(Clone, Debug)]
+pub struct Exported {
+    bytes: Vec<u8>,
+    warnings: Vec<String>,
+}
+
+impl Exported {
+    /// What to write.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Where the file differs from the original, such as in rounded numbers or relaxed rows.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+impl Subject {
+    /// Loads a property with its `networks`, a model file's `task` (which may be left out if it has
+    /// only one), a saved query, or a network as [`Loaded::open`] does.
+    ///
+    /// # Errors
+    /// If a file is invalid, or `task` or `networks` do not go with this kind of source.
+    pub fn load(source: impl AsRef<Path>, task: Option<&str>, networks: &Sources) -> Result<Self, LoadError> {
+        let path = source.as_ref();
+        let refuse = |message: &str| LoadError::from(amn_io::Error::new(message).in_file(path));
+        if is_model_file(path) && networks.is_empty() {
+            return task_query(path, task).map(Self::from);
+        }
+        if task.is_some() {
+            return Err(refuse("only a model file (`.amn`), without a function or networks, has tasks"));
+        }
+        if is_model_file(path) || has_extension(path, "onnx") && !networks.is_empty() {
+            return Err(refuse("only a VNN-LIB property takes networks"));
+        }
+        if !networks.is_empty() || has_extension(path, "vnnlib") {
+            let verification = Verification::load(path, networks)?;
+            return Ok(Self { warnings: verification.warnings(), ..verification.query().clone().into() });
+        }
+        if split_function(path).is_none() && peek(path)?.starts_with(b"{\"amn_query\"") {
+            let query = Query::from_json(&amn_io::read_text(path)?);
+            return query.map(Self::from).map_err(|error| refuse(&format!("this is no saved query: {error}")));
+        }
+        let loaded = Loaded::open_with(path, &networks.import_options())?;
+        let warnings = loaded.onnx().and_then(|model| model.approximation()).map(ToString::to_string);
+        Ok(Self { warnings: warnings.into_iter().collect(), ..loaded.network().clone().into() })
+    }
+
+    /// Writes it in `format`. For a solver, a network is the query that ties its outputs to its inputs.
+    ///
+    /// # Errors
+    /// If the format cannot hold it: a query in ONNX, or a cone or an unbounded guard in LP or MPS.
+    pub fn export(&self, format: Format, encoding: Encoding) -> Result<Exported> {
+        let mut warnings = self.warnings.clone();
+        let bytes = match (format, &self.content) {
+            (Format::Dot, Content::Network(network)) => network.to_dot().into_bytes(),
+            (Format::Dot, Content::Query(query)) => query.to_dot().into_bytes(),
+            (Format::Json, Content::Network(network)) => (network.to_json() + "\n").into_bytes(),
+            (Format::Json, Content::Query(query)) => (query.to_json() + "\n").into_bytes(),
+            (Format::Onnx, Content::Network(network)) => {
+                let exported = amn_onnx::export(network, &amn_onnx::ExportOptions::new()).map_err(unsupported)?;
+                if exported.rounded() > 0 {
+                    let count = exported.rounded();
+                    warnings.push(format!("{count} constants are rounded to floats; the json format keeps them exact"));
+                }
+                exported.into_bytes()
+            }
+            (Format::Onnx, Content::Query(_)) => return Err(unsupported("ONNX holds a network, and this is a query")),
+            (Format::Smt2, _) => amn_smt::to_smtlib(&self.query()?, encoding)?.into_bytes(),
+            (Format::Lp | Format::Mps, _) => {
+                let program = amn_mip::Program::new(&self.query()?, encoding).map_err(unsupported)?;
+                warnings.extend(program.warnings());
+                if format == Format::Lp { program.to_lp() } else { program.to_mps() }.into_bytes()
+            }
+        };
+        Ok(Exported { bytes, warnings })
+    }
+
+    fn query(&self) -> Result<Query> {
+        let network = match &self.content {
+            Content::Query(query) => return Ok(query.clone()),
+            Content::Network(network) => network,
+        };
+        let (x, y) = (Expr::variable("x", network.input_len()), Expr::variable("y", network.output_len()));
+        let ties: Condition = y.equals(network.call(&x));
+        Query::builder().variables([x, y]).require(ties).build()
+    }
+}
+
+impl From<Network> for Subject {
+    fn from(network: Network) -> Self {
+        Self { content: Content::Network(network), warnings: Vec::new() }
+    }
+}
+
+impl From<Query> for Subject {
+    fn from(query: Query) -> Self {
+        Self { content: Content::Query(query), warnings: Vec::new() }
+    }
+}
+
+fn task_query(path: &Path, task: Option<&str>) -> Result<Query, LoadError> {
+    let refuse = |message: String| LoadError::from(amn_io::Error::new(message).in_file(path));
+    let model = amn_lang::Model::load(path)?;
+    let names: Vec<_> = model.task_names().collect();
+    let name = match (task, &names[..]) {
+        (Some(name), _) | (None, &[name]) => name,
+        (None, []) => return Err(refuse(format!("it has no task; name a function, as in `{}:f`", path.display()))),
+        (None, _) => return Err(refuse(format!("choose one of its tasks: {}", names.join(", ")))),
+    };
+    let query = model.task(name)?.query().cloned();
+    query.ok_or_else(|| {
+        refuse(format!("the task `{name}` takes many queries; only `prove`, `find`, `minimize` and `maximize` are one"))
+    })
+}
+
+fn unsupported(cause: impl fmt::Display) -> Error {
+    Error::Unsupported(cause.to_string())
+}

@@ -1,0 +1,145 @@
+//! Finding and loading the model of each declared network.
+
+use std::path::{Path, PathBuf};
+
+use amn_io::{Error, excerpt};
+use amn_onnx::{ElementType, ImportOptions};
+use amn_vnnlib::{Declaration, Property, Role, Variable, Version};
+
+use crate::{LoadError, Loaded};
+
+/// Where the networks of a property come from. A model is named as for [`Loaded::open`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Sources {
+    models: Vec<(Option<String>, PathBuf)>,
+    tolerance: Option<f64>,
+}
+
+impl Sources {
+    /// No networks yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Gives the model of a property that needs only one.
+    pub fn network(mut self, model: impl Into<PathBuf>) -> Self {
+        self.models.push((None, model.into()));
+        self
+    }
+
+    /// Gives the model of the network that the property declares under `name`.
+    pub fn named_network(mut self, name: impl Into<String>, model: impl Into<PathBuf>) -> Self {
+        self.models.push((Some(name.into()), model.into()));
+        self
+    }
+
+    /// Replaces sigmoid and tanh by piecewise-affine functions within `tolerance` of them, wherever
+    /// they cannot be handled exactly. The verdict is then about the approximation.
+    pub fn approximate_smooth(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.models.is_empty()
+    }
+
+    pub(crate) fn import_options(&self) -> ImportOptions {
+        self.tolerance.into_iter().fold(ImportOptions::new(), ImportOptions::approximate_smooth)
+    }
+
+    /// One network for each declaration of the property in the file `path`.
+    pub(super) fn load(&self, property: &Property, path: &Path, strips: bool) -> Result<Vec<Loaded>, LoadError> {
+        let declarations = property.declarations();
+        let models = self.assign(property).map_err(|error| error.in_file(path))?;
+        let mut networks: Vec<Loaded> = Vec::new();
+        for (declaration, model) in declarations.iter().zip(models) {
+            let hidden = hidden_names(declaration);
+            let loaded = match declaration.equal_to() {
+                Some(twin) if hidden == hidden_names(&declarations[twin]) => networks[twin].clone(),
+                _ => {
+                    let mut options = self.import_options().strip_final_activations(strips).hidden_outputs(hidden);
+                    if property.version() != Version::One {
+                        let inputs = declaration.variables_of(Role::Input);
+                        options = options.input_shapes(inputs.map(|input| input.shape().to_vec()).collect::<Vec<_>>());
+                    }
+                    Loaded::open_with(model, &options)?
+                }
+            };
+            check_types(declaration, &loaded).map_err(|error| error.in_file(path))?;
+            networks.push(loaded);
+        }
+        Ok(networks)
+    }
+
+    /// The model of each declaration.
+    fn assign(&self, property: &Property) -> Result<Vec<&Path>, Error> {
+        let declarations = property.declarations();
+        let needs_one = declarations.iter().filter(|declaration| declaration.equal_to().is_none()).count() == 1;
+        let label = |declaration: &Declaration| match declaration.name() {
+            Some(name) => format!("the network `{name}`"),
+            None => "the network".to_owned(),
+        };
+        let mut models: Vec<Option<&Path>> = vec![None; declarations.len()];
+        for (name, model) in &self.models {
+            let found = match name {
+                Some(name) if property.version() != Version::One => {
+                    declarations.iter().position(|declaration| declaration.name() == Some(name))
+                }
+                _ => needs_one.then_some(0),
+            };
+            let index = found.ok_or_else(|| {
+                let names: Vec<_> = declarations.iter().filter_map(Declaration::name).map(excerpt).collect();
+                let names = names.join(", ");
+                Error::new(match name {
+                    Some(name) => format!("no network {} is declared, only {names}", excerpt(name)),
+                    None => format!("several networks are declared ({names}); give each model as NAME=MODEL"),
+                })
+            })?;
+            let declaration = &declarations[index];
+            let refuse = |problem| Error::new(format!("{} {problem}", label(declaration))).at(declaration.place());
+            if declaration.equal_to().is_some() {
+                return Err(refuse("is equal to another, so it takes no model of its own"));
+            }
+            if models[index].replace(model).is_some() {
+                return Err(refuse("is given two models"));
+            }
+        }
+        let model_of = |(index, declaration): (usize, &Declaration)| {
+            let missing = || Error::new(format!("no model is given for {}", label(declaration)));
+            models[declaration.equal_to().unwrap_or(index)].ok_or_else(missing)
+        };
+        declarations.iter().enumerate().map(model_of).collect()
+    }
+}
+
+fn hidden_names(declaration: &Declaration) -> Vec<String> {
+    declaration.variables().iter().filter_map(Variable::tensor_name).map(str::to_owned).collect()
+}
+
+fn check_types(declaration: &Declaration, loaded: &Loaded) -> Result<(), Error> {
+    let refuse = |variable: &Variable, problem: &str| {
+        Err(Error::new(format!("`{}` {problem}", variable.name())).at(variable.place()))
+    };
+    for variable in declaration.variables() {
+        if !variable.is_real() && variable.element_type().parse::<ElementType>().is_err() {
+            return refuse(variable, &format!("has the unsupported type `{}`", variable.element_type()));
+        }
+        if variable.role() == Role::Hidden && loaded.onnx().is_none() {
+            return refuse(variable, "is hidden, but only an ONNX model has named inner tensors");
+        }
+    }
+    let Some(model) = loaded.onnx() else { return Ok(()) };
+    let outputs = declaration.variables_of(Role::Output).chain(declaration.variables_of(Role::Hidden));
+    let inputs = declaration.variables_of(Role::Input).zip(model.input_types());
+    for (variable, kind) in inputs.chain(outputs.zip(model.output_types())) {
+        let declared = variable.element_type();
+        if !variable.is_real() && declared != kind.to_string() {
+            return refuse(
+                variable,
+                &format!("is declared {declared}, but the model has {kind}; write that, or `real`"),
+            );
+        }
+    }
+    Ok(())
+}
