@@ -1,0 +1,43 @@
+//! `amn inspect`.
+
+use amn::{Node, Port};
+
+use crate::console;
+use crate::options::ModelArgs;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    #[command(flatten)]
+    model: ModelArgs,
+}
+
+pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
+    let loaded = arguments.model.load(true)?;
+    let (network, model) = (loaded.network(), loaded.onnx());
+    let graph = network.graph();
+    let stored = |(_, node): (_, &Node)| match node {
+        Node::Affine { terms, bias } if !terms.is_empty() => {
+            bias.len() + terms.iter().map(|(matrix, _)| matrix.weights().len()).sum::<usize>()
+        }
+        _ => 0,
+    };
+    let describe = |port: &Port, kind: Option<String>| {
+        format!("{} {} {:?}", port.name().escape_debug(), kind.as_deref().unwrap_or("real"), port.shape())
+    };
+    console::print(|out| {
+        for (index, port) in network.inputs().iter().enumerate() {
+            writeln!(out, "input    {}", describe(port, model.map(|model| model.input_types()[index].to_string())))?;
+        }
+        for (index, port) in network.outputs().iter().enumerate() {
+            write!(out, "output   {}", describe(port, model.map(|model| model.output_types()[index].to_string())))?;
+            match model.and_then(|model| model.stripped(index)) {
+                Some(activation) => writeln!(out, ", after a final {activation:?}")?,
+                None => writeln!(out)?,
+            }
+        }
+        writeln!(out, "size     {} in, {} out", network.input_len(), network.output_len())?;
+        writeln!(out, "nodes    {}", graph.nodes().len())?;
+        writeln!(out, "weights  {}", graph.nodes().map(stored).sum::<usize>())?;
+        writeln!(out, "guards   {}", graph.guard_count())
+    })
+}

@@ -1,0 +1,95 @@
+//! The `amn` command: arguments and printing. The work is done by the library `amn`.
+//!
+//! ```text
+//! amn verify property.vnnlib --network controller.onnx --timeout 60
+//! amn run model.amn
+//! ```
+
+mod console;
+mod eval;
+mod export;
+mod inspect;
+mod options;
+mod run;
+mod supports;
+mod train;
+mod verify;
+mod watchdog;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+/// The status of any error, as clap gives to a wrong argument.
+const FAILED: u8 = 2;
+
+/// Prove things about piecewise-affine systems with neural networks in the loop
+#[derive(Parser)]
+#[command(name = "amn", arg_required_else_help = true, args_conflicts_with_subcommands = true, after_help = MODELS)]
+struct Cli {
+    /// Print the solver's name
+    #[arg(long)]
+    name: bool,
+    /// Print the version
+    #[arg(long, short = 'V')]
+    version: bool,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+const MODELS: &str = "A MODEL is an ONNX file, a saved network or FILE.amn:function. Any input may be gzipped.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Decide a VNN-LIB property: `unsat` if it holds, `sat` with a counterexample
+    Verify(verify::Arguments),
+    /// Run the tasks of a model file
+    Run(run::Arguments),
+    /// Print one row of a network's outputs for each row of inputs
+    Eval(eval::Arguments),
+    /// Show a network's inputs, outputs and size
+    Inspect(inspect::Arguments),
+    /// Write a network or a query for other tools
+    Export(export::Arguments),
+    /// Fit a network's weights to a table
+    Train(train::Arguments),
+    /// Report a capability, as the VNN-LIB standard defines them
+    Supports(supports::Arguments),
+    /// Print a script that completes amn's arguments in a shell
+    Completions {
+        /// The shell to write for
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() -> ExitCode {
+    ExitCode::from(execute(Cli::parse()).unwrap_or_else(|error| {
+        console::error(&error);
+        FAILED
+    }))
+}
+
+fn execute(cli: Cli) -> anyhow::Result<u8> {
+    let Some(command) = cli.command else {
+        let answers = [(cli.name, "amn"), (cli.version, env!("CARGO_PKG_VERSION"))];
+        console::print(|out| {
+            answers.iter().filter(|asked| asked.0).try_for_each(|asked| writeln!(out, "{}", asked.1))
+        })?;
+        return Ok(0);
+    };
+    match command {
+        Command::Verify(arguments) => verify::execute(&arguments),
+        Command::Run(arguments) => run::execute(&arguments),
+        Command::Eval(arguments) => eval::execute(&arguments).map(|()| 0),
+        Command::Inspect(arguments) => inspect::execute(&arguments).map(|()| 0),
+        Command::Export(arguments) => export::execute(&arguments).map(|()| 0),
+        Command::Train(arguments) => train::execute(arguments),
+        Command::Supports(arguments) => supports::execute(&arguments).map(|()| 0),
+        Command::Completions { shell } => {
+            // The generator panics if a write fails, so it writes to memory.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "amn", &mut script);
+            console::print(|out| out.write_all(&script)).map(|()| 0)
+        }
+    }
+}

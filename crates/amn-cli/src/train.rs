@@ -1,0 +1,232 @@
+//! `amn train`.
+
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use amn::export::{Format, Subject};
+use amn::io::Table;
+use amn::onnx::Activation;
+use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Loss, Model, Norm, Optimizer, Start};
+use amn::{Budget, Network, Rational};
+use anyhow::{Context, bail, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::console;
+use crate::options::{ModelArgs, SolverArgs, check_output, positive};
+use crate::watchdog::{self, Stopped};
+
+#[derive(clap::Args, Clone)]
+#[command(
+    after_help = "Exit status: 0 if OUT is written; 1 if no weights fit within --epsilon; 2 on an error; 3 if undecided."
+)]
+pub(crate) struct Arguments {
+    #[command(flatten)]
+    model: ModelArgs,
+    /// A table with one sample in each row: its inputs, and its targets or its class
+    #[arg(long, value_name = "ROWS.csv")]
+    data: PathBuf,
+    /// Where to save the network: as ONNX if the name ends in .onnx, else exactly as JSON
+    #[arg(long, short, value_name = "OUT")]
+    output: PathBuf,
+    /// The columns that hold the targets, by name [default: the last ones]
+    #[arg(long = "target", alias = "targets", value_name = "NAME", value_delimiter = ',')]
+    targets: Vec<String>,
+    /// Keep the weights of these layers, counted from 0
+    #[arg(long, value_name = "LAYER", value_delimiter = ',')]
+    freeze: Vec<usize>,
+    /// The seed of all random choices
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    descent: DescentArgs,
+    /// Find weights that fit every sample within this error, or prove that there are none
+    #[arg(long, value_name = "ERROR", conflicts_with = "DescentArgs", help_heading = "Consistency training")]
+    epsilon: Option<Rational>,
+    /// The norm of a sample's error [default: 1]
+    #[arg(long, requires = "epsilon", value_parser = choice(&[("1", Norm::One), ("2", Norm::Two), ("inf", Norm::Infinity)]))]
+    #[arg(help_heading = "Consistency training")]
+    norm: Option<Norm>,
+    /// Fit also when each input is off by up to this much
+    #[arg(long, value_name = "RADIUS", requires = "epsilon", help_heading = "Consistency training")]
+    noise: Option<Rational>,
+    #[command(flatten)]
+    solver: SolverArgs,
+}
+
+#[derive(clap::Args, Clone)]
+#[command(next_help_heading = "Gradient descent")]
+struct DescentArgs {
+    /// What to minimise [default: cross-entropy for classes, else least-squares]
+    #[arg(long, value_parser = choice(&[("least-squares", Loss::LeastSquares), ("one-norm", Loss::OneNorm), ("cross-entropy", Loss::CrossEntropy)]))]
+    loss: Option<Loss>,
+    /// How a gradient becomes a step [default: adam]
+    #[arg(long, value_parser = choice(&[("adam", Optimizer::Adam), ("momentum", Optimizer::Momentum), ("plain", Optimizer::Plain)]))]
+    optimizer: Option<Optimizer>,
+    /// Passes over the data in each run
+    #[arg(long, value_name = "N")]
+    epochs: Option<usize>,
+    /// Samples in one step
+    #[arg(long, value_name = "N")]
+    batch_size: Option<usize>,
+    /// The size of a step
+    #[arg(long, value_name = "RATE", value_parser = positive)]
+    learning_rate: Option<f64>,
+    /// The chance that a hidden value is withheld in a step
+    #[arg(long, value_name = "CHANCE")]
+    dropout: Option<f64>,
+    /// The first weights; `given` suits fine-tuning [default: best, of several runs]
+    #[arg(long, value_parser = choice(&[("best", Start::Best), ("given", Start::Given), ("spread", Start::Spread), ("random", Start::Random)]))]
+    start: Option<Start>,
+    /// Whether the weights in the guards of jumps move [default: trained]
+    #[arg(long, value_name = "MODE", value_parser = choice(&[("trained", EnableWeights::Trained), ("stuck", EnableWeights::Stuck)]))]
+    enable_weights: Option<EnableWeights>,
+    /// Draw the loss by epoch
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+}
+
+fn choice<T: Copy + Send + Sync>(choices: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
+    let value_of =
+        |name: String| choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1).ok_or("unknown");
+    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).try_map(value_of)
+}
+
+/// What training leaves to save and to say.
+struct Trained {
+    network: Option<Network>,
+    plot: Option<String>,
+    summary: String,
+    status: u8,
+}
+
+impl Trained {
+    fn nothing(summary: impl Into<String>, status: u8) -> Self {
+        Self { network: None, plot: None, summary: summary.into(), status }
+    }
+}
+
+pub(crate) fn execute(arguments: Arguments) -> anyhow::Result<u8> {
+    let format = Format::of_path(&arguments.output).unwrap_or(Format::Json);
+    let output = arguments.output.display();
+    ensure!(matches!(format, Format::Json | Format::Onnx), "{output}: a network is saved as .onnx or .json");
+    for path in [&arguments.output].into_iter().chain(&arguments.descent.plot) {
+        // Training a network's own file in place is fine; replacing the text of a model file is not.
+        let replaces_model = *path == arguments.output && arguments.model.model.exists();
+        check_output(path, [&*arguments.data].into_iter().chain((!replaces_model).then_some(&*arguments.model.model)))?;
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        ensure!(folder.is_none_or(|folder| folder.is_dir()), "{}: its folder does not exist", path.display());
+    }
+    let budget = arguments.solver.budget(Instant::now(), "train");
+    // Descent stops by itself after an epoch, and its weights are worth the wait.
+    let deadline = budget.deadline().filter(|_| arguments.epsilon.is_some());
+    let job = arguments.clone();
+    let trained = match watchdog::within(deadline, move || train(&job, &budget)) {
+        Ok(trained) => trained?,
+        Err(Stopped::TimedOut) => Trained::nothing("timed-out", 3),
+        Err(Stopped::Interrupted) => Trained::nothing("unknown: interrupted", 3),
+    };
+    if let Some(network) = trained.network {
+        let exported = Subject::from(network).export(format, Default::default()).with_context(|| output.to_string())?;
+        exported.warnings().iter().for_each(console::warn);
+        amn::io::write(&arguments.output, exported.bytes())?;
+    }
+    if let Some((path, picture)) = arguments.descent.plot.as_ref().zip(trained.plot) {
+        amn::io::write(path, picture)?;
+    }
+    console::print(|out| writeln!(out, "{}", trained.summary))?;
+    Ok(if watchdog::is_interrupted() { watchdog::INTERRUPTED } else { trained.status })
+}
+
+fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
+    let loaded = arguments.model.load(true)?;
+    let (network, name) = (loaded.network(), arguments.model.model.display());
+    let mut loss = arguments.descent.loss;
+    for activation in (0..network.outputs().len()).filter_map(|index| loaded.onnx()?.stripped(index)) {
+        let is_classifier = matches!(activation, Activation::Softmax { .. }) && network.outputs().len() == 1;
+        if !is_classifier
+            || arguments.epsilon.is_some()
+            || *loss.get_or_insert(Loss::CrossEntropy) != Loss::CrossEntropy
+        {
+            arguments.model.load(false)?;
+            bail!("{name}: its final {activation:?} cannot be trained through");
+        }
+        console::warn(format_args!("{name}: the saved network ends before the final {activation:?}"));
+    }
+    let mut model = Model::new(network).with_context(|| name.to_string())?;
+    for &layer in &arguments.freeze {
+        model.freeze_layer(layer).with_context(|| name.to_string())?;
+    }
+    let table = Table::read(&arguments.data)?;
+    table.warnings().iter().for_each(console::warn);
+    let header_name =
+        |name: &String| table.column_index(name).map(|index| table.names().unwrap_or_default()[index].clone());
+    let targets = arguments.targets.iter().map(header_name).collect::<Result<Vec<_>, amn::io::Error>>()?;
+    let in_data = || arguments.data.display().to_string();
+    if let Some(epsilon) = &arguments.epsilon {
+        let data = Dataset::from_table(network, table.to_rationals()?.view(), table.names(), &targets);
+        fit_within(epsilon, arguments, &mut model, &data.with_context(in_data)?, budget)
+    } else {
+        let data = Dataset::from_table(network, table.to_floats()?.view(), table.names(), &targets);
+        descend(arguments, loss, &mut model, &data.with_context(in_data)?, budget)
+    }
+}
+
+fn descend(
+    arguments: &Arguments,
+    loss: Option<Loss>,
+    model: &mut Model,
+    data: &Dataset,
+    budget: &Budget,
+) -> anyhow::Result<Trained> {
+    let (given, mut descent) = (&arguments.descent, Descent::default());
+    (descent.loss, descent.seed) = (loss, arguments.seed);
+    (descent.epochs, descent.batch_size, descent.learning_rate) = (given.epochs, given.batch_size, given.learning_rate);
+    descent.optimizer = given.optimizer.unwrap_or(descent.optimizer);
+    descent.dropout = given.dropout.unwrap_or(descent.dropout);
+    descent.start = given.start.unwrap_or(descent.start);
+    descent.enable_weights = given.enable_weights.unwrap_or(descent.enable_weights);
+    let mut stopped_at = None;
+    let report = descent.fit_with_progress(model, data, |epoch| {
+        console::set_progress(format!(", epoch {} of {}, loss {:.3e}", epoch.index(), epoch.total(), epoch.loss()));
+        stopped_at = budget.is_exhausted().then_some(epoch.index());
+        if stopped_at.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    })?;
+    if let Some(epoch) = stopped_at {
+        console::warn(format_args!("stopped after epoch {epoch}; the best weights so far are saved"));
+    }
+    let mut summary =
+        format!("loss {:.4e} (from {:.4e}) on {} samples", report.final_loss(), report.initial_loss(), data.len());
+    if let Some(accuracy) = report.accuracy() {
+        summary += &format!(", accuracy {accuracy:.4}");
+    }
+    let plot = given.plot.as_ref().map(|_| report.plot().to_svg());
+    Ok(Trained { network: Some(model.network()), plot, summary, status: 0 })
+}
+
+fn fit_within(
+    epsilon: &Rational,
+    arguments: &Arguments,
+    model: &mut Model,
+    data: &Dataset,
+    budget: &Budget,
+) -> anyhow::Result<Trained> {
+    let (solver, mut consistency) = (arguments.solver.solver()?, Consistency::new(epsilon));
+    (consistency.norm, consistency.seed) = (arguments.norm.unwrap_or(consistency.norm), arguments.seed);
+    let fit = match &arguments.noise {
+        Some(radius) => consistency.fit_robustly(model, data, [-radius, radius.clone()], &*solver, budget)?,
+        None => consistency.fit(model, data, &*solver, budget)?,
+    };
+    Ok(match fit {
+        Fit::Consistent(evidence) => {
+            Trained { network: Some(model.network()), ..Trained::nothing(format!("consistent ({evidence})"), 0) }
+        }
+        Fit::Impossible { samples, evidence, .. } => {
+            let rows: Vec<String> = samples.iter().map(|sample| (sample + 1).to_string()).collect();
+            Trained::nothing(format!("impossible ({evidence}): no weights fit rows {} of the data", rows.join(", ")), 1)
+        }
+        Fit::Unknown(reason) => Trained::nothing(format!("unknown: {reason}"), 3),
+        Fit::TimedOut => Trained::nothing("timed-out", 3),
+        _ => Trained::nothing("unknown", 3),
+    })
+}

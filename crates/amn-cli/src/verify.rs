@@ -1,0 +1,84 @@
+//! `amn verify`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use amn::Outcome;
+use amn::verify::{Report, Verification};
+use amn::vnnlib::Assignment;
+
+use crate::console;
+use crate::options::{NetworkArgs, SolverArgs, check_output};
+use crate::watchdog::{self, Stopped};
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// A VNN-LIB file, version 1.0 or 2
+    property: PathBuf,
+    #[command(flatten)]
+    networks: NetworkArgs,
+    /// Also write the verdict and any counterexample to this file, in the form of VNN-COMP
+    #[arg(long, value_name = "FILE")]
+    result_file: Option<PathBuf>,
+    /// Write a counterexample to this folder as ONNX tensors, instead of printing it
+    #[arg(long, value_name = "DIR", alias = "serialize-assignments", alias = "assignments")]
+    serialise_assignments: Option<PathBuf>,
+    #[command(flatten)]
+    solver: SolverArgs,
+}
+
+pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
+    if let Some(path) = &arguments.result_file {
+        check_output(path, arguments.networks.files().chain([&*arguments.property]))?;
+        // An earlier run's verdict must not outlive a run that fails or is killed.
+        if path.symlink_metadata().is_ok_and(|metadata| metadata.is_file()) {
+            amn::io::write(path, "error\n")?;
+        }
+    }
+    let answer = decide(arguments).inspect_err(|_| drop(write_result(arguments, "error", None)))?;
+    let outcome = match &answer {
+        Ok(report) => report.outcome(),
+        Err(Stopped::TimedOut) => &Outcome::TimedOut,
+        Err(Stopped::Interrupted) => &Outcome::Unknown("interrupted".to_owned()),
+    };
+    let report = answer.as_ref().ok();
+    let assignment = report.and_then(Report::assignment);
+    let (verdict, in_file) = match outcome {
+        Outcome::Sat(_) => ("sat", "sat"),
+        Outcome::Unsat(_) => ("unsat", "unsat"),
+        Outcome::TimedOut => ("timed-out", "timeout"),
+        _ => ("unknown", "unknown"),
+    };
+    // Files come first, for a caller that acts on the verdict; their failure must not lose it.
+    let written = write_result(arguments, in_file, assignment);
+    let saved =
+        report.zip(arguments.serialise_assignments.as_ref()).map(|(report, folder)| report.save_tensors(folder));
+    console::print(|out| {
+        writeln!(out, "{verdict}")?;
+        assignment.filter(|_| saved != Some(Ok(()))).map_or(Ok(()), |assignment| write!(out, "{assignment}"))
+    })?;
+    if let Outcome::Unknown(reason) = outcome {
+        console::note(format_args!("reason: {reason}"));
+    }
+    report.map_or(&[][..], Report::warnings).iter().for_each(console::warn);
+    written.and(saved.unwrap_or(Ok(())))?;
+    Ok(if verdict == "unknown" && watchdog::is_interrupted() { watchdog::INTERRUPTED } else { 0 })
+}
+
+fn decide(arguments: &Arguments) -> anyhow::Result<Result<Report, Stopped>> {
+    let budget = arguments.solver.budget(Instant::now(), "verify");
+    let (solver, property, sources) =
+        (arguments.solver.solver()?, arguments.property.clone(), arguments.networks.sources());
+    let answer = watchdog::within(budget.deadline(), move || -> anyhow::Result<Report> {
+        // Freeing a large network would only delay the exit.
+        let verification = Box::leak(Box::new(Verification::load(property, &sources)?));
+        verification.warnings().iter().for_each(console::warn);
+        Ok(verification.solve(&*solver, &budget)?)
+    });
+    answer.map_or_else(|stopped| Ok(Err(stopped)), |report| report.map(Ok))
+}
+
+fn write_result(arguments: &Arguments, verdict: &str, assignment: Option<&Assignment>) -> Result<(), amn::io::Error> {
+    let Some(path) = &arguments.result_file else { return Ok(()) };
+    amn::io::write(path, format!("{verdict}\n{}", assignment.map(Assignment::to_vnncomp).unwrap_or_default()))
+}

@@ -1,0 +1,134 @@
+//! `amn verify`.
+
+use crate::onnx::{FLOAT, INT32, chain};
+use crate::{Folder, ONE_TO_ONE};
+
+const TWO_TO_TWO: &str =
+    "(declare-const X_0 Real) (declare-const X_1 Real) (declare-const Y_0 Real) (declare-const Y_1 Real)
+    (assert (<= 1 X_0 2)) (assert (<= 3 X_1 4))\n";
+
+#[test]
+fn a_counterexample_is_printed_and_filed() {
+    let folder = Folder::new();
+    folder.write("p.vnnlib.gz", format!("{ONE_TO_ONE}(assert (<= 0 X_0 0.1)) (assert (>= Y_0 0.2))"));
+    let printed = folder.output("verify p.vnnlib.gz --network f.amn:double --result-file r --threads 1");
+    assert_eq!(printed, "sat\nX real [1]\n0.1\nY real [1]\n0.2\n");
+    assert_eq!(folder.read("r"), "sat\n((X_0 0.1)\n (Y_0 0.2))\n");
+
+    folder.write("p.vnnlib", format!("{ONE_TO_ONE}(assert (<= 0 X_0 0.1)) (assert (> Y_0 0.2))"));
+    assert_eq!(folder.output("verify p.vnnlib --network any=f.amn:double --result-file r"), "unsat\n");
+    assert_eq!(folder.read("r"), "unsat\n");
+}
+
+#[test]
+fn an_error_replaces_an_earlier_verdict_but_never_an_input() {
+    let folder = Folder::new();
+    folder.write("p.vnnlib", ONE_TO_ONE);
+    folder.write("r", "unsat\n");
+    folder.refuses("verify p.vnnlib --network f.amn:size --result-file r", "p.vnnlib:1:16: the property declares 1");
+    assert_eq!(folder.read("r"), "error\n");
+    folder.refuses("verify p.vnnlib --network f.amn:double --result-file ./p.vnnlib", "is an input");
+    folder.refuses("verify p.vnnlib --network f.amn:double --result-file f.amn", "is an input");
+    folder.refuses("verify p.vnnlib --network absent.onnx", "absent.onnx");
+    folder.refuses("verify p.vnnlib", "no model is given");
+    folder.refuses("verify p.vnnlib --network f.amn:double --timeout -1", "a number of seconds");
+    #[cfg(not(feature = "z3"))]
+    folder.refuses("verify p.vnnlib --network f.amn:double --solver z3", "--features z3");
+}
+
+#[test]
+fn weak_answers_come_with_a_warning() {
+    let folder = Folder::new();
+    for (assertions, verdict, warning) in [
+        ("(assert (<= 1 X_0 0)) (assert (> Y_0 0))", "unsat", "no input meets"),
+        ("(assert (or (< X_0 0) (> X_0 2))) (assert (= X_0 1)) (assert (> Y_0 0))", "unsat", "no input meets"),
+        ("(assert (<= 0 X_0 1))", "sat", "no assertion mentions an output"),
+        ("(assert (= Y_0 1))", "sat", "is exactly 1/3"),
+    ] {
+        folder.write("p.vnnlib", format!("{ONE_TO_ONE}{assertions}"));
+        let answer = folder.run("verify p.vnnlib --network f.amn:triple");
+        assert!(answer.stdout.lines().next() == Some(verdict) && answer.stderr.contains(warning), "{answer:?}");
+    }
+}
+
+#[test]
+fn each_declared_network_takes_exactly_one_model() {
+    let folder = Folder::new();
+    folder.write(
+        "p.vnnlib",
+        "(vnnlib-version <2.0>)
+         (declare-network f (declare-input A real []) (declare-output B real []))
+         (declare-network g (declare-input C real []) (declare-output D real []))
+         (declare-network h (equal-to g) (declare-input E real []) (declare-output F real []))
+         (assert (== A 1)) (assert (== C B)) (assert (== E D))",
+    );
+    let both = "verify p.vnnlib --network g=f.amn:triple --network f=f.amn:double";
+    assert!(folder.output(both).ends_with("D real []\n6.0\nE real []\n6.0\nF real []\n18.0\n"));
+    folder.refuses(&format!("{both} --network h=f.amn:triple"), "takes no model of its own");
+    folder.refuses(&format!("{both} --network f=f.amn:triple"), "two models");
+    folder.refuses(&format!("{both} --network k=f.amn:triple"), "no network `k`");
+    folder.refuses("verify p.vnnlib --network f=f.amn:double", "no model is given for the network `g`");
+    folder.refuses("verify p.vnnlib --network f.amn:double", "NAME=MODEL");
+}
+
+#[test]
+fn typed_queries_have_hidden_nodes_and_serialised_assignments() {
+    let folder = Folder::new();
+    folder.write("m.onnx", chain(FLOAT, &["Neg", "Relu"]));
+    let property = "(vnnlib-version <2.0>)
+        (declare-network n (declare-input X float32 [2]) (declare-hidden H float32 [2] \"t1\") (declare-output Y float32 [2]))
+        (assert (== H[0] -1.5)) (assert (== Y[1] 2))";
+    folder.write("p.vnnlib", property);
+    let answer = folder.run("verify p.vnnlib --network n=m.onnx");
+    assert_eq!(answer.stdout, "sat\nX float32 [2]\n1.5\n-2.0\nH float32 [2]\n-1.5\n2.0\nY float32 [2]\n0.0\n2.0\n");
+    assert!(answer.stderr.lines().count() == 1 && answer.stderr.contains("real numbers"), "{answer:?}");
+
+    assert_eq!(folder.run("verify p.vnnlib --network n=m.onnx --serialise-assignments out/a").stdout, "sat\n");
+    let tensor = amn::io::read(folder.0.path().join("out/a/H.pb")).unwrap();
+    assert!(tensor.windows(8).any(|bytes| bytes == [-1.5f32, 2.0].map(f32::to_le_bytes).concat()));
+
+    folder.write("p.vnnlib", property.replace("X float32", "X float64"));
+    folder.refuses("verify p.vnnlib --network n=m.onnx", "`X` is declared float64, but the model has float32");
+}
+
+#[test]
+fn integer_inputs_stay_whole_and_in_range() {
+    let folder = Folder::new();
+    folder.write("m.onnx", chain(INT32, &["Neg"]));
+    let head = "(declare-network n (declare-input X int32 [2]) (declare-output Y int32 [2])) (assert (== Y[1] 0))";
+    for (assertion, expected) in
+        [("(< 0 Y[0] 1)", "unsat\n"), ("(< 0 Y[0] 1.01)", "sat\nX int32 [2]\n-1\n0\n"), ("(> X[0] 1e10)", "unsat\n")]
+    {
+        folder.write("p.vnnlib", format!("{head} (assert {assertion})"));
+        assert!(folder.run("verify p.vnnlib --network m.onnx").stdout.starts_with(expected), "{assertion}");
+    }
+}
+
+#[test]
+fn a_final_softmax_keeps_order_and_nothing_else() {
+    let folder = Folder::new();
+    folder.write("m.onnx", chain(FLOAT, &["Relu", "Softmax"]));
+    folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 Y_1))"));
+    assert_eq!(folder.output("verify p.vnnlib --network m.onnx"), "unsat\n");
+
+    folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (< Y_0 Y_1))"));
+    let printed = folder.output("verify p.vnnlib --network m.onnx");
+    let numbers: Vec<f64> = printed.lines().filter_map(|line| line.parse().ok()).collect();
+    assert!((numbers[2] - 1.0 / (1.0 + (numbers[1] - numbers[0]).exp())).abs() < 1e-12, "{printed}");
+
+    folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 0.9))"));
+    folder.refuses("verify p.vnnlib --network m.onnx", "p.vnnlib:3:10: this comparison depends on the values");
+    folder.refuses("verify p.vnnlib --network m.onnx --approximate 0.01", "Softmax");
+}
+
+#[test]
+fn an_approximation_is_offered_and_then_marks_the_verdict() {
+    let folder = Folder::new();
+    folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 0.9))"));
+    for operators in [["Relu", "Sigmoid"], ["Sigmoid", "Relu"]] {
+        folder.write("m.onnx", chain(FLOAT, &operators));
+        folder.refuses("verify p.vnnlib --network m.onnx", "--approximate");
+        let answer = folder.run("verify p.vnnlib --network m.onnx --approximate 0.01");
+        assert!(answer.stdout == "unsat\n" && answer.stderr.contains("approximation"), "{answer:?}");
+    }
+}
