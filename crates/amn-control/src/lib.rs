@@ -57,7 +57,7 @@ pub use mpc::{Mpc, MpcEnd, MpcRun};
 pub use optimal::{OptimalControl, Plan};
 pub use plant::Plant;
 pub use plot::Slice;
-pub use reach::{Induction, Reach, ReachBox};
+pub use reach::{Induction, Reach, ReachBox, Waypoints};
 pub use report::{Report, Verdict};
 pub use set::Set;
 pub use system::System;

@@ -4,7 +4,7 @@ use std::fmt;
 
 use amn_core::{Budget, Evidence, Solver};
 
-use crate::{Induction, LeastRate, Result, Set, System, Trajectory};
+use crate::{Induction, LeastRate, Result, Set, System, Trajectory, Waypoints};
 
 /// Whether a claim holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,6 +67,7 @@ pub struct Report {
     pub(crate) warnings: Vec<String>,
     pub(crate) least_rate: Option<LeastRate>,
     pub(crate) induction: Option<Induction>,
+    pub(crate) waypoints: Option<Waypoints>,
 }
 
 impl Report {
@@ -95,6 +96,11 @@ impl Report {
         self.induction.as_ref()
     }
 
+    /// The sets along which a [`Reach`](crate::Reach) claim was proved, if whole runs took too long.
+    pub fn waypoints(&self) -> Option<&Waypoints> {
+        self.waypoints.as_ref()
+    }
+
     /// Warns if a proved claim is about no run at all.
     pub(crate) fn warn_if_vacuous(
         &mut self,
@@ -117,6 +123,6 @@ impl Report {
 
 impl From<Verdict> for Report {
     fn from(verdict: Verdict) -> Self {
-        Self { verdict, warnings: Vec::new(), least_rate: None, induction: None }
+        Self { verdict, warnings: Vec::new(), least_rate: None, induction: None, waypoints: None }
     }
 }

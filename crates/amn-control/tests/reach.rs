@@ -4,8 +4,8 @@ mod common;
 
 use std::time::Duration;
 
-use amn_control::{Induction, Reach, Report, Set, System, Verdict};
-use amn_core::{Condition, Expr, Outcome};
+use amn_control::{Induction, Reach, Report, Set, System, Verdict, Waypoints};
+use amn_core::{Budget, Condition, Expr, Outcome, Query, Solver};
 use common::{Recorder, Stubborn, budget, cube, exact, solver};
 use ndarray::array;
 
@@ -162,4 +162,46 @@ fn above_two_states_the_picture_names_its_cut() {
     let claim = Reach::new(&System::from_fn(3, |x| x * 2).unwrap(), &cube(3, "1")).always(&cube(3, "3")).steps(2);
     let svg = claim.plot(&check(&claim), &solver(), &budget()).unwrap().to_svg();
     assert!(["cut at x[2]", "reach boxes", "unsafe", "counterexample"].iter().all(|text| svg.contains(text)));
+}
+
+/// Runs out of time on every query with more than three inputs.
+struct Shortsighted<'a>(&'a dyn Solver);
+
+impl Solver for Shortsighted<'_> {
+    fn decide(&self, query: &Query, budget: &Budget) -> amn_core::Result<Outcome> {
+        if query.graph().inputs().count() > 3 { Ok(Outcome::TimedOut) } else { self.0.decide(query, budget) }
+    }
+}
+
+/// Boxes keep their size under one step of this map, and halve under two.
+fn spiral() -> Reach {
+    let system = System::disturbed(2, cube(2, "0.01"), |x, w| &array![[0.5, 0.5], [-0.5, 0.5]] * x + w).unwrap();
+    Reach::new(&system, &cube(2, "1")).always(&cube(2, "1.5")).steps(10)
+}
+
+#[test]
+fn waypoints_stand_in_for_slow_unrolling_and_are_checked_again() {
+    let (claim, recorder) = (spiral().finally(&cube(2, "0.1")), Recorder::default());
+    let report = claim.check(&Shortsighted(&recorder), &budget()).unwrap();
+    let stored: Waypoints = serde_json::from_str(&serde_json::to_string(report.waypoints().unwrap()).unwrap()).unwrap();
+    assert_eq!((stored.stride(), stored.sets().len()), (2, 4));
+    let again = claim.by_waypoints(&stored).check(&recorder.into_replay(), &budget()).unwrap();
+    assert_eq!(again.verdict().holds(), Some(true));
+
+    let missed = spiral().finally(&cube(2, "0.02")).check(&Shortsighted(&solver()), &budget()).unwrap();
+    assert_eq!(missed.counterexample().unwrap().steps(), 10);
+}
+
+#[test]
+fn false_waypoints_prove_nothing_and_coarse_ones_refute_nothing() {
+    let holds = |stride, radii: &[&str]| {
+        let waypoints = Waypoints::new(stride, radii.iter().map(|radius| cube(2, radius)));
+        check(&spiral().finally(&cube(2, "0.1")).by_waypoints(&waypoints)).verdict().holds()
+    };
+    assert_eq!(holds(4, &["0.3", "0.12"]), Some(true));
+    assert_eq!(holds(4, &["0.3"]), Some(true));
+    for radii in [["0.25", "0.12"], ["0.3", "0.07"], ["-1", "-1"], ["0.3", "1"]] {
+        assert_eq!(holds(4, &radii), None, "{radii:?}");
+    }
+    assert!(spiral().by_waypoints(&Waypoints::new(0, [])).check(&solver(), &budget()).is_err());
 }

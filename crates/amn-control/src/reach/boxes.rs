@@ -43,7 +43,7 @@ impl Reach {
         (0..=steps).map_while(|step| self.box_at(step, solver, budget).transpose()).collect()
     }
 
-    fn box_at(&self, step: usize, solver: &dyn Solver, budget: &Budget) -> Result<Option<ReachBox>> {
+    pub(super) fn box_at(&self, step: usize, solver: &dyn Solver, budget: &Budget) -> Result<Option<ReachBox>> {
         let ranges = vec![[f64::NEG_INFINITY, f64::INFINITY]; self.system.states()];
         let mut found = ReachBox { ranges, tight: !budget.is_exhausted(), evidence: Evidence::Exact };
         if !found.tight {

@@ -6,7 +6,6 @@
 use amn_core::{Condition, Expr, Rational};
 
 use crate::numbers::simplest_near;
-use crate::sampling::SampledRun;
 use crate::{Result, Set};
 
 /// How far each guessed bound lies beyond the samples, as a share of their spread.
@@ -27,9 +26,8 @@ pub(super) struct Guesses {
 
 impl Guesses {
     /// The parts of the initial set, lists of modes, and bounds along a few directions.
-    pub(super) fn new(init: &Set, runs: &[SampledRun]) -> Result<Self> {
+    pub(super) fn new(init: &Set, samples: &[&[f64]]) -> Result<Self> {
         let states = init.dimension();
-        let samples: Vec<&[f64]> = runs.iter().flat_map(|run| &run.states).map(Vec::as_slice).collect();
         let mut ladders = Vec::new();
         for part in init.conjuncts()? {
             if samples.iter().all(|sample| part.excess(sample).is_ok_and(|excess| excess <= NOISE)) {

@@ -1,20 +1,24 @@
 //! Reach-avoid claims, over a horizon or for all time.
 
 mod boxes;
+mod horizon;
 mod induction;
 mod lemma;
 mod search;
+mod simulation;
+mod waypoints;
 
 pub use boxes::ReachBox;
 pub use induction::Induction;
+pub use waypoints::Waypoints;
 
 use amn_core::{Budget, Evidence, Solver};
 
 use crate::error::same_dimension;
-use crate::unrolling::Unrolling;
+use crate::unrolling::{Unrolling, check_horizon};
 use crate::{Error, Report, Result, Set, System, Verdict};
 
-/// Up to this horizon, unrolling is tried alone; beyond it, induction may be the shorter way.
+/// Up to this horizon, induction is not tried; beyond it, that may be the shorter way.
 const SHORT_HORIZON: usize = 16;
 
 /// The claim that every run from an initial set stays in a safe set, ends in a goal set, or both.
@@ -43,12 +47,21 @@ pub struct Reach {
     pub(crate) finally: Option<Set>,
     pub(crate) steps: Option<usize>,
     induction: Option<Induction>,
+    waypoints: Option<Waypoints>,
 }
 
 impl Reach {
     /// Starts a claim about the runs of `system` from `init`.
     pub fn new(system: &System, init: &Set) -> Self {
-        Self { system: system.clone(), init: init.clone(), always: None, finally: None, steps: None, induction: None }
+        Self {
+            system: system.clone(),
+            init: init.clone(),
+            always: None,
+            finally: None,
+            steps: None,
+            induction: None,
+            waypoints: None,
+        }
     }
 
     /// Claims that the state is in `safe` at every step from 0 to the horizon, or for ever without one.
@@ -72,25 +85,53 @@ impl Reach {
         Self { induction: Some(induction.clone()), ..self }
     }
 
-    /// Decides the claim. A counterexample ends at its first unsafe state, or else outside the goal.
+    /// Proves the claim along these waypoints alone, but for what [`Reach::by_induction`] covers. They
+    /// are checked, not assumed: if they fail, the verdict is unknown.
+    pub fn by_waypoints(self, waypoints: &Waypoints) -> Self {
+        Self { waypoints: Some(waypoints.clone()), ..self }
+    }
+
+    /// Decides the claim. A counterexample ends in an unsafe state, or at the horizon outside the goal.
     pub fn check(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
         self.validate()?;
         if self.always.is_none() && self.finally.is_none() {
             return Err(Error::invalid("a reach claim", "needs `always`, `finally` or both"));
         }
-        let mut report = match (&self.always, &self.induction, self.steps) {
-            (None, ..) => Verdict::Proved(Evidence::Exact).into(),
-            (Some(safe), Some(induction), _) => induction.check(self, safe, solver, budget)?,
-            (Some(safe), None, Some(steps)) if steps <= SHORT_HORIZON => {
-                self.stays_in(safe, 0..=steps, solver, budget)?.into()
+        let for_ever = self.for_all_time(solver, budget)?;
+        let mut report = match (for_ever, self.steps) {
+            (Some(report), Some(steps)) if report.verdict.holds() == Some(true) => {
+                let rest = self.over_horizon(None, steps, solver, budget)?;
+                Report { verdict: report.verdict.and_then(|| Ok(rest.verdict))?, waypoints: rest.waypoints, ..report }
             }
-            (Some(safe), None, _) => search::prove_safe(self, safe, solver, budget)?,
+            (Some(report), _) => report,
+            (None, steps) => self.over_horizon(self.always.as_ref(), steps.unwrap_or(0), solver, budget)?,
         };
-        if let (Some(goal), Some(steps)) = (&self.finally, self.steps) {
-            report.verdict = report.verdict.and_then(|| self.is_in(goal, steps, solver, budget))?;
-        }
         report.warn_if_vacuous(Some(("the initial set", &self.init)), &self.system, solver, budget)?;
         Ok(report)
+    }
+
+    /// The report of induction on `always`; nothing if that is left to the horizon.
+    fn for_all_time(&self, solver: &dyn Solver, budget: &Budget) -> Result<Option<Report>> {
+        let Some(safe) = &self.always else { return Ok(None) };
+        Ok(match (&self.induction, self.steps) {
+            (Some(induction), _) => Some(induction.check(self, safe, solver, budget)?),
+            (None, None) => Some(search::prove_safe(self, safe, solver, budget)?),
+            (None, Some(steps)) if steps <= SHORT_HORIZON || self.waypoints.is_some() => None,
+            (None, Some(_)) => Some(search::prove_safe(self, safe, solver, budget)?)
+                .filter(|report| report.verdict.holds().is_some() || budget.is_exhausted()),
+        })
+    }
+
+    /// Decides that runs are in `safe` up to the horizon, and in any goal there.
+    fn over_horizon(&self, safe: Option<&Set>, steps: usize, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+        if safe.is_some() || self.finally.is_some() {
+            check_horizon(steps)?;
+        }
+        let on_the_way = safe.into_iter().flat_map(|safe| (0..=steps).map(move |step| (step, safe)));
+        let duties: Vec<_> = on_the_way.chain(self.finally.iter().map(|goal| (steps, goal))).collect();
+        let Some(waypoints) = &self.waypoints else { return horizon::decide(self, &duties, solver, budget) };
+        let verdict = waypoints.check(self, &duties, solver, budget)?;
+        Ok(Report { waypoints: (verdict.holds() == Some(true)).then(|| waypoints.clone()), ..verdict.into() })
     }
 
     /// Decides that every run is in `set` at each of `steps`, the earliest first.
@@ -126,6 +167,12 @@ impl Reach {
         ];
         for (what, set) in sets {
             set.iter().try_for_each(|set| same_dimension(what, self.system.states(), set.dimension()))?;
+        }
+        for set in self.waypoints.iter().flat_map(Waypoints::sets) {
+            same_dimension("a waypoint", self.system.states(), set.dimension())?;
+        }
+        if self.waypoints.is_some() && self.steps.is_none() {
+            return Err(Error::invalid("a proof by waypoints", "needs `steps`"));
         }
         if self.finally.is_some() && self.steps.is_none() {
             return Err(Error::invalid("`finally`", "needs `steps`, the step at which it must hold"));

@@ -8,19 +8,17 @@ use std::time::Duration;
 use amn_core::{Budget, Evidence, Solver};
 
 use super::lemma::Guesses;
-use crate::sampling::{self, SampledRun};
+use super::simulation::{self, Simulation};
 use crate::{Induction, Reach, Report, Result, Set, Trajectory, Verdict};
 
 const DEPTHS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
-/// With a horizon, unrolling is sure to end, so induction gets few depths and one round.
+/// With a horizon there are other ways, so induction gets one round, at depths well short of it.
 const DEPTHS_WITH_HORIZON: usize = 6;
 const FIRST_SLICE: Duration = Duration::from_secs(1);
 /// After this many overruns a round ends, because deeper attempts would only overrun too.
 const OVERRUNS_PER_ROUND: usize = 3;
-const SAMPLED_RUNS: usize = 48;
-const SAMPLED_STEPS: usize = 1000;
 
-/// Decides `always`, for all time or over a long horizon.
+/// Tries to show `always` for all time. With a horizon, only a decided verdict is final.
 pub(super) fn prove_safe(claim: &Reach, safe: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
     let mut search = Search { claim, safe, solver, budget, safe_states: 0, evidence: Evidence::Exact, guesses: None };
     let depths = &DEPTHS[..if claim.steps.is_some() { DEPTHS_WITH_HORIZON } else { DEPTHS.len() }];
@@ -41,13 +39,13 @@ pub(super) fn prove_safe(claim: &Reach, safe: &Set, solver: &dyn Solver, budget:
             pending.push(attempt);
         }
         if claim.steps.is_some() {
-            break;
+            return Ok(Verdict::Unknown("no shallow induction was found".into()).into());
         }
         slice = slice.saturating_mul(4);
     }
     let deepest = DEPTHS[DEPTHS.len() - 1];
-    Ok(Report::from(match search.unroll_to(claim.steps.unwrap_or(deepest), budget)? {
-        Verdict::Proved(_) if claim.steps.is_none() => Verdict::Unknown(format!(
+    Ok(Report::from(match search.unroll_to(deepest, budget)? {
+        Verdict::Proved(_) => Verdict::Unknown(format!(
             "every run is safe for {deepest} steps, but no induction up to that depth was found"
         )),
         verdict => verdict,
@@ -124,36 +122,13 @@ impl Search<'_> {
         Ok(Verdict::Proved(self.evidence))
     }
 
-    /// Simulates, once, for guesses and for an unsafe run deeper than unrolling could go.
+    /// Simulates, once. It makes the guesses, and may come upon a counterexample.
     fn sample(&mut self) -> Result<Option<Trajectory>> {
         if self.guesses.is_some() {
             return Ok(None);
         }
-        let Reach { system, init, steps, .. } = self.claim;
-        let starts = sampling::members(init, SAMPLED_RUNS, self.solver, self.budget)?;
-        let runs = sampling::runs(system, &starts, SAMPLED_RUNS, SAMPLED_STEPS, self.solver, self.budget)?;
-        self.guesses = Some(Guesses::new(init, &runs)?);
-        let looks_unsafe = |state: &Vec<f64>| self.safe.excess(state).is_ok_and(|excess| excess > 0.0);
-        let suspects = runs.iter().filter_map(|run| Some((run.states.iter().position(looks_unsafe)?, run)));
-        let mut suspects: Vec<_> = suspects.filter(|(step, _)| steps.is_none_or(|last| *step <= last)).collect();
-        suspects.sort_by_key(|&(step, _)| step);
-        for (step, run) in suspects.into_iter().take(4) {
-            if let Some(unsafe_run) = self.replay(run, step)? {
-                return Ok(Some(unsafe_run));
-            }
-        }
-        Ok(None)
-    }
-
-    /// The exact run up to its first unsafe state, if it has one by step `last`.
-    fn replay(&self, sampled: &SampledRun, last: usize) -> Result<Option<Trajectory>> {
-        let mut run = Trajectory::starting_at(sampled.start.clone());
-        while self.safe.contains_point(run.end())? {
-            if run.steps() == last || self.budget.is_exhausted() {
-                return Ok(None);
-            }
-            run.advance(self.claim.system.network(), sampled.disturbances[run.steps()].clone())?;
-        }
-        Ok(Some(run))
+        let simulation = Simulation::new(self.claim, simulation::MOST_STEPS, self.solver, self.budget)?;
+        self.guesses = Some(Guesses::new(&self.claim.init, &Vec::from_iter(simulation.states()))?);
+        simulation.counterexample(self.claim, self.budget)
     }
 }
