@@ -1,0 +1,114 @@
+//! A certificate as a solver that gives only verified answers.
+
+use std::fmt;
+use std::io::Read;
+use std::sync::{Mutex, PoisonError};
+
+use amn_core::{
+    Budget, Error, Evidence, Optimum, Outcome, Partial, Query, Relation, Solution, Solver, Witness, minimize_by_bisection,
+};
+
+use crate::check::refute;
+use crate::decode::{Checked, Decoder, Invalid, require};
+use crate::format::{MAGIC, VERSION, entry};
+
+/// Reads a certificate once, from front to back, and verifies each answer against the query put to it.
+///
+/// It is a [`Solver`]: whatever code asked the certifying solver can be run again on the checker, and then
+/// rests on nothing but that code and this crate. After one invalid entry, all later ones are invalid too.
+pub struct Checker<'a>(Mutex<(Decoder<'a>, Option<Invalid>)>);
+
+impl<'a> Checker<'a> {
+    /// Opens a certificate, refusing other files and unknown versions.
+    pub fn new(source: impl Read + Send + 'a) -> Result<Self, Invalid> {
+        let checker = Self(Mutex::new((Decoder::new(source), None)));
+        checker.read(|decoder| {
+            require(decoder.bytes::<{ MAGIC.len() }>().is_ok_and(|magic| magic == MAGIC), "this is not an amn certificate")?;
+            let version = decoder.below(usize::MAX)?;
+            require(version == VERSION, &format!("format version {version} is unknown; this amn reads version {VERSION}"))
+        })?;
+        Ok(checker)
+    }
+
+    /// Verifies that the next entry proves that a query's formula holds nowhere.
+    pub fn check(&self, query: &Query) -> Result<(), Invalid> {
+        self.read(|decoder| {
+            require(decoder.byte()? == entry::UNSAT, "the certificate does not claim that the query has no solution")?;
+            refute(query, decoder, &Budget::new())
+        })
+    }
+
+    /// The next entry, which must be a note; or nothing at the end of the certificate.
+    pub fn note(&self) -> Result<Option<String>, Invalid> {
+        self.read(|decoder| match decoder.byte()? {
+            entry::NOTE => decoder.text().map(Some),
+            entry::END => require(decoder.byte().is_err(), "there is more after the end").map(|()| None),
+            _ => Err("the certificate answers a query that was not asked".into()),
+        })
+    }
+
+    /// The first fault found so far, even if the code that met it went on.
+    pub fn fault(&self) -> Option<Invalid> {
+        self.read(|_| Ok(())).err()
+    }
+
+    fn read<T>(&self, read: impl FnOnce(&mut Decoder) -> Checked<T>) -> Result<T, Invalid> {
+        let (decoder, fault) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        match fault {
+            Some(fault) => Err(fault.clone()),
+            None => read(decoder).map_err(|reason| fault.insert(decoder.invalid(reason)).clone()),
+        }
+    }
+}
+
+const UNDECIDED: &str = "the certificate leaves this query undecided";
+const OTHER_ENTRY: &str = "the certificate has no answer to this query";
+
+/// A point at which the query's formula holds.
+fn witness(query: &Query, decoder: &mut Decoder) -> Checked<Witness> {
+    let point = (0..query.graph().input_len()).map(|_| decoder.rational()).collect::<Checked<Vec<_>>>()?;
+    require(query.holds_at(&point) == Ok(true), "a claimed solution is none")?;
+    Witness::new(query, point).map_err(|error| error.to_string())
+}
+
+impl Solver for Checker<'_> {
+    fn decide(&self, query: &Query, budget: &Budget) -> amn_core::Result<Outcome> {
+        let outcome = self.read(|decoder| match decoder.byte()? {
+            entry::SAT => witness(query, decoder).map(Outcome::Sat),
+            entry::UNSAT => refute(query, decoder, budget).map(|()| Outcome::Unsat(Evidence::Exact)),
+            entry::UNKNOWN => Ok(Outcome::Unknown(UNDECIDED.into())),
+            _ => Err(OTHER_ENTRY.into()),
+        });
+        outcome.map_err(|invalid| Error::Solver(invalid.to_string()))
+    }
+
+    fn minimize(&self, query: &Query, budget: &Budget) -> amn_core::Result<Optimum> {
+        let optimum = self.read(|decoder| match decoder.byte()? {
+            entry::OPTIMAL => {
+                let (witness, bound) = (witness(query, decoder)?, decoder.rational()?);
+                refute(&query.at_level(Relation::Lt, bound.clone()).map_err(|error| error.to_string())?, decoder, budget)?;
+                let value = query.objective_at(witness.point()).ok().flatten().ok_or("a claimed solution is none")?;
+                require(&value - &bound <= budget.gap_at(&value), "the bound is too far from the claimed optimum")?;
+                Ok(Some(Optimum::Optimal(Solution::new(witness, value, bound, Evidence::Exact))))
+            }
+            entry::UNSAT => refute(query, decoder, budget).map(|()| Some(Optimum::Infeasible(Evidence::Exact))),
+            entry::UNKNOWN => Ok(Some(Optimum::Unknown(Partial::default(), UNDECIDED.into()))),
+            entry::BISECTION => Ok(None),
+            _ => Err(OTHER_ENTRY.into()),
+        });
+        match optimum.map_err(|invalid| Error::Solver(invalid.to_string()))? {
+            Some(optimum) => Ok(optimum),
+            None => minimize_by_bisection(query, budget, |query| self.decide(query, budget)),
+        }
+    }
+
+    fn name(&self) -> &str {
+        "certificate"
+    }
+}
+
+impl fmt::Debug for Checker<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Checker").field("fault", &self.fault()).finish_non_exhaustive()
+    }
+}

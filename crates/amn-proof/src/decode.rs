@@ -1,0 +1,90 @@
+//! Reads the numbers and text of a certificate.
+
+use std::io::{BufReader, ErrorKind, Read};
+
+use amn_core::Rational;
+
+use crate::format::{DOUBLE, FRACTION};
+
+/// Why a certificate proves nothing.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{reason} (byte {offset} of the certificate)")]
+pub struct Invalid {
+    reason: String,
+    offset: u64,
+}
+
+/// What checking gives, before the place is added to the reason.
+pub(crate) type Checked<T> = Result<T, String>;
+
+pub(crate) fn require(condition: bool, failure: &str) -> Checked<()> {
+    if condition { Ok(()) } else { Err(failure.into()) }
+}
+
+pub(crate) struct Decoder<'a> {
+    source: BufReader<Box<dyn Read + Send + 'a>>,
+    offset: u64,
+}
+
+impl<'a> Decoder<'a> {
+    pub(crate) fn new(source: impl Read + Send + 'a) -> Self {
+        Self { source: BufReader::new(Box::new(source)), offset: 0 }
+    }
+
+    pub(crate) fn invalid(&self, reason: String) -> Invalid {
+        Invalid { reason, offset: self.offset }
+    }
+
+    pub(crate) fn bytes<const N: usize>(&mut self) -> Checked<[u8; N]> {
+        let mut bytes = [0; N];
+        self.source.read_exact(&mut bytes).map_err(|error| match error.kind() {
+            ErrorKind::UnexpectedEof => "the certificate ends too early".into(),
+            _ => error.to_string(),
+        })?;
+        self.offset += N as u64;
+        Ok(bytes)
+    }
+
+    pub(crate) fn byte(&mut self) -> Checked<u8> {
+        self.bytes().map(|[byte]| byte)
+    }
+
+    /// A whole number below `limit`.
+    pub(crate) fn below(&mut self, limit: usize) -> Checked<usize> {
+        let mut value = 0u64;
+        for shift in (0..63).step_by(7) {
+            let byte = self.byte()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 && value < limit as u64 {
+                return Ok(value as usize);
+            } else if byte < 0x80 {
+                break;
+            }
+        }
+        Err("an index or a count is out of range for this query".into())
+    }
+
+    /// Text. Memory grows only with the bytes that are really there.
+    pub(crate) fn text(&mut self) -> Checked<String> {
+        let bytes = (0..self.below(1 << 30)?).map(|_| self.byte()).collect::<Checked<Vec<_>>>()?;
+        String::from_utf8(bytes).map_err(|_| "text is not UTF-8".into())
+    }
+
+    /// A float that may be infinite.
+    pub(crate) fn float(&mut self) -> Checked<f64> {
+        let head = u32::from_le_bytes(self.bytes()?);
+        self.float_after(head)
+    }
+
+    pub(crate) fn rational(&mut self) -> Checked<Rational> {
+        match u32::from_le_bytes(self.bytes()?) {
+            FRACTION => self.text()?.parse().map_err(|error: amn_core::Error| error.to_string()),
+            head => Rational::from_f64(self.float_after(head)?).ok_or_else(|| "a number is infinite".into()),
+        }
+    }
+
+    fn float_after(&mut self, head: u32) -> Checked<f64> {
+        let value = if head == DOUBLE { f64::from_le_bytes(self.bytes()?) } else { f32::from_bits(head).into() };
+        require(!value.is_nan(), "a number is NaN").map(|()| value)
+    }
+}

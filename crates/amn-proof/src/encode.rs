@@ -1,0 +1,157 @@
+//! The pieces of a certificate as bytes, for `amn-bab`. Not part of the public API, and not trusted.
+
+use amn_core::{Rational, Relation};
+
+use crate::format::{DOUBLE, FRACTION, RELATIONS, hint, step};
+
+/// A variable's value, or the form of its unit. For an input or a linear unit they are the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Subject(usize);
+
+impl Subject {
+    /// The value of a variable.
+    pub fn value(variable: usize) -> Self {
+        Self(2 * variable)
+    }
+
+    /// The form of a variable's unit.
+    pub fn form(variable: usize) -> Self {
+        Self(2 * variable + 1)
+    }
+}
+
+/// Hints or steps, in the order in which the checker reads them.
+///
+/// A refutation is a tree in prefix order. [`Steps::split`] and [`Steps::assume`] are followed by the whole
+/// proof of their first side and then by that of the second; a *leaf* ends a side. So an inference is
+/// written as a split on its negation, a leaf, and then whatever comes next.
+#[derive(Clone, Debug, Default)]
+pub struct Steps(Vec<u8>);
+
+impl Steps {
+    /// The encoding.
+    pub fn bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// Forgets what was written.
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// First `subject relation bound`, then its negation.
+    pub fn split(&mut self, subject: Subject, relation: Relation, bound: &Rational) {
+        let code = RELATIONS.iter().position(|&known| known == relation).unwrap_or_default();
+        self.byte(step::SPLIT).count(subject.0).count(code).rational(bound);
+    }
+
+    /// First a clause of the formula holds, then it fails.
+    pub fn assume(&mut self, clause: usize) {
+        self.byte(step::ASSUME).count(clause);
+    }
+
+    /// Leaf: some range is empty, or the ranges and assumed clauses contradict the formula.
+    pub fn evident(&mut self) {
+        self.byte(step::EVIDENT);
+    }
+
+    /// Leaf: no point of a unit's graph lies within the ranges of its value, form and guard.
+    pub fn off_graph(&mut self, variable: usize) {
+        self.byte(step::OFF_GRAPH).count(variable);
+    }
+
+    /// Leaf: the sum of `multiplier * (form's terms - form)` over units, which is zero, has a positive
+    /// least value, or one of zero that is not attained.
+    ///
+    /// With `through`, a unit known to pass its form on gets its value's coefficient added to its multiplier.
+    pub fn exact(&mut self, multipliers: &[(usize, Rational)], through: bool) {
+        self.byte(if through { step::EXACT_THROUGH } else { step::EXACT }).count(multipliers.len());
+        for (variable, multiplier) in multipliers {
+            self.count(*variable).rational(multiplier);
+        }
+    }
+
+    /// Bounds that follow from one row by interval arithmetic. Rounded steps use only units that had one.
+    pub fn row(&mut self, subject: Subject, lower: f64, upper: f64) {
+        self.byte(step::ROW).count(subject.0).float(lower).float(upper);
+    }
+
+    /// Bounds that follow by plain back-substitution.
+    pub fn substitute(&mut self, subject: Subject, lower: f64, upper: f64) {
+        self.byte(step::SUBSTITUTE).count(subject.0).float(lower).float(upper);
+    }
+
+    /// A lower or upper bound by back-substitution with prices on values and multipliers on ReLUs' forms.
+    pub fn bound(&mut self, subject: Subject, upper: bool, bound: f64, multipliers: &[(Subject, f64)]) {
+        self.byte(if upper { step::UPPER } else { step::LOWER }).count(subject.0).float(bound).floats(multipliers);
+    }
+
+    /// Leaf: as [`Steps::bound`], showing that zero is above zero.
+    pub fn refute(&mut self, multipliers: &[(Subject, f64)]) {
+        self.byte(step::REFUTE).floats(multipliers);
+    }
+
+    /// Hint: the next node follows.
+    pub fn node(&mut self) {
+        self.byte(hint::NODE);
+    }
+
+    /// Hint: an entry of an earlier node is given a linear unit.
+    pub fn name(&mut self, node: usize, index: usize) {
+        self.byte(hint::NAME).count(node).count(index);
+    }
+
+    /// Hint: a multiplexer's entry is a kink with this slope, or else a jump.
+    pub fn mux(&mut self, slope: Option<&Rational>) {
+        match slope {
+            Some(slope) => self.byte(hint::KINK).rational(slope),
+            None => self.byte(hint::JUMP),
+        };
+    }
+
+    /// A whole number, seven bits to a byte.
+    pub fn count(&mut self, mut value: usize) -> &mut Self {
+        while value >= 0x80 {
+            self.0.push(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.byte(value as u8)
+    }
+
+    pub(crate) fn byte(&mut self, byte: u8) -> &mut Self {
+        self.0.push(byte);
+        self
+    }
+
+    pub(crate) fn text(&mut self, text: &str) -> &mut Self {
+        self.count(text.len()).0.extend(text.as_bytes());
+        self
+    }
+
+    pub(crate) fn rational(&mut self, value: &Rational) -> &mut Self {
+        match value.as_f64() {
+            Some(float) => self.float(float),
+            None => {
+                self.0.extend(FRACTION.to_le_bytes());
+                self.text(&value.to_string())
+            }
+        }
+    }
+
+    fn float(&mut self, value: f64) -> &mut Self {
+        if f64::from(value as f32) == value {
+            self.0.extend((value as f32).to_le_bytes());
+        } else {
+            self.0.extend(DOUBLE.to_le_bytes());
+            self.0.extend(value.to_le_bytes());
+        }
+        self
+    }
+
+    fn floats(&mut self, multipliers: &[(Subject, f64)]) {
+        self.count(multipliers.len());
+        for &(subject, multiplier) in multipliers {
+            self.count(subject.0).float(multiplier);
+        }
+    }
+}
