@@ -1,1 +1,0 @@
-//! Development tasks: test, lint, bench and regress.
