@@ -83,7 +83,7 @@ impl Scaler<'_> {
         let mut widening = 0.0;
         for &(column, weight) in terms.iter().filter(|term| term.1.abs() < MIN_WEIGHT) {
             let effect = weight.abs() * self.ranges[column].magnitude();
-            if effect > NEGLIGIBLE {
+            if effect > NEGLIGIBLE || effect.is_nan() {
                 return Err(self.beyond_tolerance(&[(column, weight)], "a weight", weight.abs()));
             }
             widening += effect;

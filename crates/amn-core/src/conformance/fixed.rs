@@ -79,7 +79,7 @@ fn formulas() -> Vec<Case> {
             Expected::Sat,
         ),
         Case::new("an objective is ignored in deciding", given(inside.clone()).minimize(x.abs()), Expected::Sat),
-        sat("a variable cancels", &inside & (&x - &x).equals(0) & x.equals(3)),
+        sat("a variable cancels", &inside & (&x * 2 - &x - &x).equals(0) & x.equals(3)),
         unsat("an empty range", &inside & x.ge(2) & x.le(1) & y.relu().ge(0)),
         unsat("an empty open range", &inside & x.ge(1) & x.lt(1)),
         unsat("a strict cycle", &inside & x.lt(&y) & y.le(&z) & z.le(&x)),

@@ -7,10 +7,12 @@
 
 use amn_bounds::flat::{Encoding, Flat, Linear, Sense};
 use amn_core::{
-    Budget, Error, Evidence, Optimum, Outcome, Partial, Progress, Query, Rational, Result, Solution, Witness,
+    Budget, Error, Evidence, Optimum, Outcome, Partial, Progress, Query, Rational, Result, Solution, Solver, Witness,
+    minimize_by_bisection,
 };
 use amn_lp::Problem;
 
+use super::Z3;
 use super::session::{Reply, Session};
 use crate::encode::{Assertions, compare, flatten};
 
@@ -23,6 +25,10 @@ pub(super) fn minimize(query: &Query, encoding: Encoding, budget: &Budget) -> Re
     };
     // Lowering drops the objective only with a formula that is plainly false.
     let Some(objective) = &flat.objective else { return Ok(Optimum::Infeasible(Evidence::Exact)) };
+    // Too large to slide down a piece, the search could not tell an objective without a floor.
+    if flat.variables.len() > MAX_COLUMNS && objective.range.lower.is_infinite() {
+        return minimize_by_bisection(query, budget, |query| Z3 { encoding }.decide(query, budget));
+    }
     let mut session = Session::new(Assertions(&flat).to_string());
     let mut known = Partial::new(None, Rational::from_f64(objective.range.lower));
     let (mut step, mut nodes) = (Rational::ONE, 0);
