@@ -3,6 +3,8 @@
 mod boxed;
 mod complete;
 mod optimize;
+mod proof;
 mod solver;
 
+pub use proof::Certifying;
 pub use solver::BranchAndBound;

@@ -1,9 +1,13 @@
 //! The solver that users see.
 
+use std::io::Write;
+
 use amn_bounds::Circuit;
+use amn_proof::Writer;
 use amn_core::{Budget, Evidence, Optimum, Outcome, Query, Result, Solver, Witness};
 
 use crate::complete::{Model, Progress, Region, Search};
+use crate::proof::{Certifying, Duty};
 use crate::{boxed, optimize};
 
 /// The default solver: exact, complete, and pure Rust.
@@ -16,19 +20,17 @@ impl BranchAndBound {
     pub fn new() -> Self {
         Self::default()
     }
+
+    /// The same solver, but it appends each answer, with a proof that [`amn_proof::Checker`] verifies, to `writer`.
+    pub fn certifying<W: Write>(self, writer: &Writer<W>) -> Certifying<'_, W> {
+        Certifying { solver: self, writer }
+    }
 }
 
 impl Solver for BranchAndBound {
     fn decide(&self, query: &Query, budget: &Budget) -> Result<Outcome> {
         let circuit = Circuit::new(&query.without_objective())?;
-        // Asking the system for its core count is slow enough to do only once.
-        let budget = &budget.clone().with_threads(budget.threads());
-        let completely = || Search::new(&Model::new(&circuit), Region::default()).run(budget, u64::MAX);
-        Ok(match boxed::decide(query, &circuit, budget).unwrap_or_else(completely) {
-            Progress::Sat(point) => Outcome::Sat(Witness::new(query, point)?),
-            Progress::Unsat => Outcome::Unsat(Evidence::Exact),
-            Progress::Paused => budget.stopped(),
-        })
+        outcome(query, search(query, &circuit, budget, None), budget)
     }
 
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
@@ -40,4 +42,20 @@ impl Solver for BranchAndBound {
     fn name(&self) -> &str {
         "bab"
     }
+}
+
+/// Searches with whatever suits the circuit, until it has an answer or the budget runs out.
+pub(crate) fn search(query: &Query, circuit: &Circuit, budget: &Budget, duty: Duty) -> Progress {
+    // Asking the system for its core count is slow enough to do only once.
+    let budget = &budget.clone().with_threads(budget.threads());
+    let completely = || Search::refuting(&Model::new(circuit), Region::default(), duty).run(budget, u64::MAX);
+    boxed::decide(query, circuit, budget, duty).unwrap_or_else(completely)
+}
+
+pub(crate) fn outcome(query: &Query, progress: Progress, budget: &Budget) -> Result<Outcome> {
+    Ok(match progress {
+        Progress::Sat(point) => Outcome::Sat(Witness::new(query, point)?),
+        Progress::Unsat => Outcome::Unsat(Evidence::Exact),
+        Progress::Paused => budget.stopped(),
+    })
 }

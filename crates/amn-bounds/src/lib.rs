@@ -14,13 +14,15 @@
 mod bounds;
 mod circuit;
 #[doc(hidden)]
-pub mod flat;
-#[doc(hidden)]
 pub mod engine;
+#[doc(hidden)]
+pub mod flat;
 mod implied;
 mod interval;
 mod propagate;
 
 pub use bounds::Bounds;
+#[doc(hidden)]
+pub use circuit::Hint;
 pub use circuit::{Circuit, Comparison, Form, Unit, UnitKind};
 pub use interval::Interval;

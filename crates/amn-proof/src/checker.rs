@@ -5,7 +5,8 @@ use std::io::Read;
 use std::sync::{Mutex, PoisonError};
 
 use amn_core::{
-    Budget, Error, Evidence, Optimum, Outcome, Partial, Query, Relation, Solution, Solver, Witness, minimize_by_bisection,
+    Budget, Error, Evidence, Optimum, Outcome, Partial, Query, Relation, Solution, Solver, Witness,
+    minimize_by_bisection,
 };
 
 use crate::check::refute;
@@ -23,9 +24,15 @@ impl<'a> Checker<'a> {
     pub fn new(source: impl Read + Send + 'a) -> Result<Self, Invalid> {
         let checker = Self(Mutex::new((Decoder::new(source), None)));
         checker.read(|decoder| {
-            require(decoder.bytes::<{ MAGIC.len() }>().is_ok_and(|magic| magic == MAGIC), "this is not an amn certificate")?;
+            require(
+                decoder.bytes::<{ MAGIC.len() }>().is_ok_and(|magic| magic == MAGIC),
+                "this is not an amn certificate",
+            )?;
             let version = decoder.below(usize::MAX)?;
-            require(version == VERSION, &format!("format version {version} is unknown; this amn reads version {VERSION}"))
+            require(
+                version == VERSION,
+                &format!("format version {version} is unknown; this amn reads version {VERSION}"),
+            )
         })?;
         Ok(checker)
     }
@@ -86,7 +93,11 @@ impl Solver for Checker<'_> {
         let optimum = self.read(|decoder| match decoder.byte()? {
             entry::OPTIMAL => {
                 let (witness, bound) = (witness(query, decoder)?, decoder.rational()?);
-                refute(&query.at_level(Relation::Lt, bound.clone()).map_err(|error| error.to_string())?, decoder, budget)?;
+                refute(
+                    &query.at_level(Relation::Lt, bound.clone()).map_err(|error| error.to_string())?,
+                    decoder,
+                    budget,
+                )?;
                 let value = query.objective_at(witness.point()).ok().flatten().ok_or("a claimed solution is none")?;
                 require(&value - &bound <= budget.gap_at(&value), "the bound is too far from the claimed optimum")?;
                 Ok(Some(Optimum::Optimal(Solution::new(witness, value, bound, Evidence::Exact))))

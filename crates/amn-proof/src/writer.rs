@@ -51,7 +51,10 @@ impl<W: Write> Writer<W> {
     ) -> io::Result<()> {
         let (mut steps, mut sink) = (Steps::default(), self.sink());
         steps.byte(if optimum.is_some() { entry::OPTIMAL } else { entry::UNSAT });
-        optimum.into_iter().flat_map(|(point, bound)| point.iter().chain([bound])).for_each(|value| _ = steps.rational(value));
+        optimum
+            .into_iter()
+            .flat_map(|(point, bound)| point.iter().chain([bound]))
+            .for_each(|value| _ = steps.rational(value));
         sink.write_all(steps.bytes())?;
         body(&mut *sink)
     }

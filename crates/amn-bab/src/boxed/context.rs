@@ -3,12 +3,14 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use amn_bounds::engine::{Effort, Kind, Probe, Region, Workspace};
+use amn_bounds::engine::{Effort, Kind, Probe, Region};
 use amn_bounds::{Circuit, Comparison, Interval};
 use amn_core::{Budget, Query, Rational};
 
 use super::goal::{Goal, Limit, atom};
+use super::scribe::Scribe;
 use crate::complete::{self, Model, Progress, Search};
+use crate::proof::{Recorder, Slot};
 
 pub(super) struct Context<'a> {
     pub(super) query: &'a Query,
@@ -17,14 +19,22 @@ pub(super) struct Context<'a> {
     pub(super) budget: &'a Budget,
     /// The whole circuit over the hull of the boxes.
     pub(super) root: Region,
+    recorder: Option<&'a Recorder>,
     model: OnceLock<Model<'a>>,
     /// Points that looked like solutions in floats.
     candidates: AtomicUsize,
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(query: &'a Query, circuit: &'a Circuit, goal: Goal, budget: &'a Budget, root: Region) -> Self {
-        Self { query, circuit, goal, budget, root, model: OnceLock::new(), candidates: AtomicUsize::new(0) }
+    pub(super) fn new(
+        query: &'a Query,
+        circuit: &'a Circuit,
+        goal: Goal,
+        budget: &'a Budget,
+        root: Region,
+        recorder: Option<&'a Recorder>,
+    ) -> Self {
+        Self { query, circuit, goal, budget, root, recorder, model: OnceLock::new(), candidates: AtomicUsize::new(0) }
     }
 
     /// Plain back-substitution on one thread.
@@ -41,7 +51,11 @@ impl<'a> Context<'a> {
     pub(super) fn miss(&self, case: usize, region: &Region, probe: &Probe, lane: usize) -> f64 {
         let excess = |limit: &Limit| Self::excess(limit, region, probe, lane);
         let own = self.goal.limits_of(case).map(excess).fold(f64::NEG_INFINITY, f64::max);
-        if self.goal.rest.is_empty() { own } else { self.goal.rest_excesses(excess).pop().map_or(own, |rest| own.max(rest)) }
+        if self.goal.rest.is_empty() {
+            own
+        } else {
+            self.goal.rest_excesses(excess).pop().map_or(own, |rest| own.max(rest))
+        }
     }
 
     /// An exact solution at the point in one lane, if it really is one.
@@ -52,7 +66,8 @@ impl<'a> Context<'a> {
         if count > 4 && !count.is_power_of_two() && self.miss(case, region, probe, lane) > -1e-9 {
             return None;
         }
-        let mut floats: Vec<f64> = self.goal.boxes[self.goal.cases[case].region].iter().map(|range| range.middle()).collect();
+        let mut floats: Vec<f64> =
+            self.goal.boxes[self.goal.cases[case].region].iter().map(|range| range.middle()).collect();
         (0..region.inputs()).for_each(|input| floats[region.origin(input)] = probe.values(input)[lane]);
         let clauses = self.circuit.formula().clauses();
         let mut comparisons = vec![Vec::new(); floats.len()];
@@ -66,45 +81,59 @@ impl<'a> Context<'a> {
         })
     }
 
+    pub(super) fn scribe(&self) -> Scribe<'a> {
+        Scribe::new(self.recorder)
+    }
+
     /// The complete search within a region's bounds, and within `extra` bounds on its rows.
-    pub(super) fn exact_search(&self, region: &Region, extra: &[(usize, Interval)], workspace: &mut Workspace) -> Option<Search<'_>> {
-        // The reduced region has forgotten its decided units, so bound the whole circuit on its box again.
-        let mut whole = self.root.clone();
-        let mut shrunk = false;
-        for input in 0..region.inputs() {
-            shrunk |= whole.range(region.origin(input)) != region.range(input);
-            whole.narrow(region.origin(input), region.range(input));
-        }
-        if shrunk && !workspace.tighten(&mut whole, self.light_effort()) {
-            return None;
-        }
-        let inputs = self.circuit.inputs();
-        let (mut values, mut forms) = (vec![Interval::ALL; self.circuit.variables()], vec![Interval::ALL; self.circuit.units().len()]);
-        let rows = |region| (0..Region::variables(region)).map(move |row| (region, row, Region::range(region, row)));
-        for (region, row, range) in rows(&whole).chain(rows(region)).chain(extra.iter().map(|&(row, range)| (region, row, range))) {
+    pub(super) fn exact_search(&self, region: &Region, extra: &[(usize, Interval)], slot: Slot) -> Search<'_> {
+        let mut values = vec![Interval::ALL; self.circuit.variables()];
+        let mut forms = vec![Interval::ALL; self.circuit.units().len()];
+        let rows = region
+            .lineage()
+            .flat_map(|region| (0..region.variables()).map(move |row| (region, row, region.range(row))));
+        for (region, row, range) in rows.chain(extra.iter().map(|&(row, range)| (region, row, range))) {
             let known = match region.kind(row) {
                 Kind::Input | Kind::Linear => &mut values[region.origin(row)],
-                Kind::Relu | Kind::Gate(_) => &mut forms[region.origin(row) - inputs],
+                Kind::Relu | Kind::Gate(_) => &mut forms[region.origin(row) - self.circuit.inputs()],
             };
             *known = known.intersection(range);
         }
         let model = self.model.get_or_init(|| Model::new(self.circuit));
-        Some(Search::new(model, complete::Region { values: &values, forms: &forms }))
+        Search::refuting(
+            model,
+            complete::Region { values: &values, forms: &forms },
+            self.recorder.map(|recorder| (recorder, slot)),
+        )
     }
 
-    /// Gives [`Context::exact_search`] about `work` nanoseconds on this thread.
-    pub(super) fn decide_exactly(&self, region: &Region, extra: &[(usize, Interval)], workspace: &mut Workspace, work: u64) -> Progress {
-        let budget = self.budget.clone().with_threads(1);
-        self.exact_search(region, extra, workspace).map_or(Progress::Unsat, |mut search| search.run(&budget, work))
+    /// Gives [`Context::exact_search`] about `work` nanoseconds on this thread to refute a slot.
+    pub(super) fn decide_exactly(
+        &self,
+        region: &Region,
+        extra: &[(usize, Interval)],
+        slot: Slot,
+        work: u64,
+    ) -> Progress {
+        let attempt = self.scribe().open();
+        let progress = self.exact_search(region, extra, attempt).run(&self.budget.clone().with_threads(1), work);
+        if progress == Progress::Unsat {
+            self.scribe().graft(slot, attempt);
+        }
+        progress
     }
 }
 
 /// A number at or next to `near` that satisfies the comparisons, if there is one; an `f32` if asked and possible.
 fn snap(near: f64, comparisons: &[&Comparison], single: bool) -> Rational {
-    let allowed = comparisons.iter().fold(Interval::ALL, |range, c| range.intersection(Interval::within(c.relation, &c.bound)));
+    let allowed =
+        comparisons.iter().fold(Interval::ALL, |range, c| range.intersection(Interval::within(c.relation, &c.bound)));
     if allowed.is_empty() {
         let bounds = |upper: bool| comparisons.iter().filter(move |c| c.relation.is_upper() == upper).map(|c| &c.bound);
-        return bounds(false).max().zip(bounds(true).min()).map_or(Rational::ZERO, |(low, high)| low.simplest_between(high));
+        return bounds(false)
+            .max()
+            .zip(bounds(true).min())
+            .map_or(Rational::ZERO, |(low, high)| low.simplest_between(high));
     }
     let double = near.max(allowed.lower).min(allowed.upper);
     let rounded = double as f32;

@@ -1,7 +1,11 @@
 //! Linear consequences of limits on a box: shrinking it by them, and combining them.
 
+use std::ops::Range;
+
 use amn_bounds::Interval;
-use amn_bounds::engine::{Region, Workspace};
+use amn_bounds::engine::{Region, Seed, Workspace};
+
+use super::scribe::Scribe;
 
 /// Relative room for the few roundings in one use of a cut, for up to a million inputs.
 const ROUNDING: f64 = 1e-9;
@@ -11,6 +15,9 @@ const ROUNDING: f64 = 1e-9;
 #[derive(Default)]
 pub(super) struct Cuts {
     rooms: Vec<f64>,
+    /// Each cut is a sum of limits: a range of `prices`, which are rows with their weights.
+    sources: Vec<Range<usize>>,
+    prices: Vec<(usize, f64)>,
     coefficients: Vec<f64>,
     variables: usize,
 }
@@ -18,17 +25,17 @@ pub(super) struct Cuts {
 impl Cuts {
     pub(super) fn clear(&mut self, region: &Region) {
         self.rooms.clear();
+        self.sources.clear();
+        self.prices.clear();
         self.coefficients.clear();
         self.variables = region.variables();
     }
 
-    /// Keeps one lane of the last pass, whose objective is at least `bound` and must be at most `limit`.
-    pub(super) fn push(&mut self, workspace: &Workspace, lane: usize, bound: f64, limit: f64) -> usize {
-        self.push_from(|variable| workspace.coefficients(variable)[lane], bound, limit)
-    }
-
-    pub(super) fn push_from(&mut self, coefficient: impl Fn(usize) -> f64, bound: f64, limit: f64) -> usize {
-        self.coefficients.extend((0..self.variables).map(coefficient));
+    /// Keeps the lane of the last pass that had these seeds, whose sum is at least `bound` and must be at most `limit`.
+    pub(super) fn push(&mut self, workspace: &Workspace, seeds: &[Seed], bound: f64, limit: f64) -> usize {
+        self.coefficients.extend((0..self.variables).map(|variable| workspace.coefficients(variable)[seeds[0].lane]));
+        self.sources.push(self.prices.len()..self.prices.len() + seeds.len());
+        self.prices.extend(seeds.iter().map(|seed| (seed.variable, seed.weight)));
         self.rooms.push(if bound.is_finite() { (limit - bound).next_up() } else { f64::INFINITY });
         self.rooms.len() - 1
     }
@@ -42,7 +49,9 @@ impl Cuts {
     }
 
     /// Shrinks `ranges`, a part of the region's box, to the points that a cut allows; false if none is left.
-    pub(super) fn shrink(&self, cut: usize, region: &Region, ranges: &mut [Interval]) -> bool {
+    pub(super) fn shrink(&self, cut: usize, region: &Region, ranges: &mut [Interval], scribe: &mut Scribe) -> bool {
+        let prices =
+            |scale: f64| self.prices[self.sources[cut].clone()].iter().map(move |&(row, price)| (row, scale * price));
         if !self.rooms[cut].is_finite() {
             return true;
         }
@@ -54,15 +63,20 @@ impl Cuts {
         let used: f64 = (0..ranges.len()).map(|input| slopes[input].abs() * distance(input, slopes[input])).sum();
         let room = self.rooms[cut] + ROUNDING * (self.rooms[cut].abs() + used) + 1e-200 - used;
         if room < 0.0 {
+            scribe.refute(region, prices(1.0));
             return false;
         }
-        for (range, &slope) in ranges.iter_mut().zip(slopes) {
-            if slope.abs() * range.width() > room {
+        for (input, (range, &slope)) in ranges.iter_mut().zip(slopes).enumerate() {
+            // A small gain is not worth a step of a certificate.
+            if 0.98 * slope.abs() * range.width() > room && slope.abs() > 1e-100 {
                 let reach = (room / slope.abs()).next_up();
-                *range = range.intersection(match slope > 0.0 {
-                    true => Interval::new(range.lower, (range.lower + reach).next_up()),
-                    false => Interval::new((range.upper - reach).next_down(), range.upper),
-                });
+                if slope > 0.0 {
+                    range.upper = range.upper.min((range.lower + reach).next_up());
+                } else {
+                    range.lower = range.lower.max((range.upper - reach).next_down());
+                }
+                let end = if slope > 0.0 { range.upper } else { range.lower };
+                scribe.bound(region, input, slope > 0.0, end, prices(1.0 / slope.abs()));
             }
         }
         true
@@ -96,7 +110,8 @@ impl Cuts {
             let mut best = None;
             for at in 0..count {
                 for &step in if round == 0 { &[1.0][..] } else { &[0.5, 0.25, 0.1] } {
-                    let spread: f64 = sum.iter().zip(row(at)).map(|(sum, slope)| (sum + step * (slope - sum)).abs()).sum();
+                    let spread: f64 =
+                        sum.iter().zip(row(at)).map(|(sum, slope)| (sum + step * (slope - sum)).abs()).sum();
                     let moved = offset + step * (row(at)[inputs] - offset) - spread;
                     if moved > value {
                         (value, best) = (moved, Some((at, step)));

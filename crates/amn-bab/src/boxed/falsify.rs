@@ -27,7 +27,16 @@ pub(super) struct Falsifier {
 impl Falsifier {
     pub(super) fn new(seed: u64) -> Self {
         let (cases, bounds, momentum, starts, seeds) = Default::default();
-        Self { rng: fastrand::Rng::with_seed(seed), probe: Probe::default(), rounds: 0, cases, bounds, momentum, starts, seeds }
+        Self {
+            rng: fastrand::Rng::with_seed(seed),
+            probe: Probe::default(),
+            rounds: 0,
+            cases,
+            bounds,
+            momentum,
+            starts,
+            seeds,
+        }
     }
 
     /// One round of fresh starts on some of `cases`. Later rounds take more and finer steps.
@@ -57,7 +66,9 @@ impl Falsifier {
             for (input, bounds) in self.bounds.chunks(lanes).enumerate() {
                 for (lane, (value, range)) in self.probe.input_mut(input).0.iter_mut().zip(bounds).enumerate() {
                     let overshoot = [1.0, 1.5, 2.0, 4.0][(lane + batch + self.rounds) % 4];
-                    *value = (range.middle() + (self.rng.f64() - 0.5) * overshoot * range.width()).max(range.lower).min(range.upper);
+                    *value = (range.middle() + (self.rng.f64() - 0.5) * overshoot * range.width())
+                        .max(range.lower)
+                        .min(range.upper);
                 }
             }
             if batches == 1 {
@@ -68,7 +79,8 @@ impl Falsifier {
                 let miss = context.miss(case, region, &self.probe, lane);
                 if batch == 0 || miss < least[lane] {
                     least[lane] = miss;
-                    (0..region.inputs()).for_each(|input| self.starts[input * lanes + lane] = self.probe.values(input)[lane]);
+                    (0..region.inputs())
+                        .for_each(|input| self.starts[input * lanes + lane] = self.probe.values(input)[lane]);
                 }
             }
         }
@@ -84,9 +96,15 @@ impl Falsifier {
         self.momentum.resize(self.bounds.len(), 0.0);
         for step in 0..=steps {
             self.probe.evaluate(region);
-            let misses = self.cases.iter().enumerate().map(|(lane, &case)| (context.miss(case, region, &self.probe, lane), lane));
+            let misses = self
+                .cases
+                .iter()
+                .enumerate()
+                .map(|(lane, &case)| (context.miss(case, region, &self.probe, lane), lane));
             let (miss, lane) = misses.min_by(|a, b| a.0.total_cmp(&b.0))?;
-            if miss <= 0.0 && let Some(point) = context.confirm(self.cases[lane], region, &self.probe, lane) {
+            if miss <= 0.0
+                && let Some(point) = context.confirm(self.cases[lane], region, &self.probe, lane)
+            {
                 return Some(point);
             }
             if step == steps || context.budget.is_exhausted() {
@@ -96,9 +114,12 @@ impl Falsifier {
             (0..lanes).for_each(|lane| self.seed(context, region, lane));
             self.probe.differentiate(region, &self.seeds);
             let size = first_step * 0.02f64.powf(step as f64 / steps as f64);
-            for (input, (bounds, momentum)) in self.bounds.chunks(lanes).zip(self.momentum.chunks_mut(lanes)).enumerate() {
+            for (input, (bounds, momentum)) in
+                self.bounds.chunks(lanes).zip(self.momentum.chunks_mut(lanes)).enumerate()
+            {
                 let (values, gradients) = self.probe.input_mut(input);
-                for (((value, gradient), range), momentum) in values.iter_mut().zip(gradients).zip(bounds).zip(momentum) {
+                for (((value, gradient), range), momentum) in values.iter_mut().zip(gradients).zip(bounds).zip(momentum)
+                {
                     *momentum = 0.5 * *momentum + gradient;
                     *value = (*value - (size * range.width()).copysign(*momentum)).max(range.lower).min(range.upper);
                 }
@@ -125,7 +146,11 @@ impl Falsifier {
                 _ if !wanted[at] && at + 1 < wanted.len() => {}
                 Clause::Atom(limit) => add(&goal.limits[*limit]),
                 Clause::All(parts) => parts.iter().for_each(|&part| wanted[part] = true),
-                Clause::Any(parts) => parts.iter().find(|&&part| excesses[part] == excesses[at]).into_iter().for_each(|&part| wanted[part] = true),
+                Clause::Any(parts) => parts
+                    .iter()
+                    .find(|&&part| excesses[part] == excesses[at])
+                    .into_iter()
+                    .for_each(|&part| wanted[part] = true),
             }
         }
         let total: f64 = self.seeds[first..].iter().map(|seed| seed.weight.abs()).sum();

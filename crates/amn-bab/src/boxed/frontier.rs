@@ -34,7 +34,8 @@ pub(super) fn explore<N: Send, W: Send>(
 ) -> Option<Point> {
     let until = budget.deadline().map_or(until, |deadline| deadline.min(until));
     let state = Mutex::new(State { spare: std::mem::take(pending), busy: workers.len() });
-    let shared = Shared { state, changed: Condvar::new(), hungry: AtomicBool::new(false), stopped: AtomicBool::new(false) };
+    let shared =
+        Shared { state, changed: Condvar::new(), hungry: AtomicBool::new(false), stopped: AtomicBool::new(false) };
     let work = |worker: &mut W| {
         let _stop = StopOnDrop(&shared);
         let (mut stack, mut found) = (Vec::new(), None);
@@ -54,7 +55,9 @@ pub(super) fn explore<N: Send, W: Send>(
         let (first, others) = workers.split_first_mut()?;
         let helpers: Vec<_> = others.iter_mut().map(|worker| scope.spawn(|| work(worker))).collect();
         // A worker that panics has lost its nodes, so the search must not go on without them.
-        let joined = |helper: std::thread::ScopedJoinHandle<_>| helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        let joined = |helper: std::thread::ScopedJoinHandle<_>| {
+            helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
         let own = work(first);
         helpers.into_iter().map(joined).fold(own, Option::or)
     });

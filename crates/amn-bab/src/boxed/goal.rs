@@ -5,9 +5,7 @@ use amn_bounds::{Circuit, Comparison, Interval};
 use amn_core::Clause;
 use rustc_hash::FxHashMap;
 
-/// Multiplying out disjunctions may grow the formula by this many comparisons, besides a constant factor.
-const SPARE_SIZE: usize = 4096;
-const MAX_NESTING: usize = 64;
+use super::expansion::{Alternative, Expansion};
 
 /// Every solution of the formula meets some case and the `rest`.
 pub(super) struct Goal {
@@ -40,6 +38,8 @@ pub(super) struct Case {
     pub(super) limits: Vec<usize>,
     /// The clauses that it alone requires of inputs.
     pub(super) input_clauses: Vec<usize>,
+    /// The operands of disjunctions that it takes, outermost first.
+    pub(super) choices: Vec<usize>,
 }
 
 impl Limit {
@@ -69,8 +69,8 @@ impl Goal {
     pub(super) fn new(circuit: &Circuit) -> Self {
         let clauses = circuit.formula().clauses();
         let (required, choices) = conjuncts(clauses, circuit.formula().root());
-        let mut expansion = Expansion { clauses, room: 8 * clauses.len() + SPARE_SIZE };
-        let (mut alternatives, mut unexpanded) = (vec![Vec::new()], Vec::new());
+        let mut expansion = Expansion::new(clauses);
+        let (mut alternatives, mut unexpanded) = (vec![Alternative::default()], Vec::new());
         for choice in choices {
             match expansion.expand(choice, 0).and_then(|own| expansion.product(&alternatives, &own)) {
                 Some(product) => alternatives = product,
@@ -80,30 +80,38 @@ impl Goal {
 
         let on_input = |&clause: &usize| atom(clauses, clause).variable < circuit.inputs();
         let (input_clauses, required): (Vec<_>, Vec<_>) = required.into_iter().partition(on_input);
-        let mut table = LimitTable { clauses, checks: FxHashMap::default(), known: FxHashMap::default(), limits: Vec::new() };
+        let mut table =
+            LimitTable { clauses, checks: FxHashMap::default(), known: FxHashMap::default(), limits: Vec::new() };
         let required: Vec<_> = required.into_iter().map(|clause| table.limit(clause)).collect();
         let (mut cases, mut boxes, mut known_boxes) = (Vec::new(), Vec::new(), FxHashMap::default());
-        for alternative in alternatives {
-            let (input_clauses, own): (Vec<_>, Vec<_>) = alternative.into_iter().partition(on_input);
-            let narrowings: Vec<_> = input_clauses.iter().map(|&c| (atom(clauses, c).variable, atom(clauses, c).range())).collect();
-            let key: Vec<_> = narrowings.iter().map(|(input, r)| (*input, r.lower.to_bits(), r.upper.to_bits())).collect();
+        for Alternative { atoms, choices } in alternatives {
+            let (input_clauses, own): (Vec<_>, Vec<_>) = atoms.into_iter().partition(on_input);
+            let narrowings: Vec<_> =
+                input_clauses.iter().map(|&c| (atom(clauses, c).variable, atom(clauses, c).range())).collect();
+            let key: Vec<_> =
+                narrowings.iter().map(|(input, r)| (*input, r.lower.to_bits(), r.upper.to_bits())).collect();
             let region = *known_boxes.entry(key).or_insert_with(|| {
                 let mut ranges = circuit.input_ranges().to_vec();
                 narrowings.iter().for_each(|&(input, range)| ranges[input] = ranges[input].intersection(range));
                 boxes.push(ranges);
                 boxes.len() - 1
             });
-            if !boxes[region].iter().any(|range| range.is_empty()) {
-                let mut limits: Vec<_> = own.into_iter().map(|clause| table.limit(clause)).chain(required.iter().copied()).collect();
-                limits.sort_unstable();
-                limits.dedup();
-                cases.push(Case { region, limits, input_clauses });
-            }
+            let mut limits: Vec<_> =
+                own.into_iter().map(|clause| table.limit(clause)).chain(required.iter().copied()).collect();
+            limits.sort_unstable();
+            limits.dedup();
+            cases.push(Case { region, limits, input_clauses, choices });
         }
         let rest = table.copy(&unexpanded);
         let mut checks = vec![0; table.checks.len()];
         table.checks.into_iter().for_each(|(variable, check)| checks[check] = variable);
         Self { checks, limits: table.limits, cases, boxes, input_clauses, rest }
+    }
+
+    /// Whether a region's bounds exclude a case.
+    pub(super) fn excludes(&self, region: &Region, case: usize) -> bool {
+        self.limits_of(case).any(|limit| limit.fails(region))
+            || self.boxes[self.cases[case].region].iter().any(|range| range.is_empty())
     }
 
     /// The limits of a case.
@@ -113,12 +121,19 @@ impl Goal {
 
     /// The limits that the rest speaks of.
     pub(super) fn rest_limits(&self) -> impl Iterator<Item = &Limit> {
-        self.rest.iter().filter_map(|clause| if let Clause::Atom(limit) = clause { Some(&self.limits[*limit]) } else { None })
+        self.rest
+            .iter()
+            .filter_map(|clause| if let Clause::Atom(limit) = clause { Some(&self.limits[*limit]) } else { None })
     }
 
     /// The checks that these cases still need in a region.
-    pub(super) fn needed_checks<'a>(&'a self, cases: &'a [usize], region: &'a Region) -> impl Iterator<Item = usize> + 'a {
-        let binding = cases.iter().flat_map(|&case| self.limits_of(case)).filter(|limit| limit.binding_row(region).is_some());
+    pub(super) fn needed_checks<'a>(
+        &'a self,
+        cases: &'a [usize],
+        region: &'a Region,
+    ) -> impl Iterator<Item = usize> + 'a {
+        let binding =
+            cases.iter().flat_map(|&case| self.limits_of(case)).filter(|limit| limit.binding_row(region).is_some());
         binding.chain(self.rest_limits()).map(|limit| limit.check)
     }
 
@@ -142,6 +157,12 @@ pub(super) fn atom(clauses: &[Clause<Comparison>], clause: usize) -> &Comparison
     comparison
 }
 
+/// The comparisons that a circuit's formula requires outright.
+pub(crate) fn required_comparisons(circuit: &Circuit) -> impl Iterator<Item = &Comparison> {
+    let clauses = circuit.formula().clauses();
+    conjuncts(clauses, circuit.formula().root()).0.into_iter().map(|clause| atom(clauses, clause))
+}
+
 /// The atoms and the disjunctions whose conjunction a clause is.
 fn conjuncts(clauses: &[Clause<Comparison>], root: usize) -> (Vec<usize>, Vec<usize>) {
     let (mut atoms, mut choices, mut required) = (Vec::new(), Vec::new(), vec![false; root + 1]);
@@ -155,46 +176,6 @@ fn conjuncts(clauses: &[Clause<Comparison>], root: usize) -> (Vec<usize>, Vec<us
         }
     }
     (atoms, choices)
-}
-
-/// Multiplies out into alternatives, each a list of atoms, for as long as there is room.
-struct Expansion<'a> {
-    clauses: &'a [Clause<Comparison>],
-    room: usize,
-}
-
-impl Expansion<'_> {
-    fn spend(&mut self, size: usize) -> Option<()> {
-        self.room = self.room.checked_sub(size)?;
-        Some(())
-    }
-
-    fn expand(&mut self, clause: usize, depth: usize) -> Option<Vec<Vec<usize>>> {
-        let all = matches!(self.clauses[clause], Clause::All(_));
-        let (mut atoms, mut alternatives) = (Vec::new(), if all { vec![Vec::new()] } else { Vec::new() });
-        let mut pending = vec![clause];
-        while let Some(part) = pending.pop() {
-            self.spend(1)?;
-            match (&self.clauses[part], all) {
-                (Clause::Atom(_), true) => atoms.push(part),
-                (Clause::Atom(_), false) => alternatives.push(vec![part]),
-                (Clause::All(parts), true) | (Clause::Any(parts), false) => pending.extend(parts.iter().rev()),
-                _ if depth == MAX_NESTING => return None,
-                (_, true) => {
-                    let own = self.expand(part, depth + 1)?;
-                    alternatives = self.product(&alternatives, &own)?;
-                }
-                (_, false) => alternatives.extend(self.expand(part, depth + 1)?),
-            }
-        }
-        if all { self.product(&alternatives, &[atoms]) } else { Some(alternatives) }
-    }
-
-    fn product(&mut self, left: &[Vec<usize>], right: &[Vec<usize>]) -> Option<Vec<Vec<usize>>> {
-        let size = |side: &[Vec<usize>]| side.iter().map(|atoms| atoms.len().max(1)).sum::<usize>();
-        self.spend(size(left).checked_mul(right.len())?.checked_add(size(right).checked_mul(left.len())?)?)?;
-        Some(left.iter().flat_map(|a| right.iter().map(move |b| [&a[..], b].concat())).collect())
-    }
 }
 
 /// Numbers the different comparisons and the variables that they check.

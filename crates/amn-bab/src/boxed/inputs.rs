@@ -11,7 +11,9 @@ use super::context::Context;
 use super::cuts::Cuts;
 use super::frontier::{Point, explore};
 use super::knob;
+use super::scribe::Scribe;
 use crate::complete::Progress;
+use crate::proof::Slot;
 
 /// A box is first offered to the complete search once it has this few open units.
 const FEW_OPEN: [usize; 2] = [24, 5];
@@ -20,9 +22,9 @@ const PATIENCE: u64 = 256;
 /// The complete search's work for each sub-box so far, in nanoseconds.
 const EXACT_WORK_PER_NODE: u64 = 2000;
 
-pub(super) struct InputSearch {
+pub(super) struct InputSearch<'a> {
     pending: Vec<Node>,
-    workers: Vec<Worker>,
+    workers: Vec<Worker<'a>>,
 }
 
 struct Node {
@@ -30,8 +32,7 @@ struct Node {
     cases: Vec<usize>,
     /// Its share of the whole tree.
     share: f64,
-    /// Whether the box has shrunk since its bounds were computed.
-    stale: bool,
+    slot: Slot,
     /// How many rows were open when the system was last reduced.
     rows: usize,
     fallback: Option<Arc<Fallback>>,
@@ -40,13 +41,14 @@ struct Node {
 /// A box that the complete search takes over if splitting does not finish it: ties never yield to floats.
 struct Fallback {
     region: Region,
+    slot: Slot,
     nodes: AtomicU64,
     closed: AtomicBool,
     outer: Option<Arc<Self>>,
 }
 
-#[derive(Default)]
-struct Worker {
+struct Worker<'a> {
+    scribe: Scribe<'a>,
     workspace: Workspace,
     probe: Probe,
     cuts: Cuts,
@@ -65,14 +67,28 @@ struct Worker {
     nodes: u64,
 }
 
-impl InputSearch {
-    pub(super) fn new(region: Region, cases: Vec<usize>) -> Self {
-        let root = Node { rows: region.variables(), region, cases, share: 1.0, stale: true, fallback: None };
-        Self { pending: vec![root], workers: Vec::new() }
+impl<'a> InputSearch<'a> {
+    /// Searches all cases at once, or for a certificate one by one.
+    pub(super) fn new(context: &Context, region: &Region, cases: &[usize], slot: Slot) -> Self {
+        let mut scribe = context.scribe();
+        let slots = scribe.cases(slot, &context.goal, cases);
+        let groups = cases.chunks(if scribe.is_on() { 1 } else { cases.len() });
+        let root = |(group, slot): (&[usize], Slot)| {
+            let share = group.len() as f64 / cases.len() as f64;
+            Node {
+                rows: region.variables(),
+                region: region.clone(),
+                cases: group.to_vec(),
+                share,
+                slot,
+                fallback: None,
+            }
+        };
+        Self { pending: groups.zip(slots).map(root).collect(), workers: Vec::new() }
     }
 
-    pub(super) fn run(&mut self, context: &Context, threads: usize, until: Instant) -> Progress {
-        self.workers.resize_with(threads.max(self.workers.len()), Worker::default);
+    pub(super) fn run(&mut self, context: &Context<'a>, threads: usize, until: Instant) -> Progress {
+        self.workers.resize_with(threads.max(self.workers.len()), || Worker::new(context.scribe()));
         let step = |worker: &mut Worker, stack: &mut Vec<Node>| worker.visit(context, stack.pop()?, stack);
         match explore(&mut self.pending, &mut self.workers[..threads], context.budget, until, step) {
             Some(point) => Progress::Sat(point),
@@ -91,7 +107,29 @@ impl InputSearch {
     }
 }
 
-impl Worker {
+impl<'a> Worker<'a> {
+    fn new(scribe: Scribe<'a>) -> Self {
+        let (probe, cuts, cut_of, binding, seeds, leads, own_cuts, weights, scratch, ranges, hull, scores) =
+            Default::default();
+        Self {
+            workspace: scribe.workspace(),
+            scribe,
+            probe,
+            cuts,
+            cut_of,
+            binding,
+            seeds,
+            leads,
+            own_cuts,
+            weights,
+            scratch,
+            ranges,
+            hull,
+            scores,
+            nodes: 0,
+        }
+    }
+
     fn visit(&mut self, context: &Context, mut node: Node, stack: &mut Vec<Node>) -> Option<Point> {
         self.nodes += 1;
         match self.fall_back(context, &node) {
@@ -99,10 +137,15 @@ impl Worker {
             Progress::Unsat => return None,
             Progress::Paused => {}
         }
-        if node.stale && !self.workspace.tighten(&mut node.region, context.light_effort()) {
+        let feasible =
+            self.workspace.tighten(&mut node.region, context.light_effort()) && self.bound_limits(context, &mut node);
+        self.scribe.claims(&mut self.workspace, &node.region);
+        if !feasible {
+            self.scribe.close(node.slot);
             return None;
         }
-        if !self.bound_limits(context, &mut node) || !self.shrink(context, &mut node) {
+        if !self.shrink(context, &mut node) {
+            let [] = self.scribe.fill(node.slot);
             return None;
         }
         if let Some(point) = self.try_points(context, &node) {
@@ -125,26 +168,35 @@ impl Worker {
         }
         let layers = std::iter::successors(node.fallback.as_deref(), |fallback| fallback.outer.as_deref()).count();
         if FEW_OPEN.get(layers).is_some_and(|&few| open <= few) || (halves.is_none() && layers == 0) {
+            [node.slot] = self.scribe.fill(node.slot);
             let (region, outer) = (node.region.clone(), node.fallback.take());
-            node.fallback = Some(Arc::new(Fallback { region, nodes: 0.into(), closed: false.into(), outer }));
+            node.fallback =
+                Some(Arc::new(Fallback { region, slot: node.slot, nodes: 0.into(), closed: false.into(), outer }));
         }
-        node.stale = true;
+
         let Some(halves) = halves.filter(|_| kept > knob!("KEPT", 0.3)) else {
+            [node.slot] = self.scribe.fill(node.slot);
             stack.push(node);
             return None;
         };
         node.share *= 0.5;
-        let twin = Node { region: node.region.clone(), cases: node.cases.clone(), fallback: node.fallback.clone(), ..node };
-        for (mut child, half) in [twin, node].into_iter().zip(halves) {
-            match half {
-                Half::Cases(cases) => child.cases = cases,
-                Half::Input(origin, range) => {
-                    let input = (0..child.region.inputs()).find(|&input| child.region.origin(input) == origin);
-                    input.map(|input| child.region.narrow(input, range));
+        let mut twin = Node { region: node.region.clone(), cases: Vec::new(), fallback: node.fallback.clone(), ..node };
+        match halves {
+            Split::Cases(cases, others) => (node.cases, twin.cases) = (cases, others),
+            Split::Input { origin, upper_first } => {
+                let input = (0..node.region.inputs()).find(|&input| node.region.origin(input) == origin);
+                let input = input.expect("an input that can be split is not fixed");
+                let range = node.region.range(input);
+                [node.slot, twin.slot] = self.scribe.split(node.slot, &node.region, input, range.middle());
+                node.region.narrow(input, Interval::new(range.lower, range.middle()));
+                twin.region.narrow(input, Interval::new(range.middle(), range.upper));
+                twin.cases.clone_from(&node.cases);
+                if upper_first {
+                    std::mem::swap(&mut node, &mut twin);
                 }
             }
-            stack.push(child);
         }
+        stack.extend([twin, node]);
         None
     }
 
@@ -157,7 +209,8 @@ impl Worker {
         for fallback in fallbacks() {
             let nodes = fallback.nodes.fetch_add(1, Ordering::Relaxed) + 1;
             if nodes >= PATIENCE && nodes.is_power_of_two() {
-                let progress = context.decide_exactly(&fallback.region, &[], &mut self.workspace, nodes * EXACT_WORK_PER_NODE);
+                let progress =
+                    context.decide_exactly(&fallback.region, &[], fallback.slot, nodes * EXACT_WORK_PER_NODE);
                 if progress != Progress::Paused {
                     fallback.closed.store(progress == Progress::Unsat, Ordering::Relaxed);
                     return progress;
@@ -173,7 +226,10 @@ impl Worker {
         self.cuts.clear(region);
         self.cut_of.resize(goal.limits.len(), None);
         self.binding.drain(..).for_each(|limit| self.cut_of[limit] = None);
-        let rest = goal.rest.iter().filter_map(|clause| if let amn_core::Clause::Atom(limit) = clause { Some(limit) } else { None });
+        let rest = goal
+            .rest
+            .iter()
+            .filter_map(|clause| if let amn_core::Clause::Atom(limit) = clause { Some(limit) } else { None });
         for &limit in node.cases.iter().flat_map(|&case| &goal.cases[case].limits).chain(rest) {
             if self.cut_of[limit].is_none() && goal.limits[limit].binding_row(region).is_some() {
                 self.cut_of[limit] = Some(self.binding.len());
@@ -184,13 +240,21 @@ impl Worker {
             self.seeds.clear();
             for (at, limit) in batch.iter().map(|&limit| &goal.limits[limit]).enumerate() {
                 let variable = region.check(limit.check).expect("a binding limit has a row");
-                self.seeds.extend([0, 1].map(|side| Seed { variable, lane: 2 * at + side, weight: limit.sign * [1.0, -1.0][side] }));
+                self.seeds.extend([0, 1].map(|side| Seed {
+                    variable,
+                    lane: 2 * at + side,
+                    weight: limit.sign * [1.0, -1.0][side],
+                }));
             }
             let bounds = self.workspace.lower_bounds(region, &self.seeds, self.seeds.len(), region.variables());
             for (at, limit) in batch.iter().map(|&limit| &goal.limits[limit]).enumerate() {
-                self.cuts.push(&self.workspace, 2 * at, bounds[2 * at], limit.bound);
+                self.cuts.push(&self.workspace, &self.seeds[2 * at..=2 * at], bounds[2 * at], limit.bound);
                 let range = Interval::new(bounds[2 * at], -bounds[2 * at + 1]);
-                if !region.narrow(self.seeds[2 * at].variable, if limit.sign > 0.0 { range } else { -range }) {
+                if !self.workspace.narrow(
+                    region,
+                    self.seeds[2 * at].variable,
+                    if limit.sign > 0.0 { range } else { -range },
+                ) {
                     return false;
                 }
             }
@@ -218,14 +282,16 @@ impl Worker {
         let (goal, limits) = (&context.goal, &context.goal.cases[case].limits);
         let own_box = &goal.boxes[goal.cases[case].region];
         self.ranges.clear();
-        self.ranges.extend((0..region.inputs()).map(|input| region.range(input).intersection(own_box[region.origin(input)])));
+        self.ranges
+            .extend((0..region.inputs()).map(|input| region.range(input).intersection(own_box[region.origin(input)])));
         if self.ranges.iter().any(|range| range.is_empty()) || goal.limits_of(case).any(|limit| limit.fails(region)) {
+            self.scribe.evident();
             return false;
         }
         let binding = || limits.iter().filter(|&&limit| goal.limits[limit].binding_row(region).is_some());
         self.own_cuts.clear();
         self.own_cuts.extend(binding().filter_map(|&limit| self.cut_of[limit]));
-        if !self.own_cuts.iter().all(|&cut| self.cuts.shrink(cut, region, &mut self.ranges)) {
+        if !self.own_cuts.iter().all(|&cut| self.cuts.shrink(cut, region, &mut self.ranges, &mut self.scribe)) {
             return false;
         }
         let mut lead = self.own_cuts.first().copied();
@@ -236,16 +302,20 @@ impl Worker {
             let (mut total, mut size) = (0.0, 0.0);
             for (&cut, &weight) in weighted {
                 let limit = &goal.limits[self.binding[cut]];
-                self.seeds.extend(region.check(limit.check).map(|variable| Seed { variable, lane: 0, weight: weight * limit.sign }));
+                self.seeds.extend(region.check(limit.check).map(|variable| Seed {
+                    variable,
+                    lane: 0,
+                    weight: weight * limit.sign,
+                }));
                 (total, size, lead) = (total + weight * limit.bound, size + (weight * limit.bound).abs(), Some(cut));
             }
             if self.seeds.len() > 1 {
                 let bound = self.workspace.lower_bounds(region, &self.seeds, 1, region.variables())[0];
-                let joint = self.cuts.push(&self.workspace, 0, bound, total + 1e-12 * size + 1e-200);
+                let joint = self.cuts.push(&self.workspace, &self.seeds, bound, total + 1e-12 * size + 1e-200);
                 self.own_cuts.insert(0, joint);
                 lead = Some(joint);
             }
-            if !self.own_cuts.iter().all(|&cut| self.cuts.shrink(cut, region, &mut self.ranges)) {
+            if !self.own_cuts.iter().all(|&cut| self.cuts.shrink(cut, region, &mut self.ranges, &mut self.scribe)) {
                 return false;
             }
         }
@@ -287,15 +357,17 @@ impl Worker {
             for (input, score) in self.scratch.iter_mut().enumerate() {
                 *score += own * coefficients[input].abs() * region.range(input).width();
             }
-            let scale = self.cuts.room(cut).abs().min(1e100).powf(knob!("ROOM", 0.0)) / (self.scratch.iter().sum::<f64>() + 1e-300);
+            let scale = self.cuts.room(cut).abs().min(1e100).powf(knob!("ROOM", 0.0))
+                / (self.scratch.iter().sum::<f64>() + 1e-300);
             self.scores.iter_mut().zip(&self.scratch).for_each(|(score, own)| *score += own * scale);
         }
     }
 
     /// How to split: the cases while their boxes differ, then the best input. Nothing if the box is a point.
-    fn halves(&self, context: &Context, node: &Node) -> Option<[Half; 2]> {
+    fn halves(&self, context: &Context, node: &Node) -> Option<Split> {
         let (goal, region) = (&context.goal, &node.region);
-        let relative_width = |input: usize| region.range(input).width() / context.root.range(region.origin(input)).width();
+        let relative_width =
+            |input: usize| region.range(input).width() / context.root.range(region.origin(input)).width();
         let box_of = |case: usize| goal.cases[case].region;
         if node.cases.iter().any(|&case| box_of(case) != box_of(node.cases[0])) {
             let centre = |case: usize, input: usize| goal.boxes[box_of(case)][region.origin(input)].middle();
@@ -308,25 +380,23 @@ impl Worker {
             cases.sort_by(|&a, &b| centre(a, axis).total_cmp(&centre(b, axis)).then(box_of(a).cmp(&box_of(b))));
             let borders = (1..cases.len()).filter(|&at| box_of(cases[at - 1]) != box_of(cases[at]));
             let border = borders.min_by_key(|at| at.abs_diff(cases.len() / 2))?;
-            return Some([Half::Cases(cases.split_off(border)), Half::Cases(cases)]);
+            return Some(Split::Cases(cases.split_off(border), cases));
         }
         let splittable = |&input: &usize| region.range(input).width() > 1e-13 * region.range(input).magnitude() + 1e-40;
         // The tiny share of width decides where nothing else does.
         let score = |input: usize| self.scores[input].max(0.0) + 1e-9 * relative_width(input);
         let input = (0..region.inputs()).filter(splittable).max_by(|&a, &b| score(a).total_cmp(&score(b)))?;
-        let range = region.range(input);
-        let mut halves = [Interval::new(range.middle(), range.upper), Interval::new(range.lower, range.middle())];
-        // The side where a solution is likelier goes on top.
-        if self.leads[0].is_some_and(|cut| self.cuts.coefficients(cut)[input] < 0.0) {
-            halves.reverse();
-        }
-        Some(halves.map(|half| Half::Input(region.origin(input), half)))
+        // The side where a solution is likelier comes first.
+        let upper_first = self.leads[0].is_some_and(|cut| self.cuts.coefficients(cut)[input] < 0.0);
+        Some(Split::Input { origin: region.origin(input), upper_first })
     }
 }
 
-/// What one child of a split keeps.
-enum Half {
-    Cases(Vec<usize>),
-    /// A part of the range of one of the circuit's inputs.
-    Input(usize, Interval),
+enum Split {
+    Cases(Vec<usize>, Vec<usize>),
+    /// The middle of one of the circuit's inputs.
+    Input {
+        origin: usize,
+        upper_first: bool,
+    },
 }

@@ -3,7 +3,7 @@
 use amn_core::{Clause, Rational, Relation, Result};
 use rustc_hash::FxHashMap;
 
-use super::{Circuit, Comparison, Form, Unit, UnitKind};
+use super::{Circuit, Comparison, Form, Hint, Unit, UnitKind};
 
 /// How many units of one signature are compared; past that a twin is missed, which costs only time.
 const MAX_TWINS: usize = 8;
@@ -15,6 +15,8 @@ pub(super) struct Builder {
     linears: FxHashMap<u64, Vec<usize>>,
     relus: FxHashMap<u64, Vec<usize>>,
     gates: FxHashMap<Unit, usize>,
+    /// Kept only for a certificate.
+    pub(super) hints: Option<Vec<Hint>>,
 }
 
 impl Builder {
@@ -29,6 +31,7 @@ impl Builder {
             let known = &self.units[twin - self.inputs].form;
             if let Some(ratio) = form.ratio_to(known) {
                 let offset = form.constant() - &ratio * known.constant();
+                self.hint_unit(twin);
                 return Form::line(twin, ratio, offset);
             }
         }
@@ -42,6 +45,7 @@ impl Builder {
         for &twin in twins.iter().take(MAX_TWINS) {
             let known = &self.units[twin - self.inputs].form;
             if let Some(ratio) = form.ratio_to(known).filter(|ratio| *form.constant() == ratio * known.constant()) {
+                self.hint_unit(twin);
                 // relu(-z) = -z + relu(z)
                 let rest = if ratio.is_negative() { form.clone() } else { Form::default() };
                 return (rest.plus(&ratio.abs(), &plain(twin)), twin, ratio);
@@ -56,7 +60,10 @@ impl Builder {
     pub(super) fn gate(&mut self, comparison: Comparison, form: Form) -> Form {
         let unit = Unit { kind: UnitKind::Gate(comparison), form };
         let variable = match self.gates.get(&unit) {
-            Some(&twin) => twin,
+            Some(&twin) => {
+                self.hint_unit(twin);
+                twin
+            }
             None => self.push(unit.kind.clone(), unit.form.clone()),
         };
         self.gates.insert(unit, variable);
@@ -103,13 +110,27 @@ impl Builder {
     }
 
     pub(super) fn push(&mut self, kind: UnitKind, form: Form) -> usize {
+        self.hint(Hint::Unit(0));
         self.units.push(Unit { kind, form });
         self.inputs + self.units.len() - 1
     }
 
+    pub(super) fn hint(&mut self, hint: Hint) {
+        if let Some(hints) = &mut self.hints {
+            hints.push(hint);
+        }
+    }
+
+    fn hint_unit(&mut self, twin: usize) {
+        self.hint(Hint::Unit(self.inputs + self.units.len() - twin));
+    }
+
     /// The circuit with every unit, numbered as built.
     pub(super) fn finish_whole(self, clauses: Vec<Clause<Comparison>>, objective: Option<usize>) -> Result<Circuit> {
-        Ok(Circuit::from_parts(self.inputs, self.units, clauses.try_into()?, objective))
+        Ok(Circuit {
+            hints: self.hints.unwrap_or_default(),
+            ..Circuit::from_parts(self.inputs, self.units, clauses.try_into()?, objective)
+        })
     }
 
     /// The circuit of the units that the clauses or the objective need.
@@ -125,6 +146,7 @@ impl Builder {
                 }
             }
         }
+        needed.iter().for_each(|&needed| self.hint(Hint::Listed(needed)));
         let Some(first_gap) = needed.iter().position(|needed| !needed) else {
             return self.finish_whole(clauses, objective);
         };

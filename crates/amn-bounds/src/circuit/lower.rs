@@ -6,7 +6,7 @@
 use amn_core::{Clause, Error, Matrix, Node, NodeId, Numbers, Query, Rational, Relation, Result};
 
 use super::builder::{Builder, plain};
-use super::{Circuit, Form, UnitKind};
+use super::{Circuit, Form, Hint, UnitKind};
 
 /// A form longer than this is named before it is scaled by anything but a power of two.
 const LONG_FORM: usize = 32;
@@ -38,12 +38,23 @@ struct Lowering {
     ages: Vec<usize>,
 }
 
-/// Lowers a query, keeping unneeded units if `whole`. A cone's outcome becomes one more, free, input.
-pub(crate) fn lower(query: &Query, whole: bool) -> Result<Lowered> {
+/// What a lowering is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Solving,
+    /// Also records hints.
+    Certifying,
+    /// Keeps unneeded units.
+    Bounding,
+}
+
+/// Lowers a query. A cone's outcome becomes one more, free, input.
+pub(crate) fn lower(query: &Query, purpose: Purpose) -> Result<Lowered> {
     let graph = query.graph();
     let cones = graph.nodes().filter(|(_, node)| matches!(node, Node::ConeMux { .. })).count();
     let (mut next_input, mut next_cone) = (0, graph.input_len());
     let mut state = Lowering { builder: Builder::new(next_cone + cones), forms: Vec::new(), ages: Vec::new() };
+    state.builder.hints = (purpose == Purpose::Certifying).then(Vec::new);
     let mut muxes = Vec::new();
     for (_, node) in graph.nodes() {
         for operand in node.operands() {
@@ -51,6 +62,10 @@ pub(crate) fn lower(query: &Query, whole: bool) -> Result<Lowered> {
                 state.name_all(operand);
             }
         }
+        if let Node::Affine { terms, .. } = node {
+            terms.iter().for_each(|(matrix, operand)| state.name_if_costly(matrix, *operand));
+        }
+        state.builder.hint(Hint::Node);
         let (forms, shapes) = match node {
             Node::Input { len, .. } => {
                 next_input += len;
@@ -88,23 +103,27 @@ pub(crate) fn lower(query: &Query, whole: bool) -> Result<Lowered> {
     };
     let clauses = query.formula().clauses().iter().map(lower_clause).collect();
     let objective = query.objective().map(|node| builder.push(UnitKind::Linear, forms[node.index()][0].clone()));
-    let circuit = if whole { builder.finish_whole(clauses, objective) } else { builder.finish(clauses, objective) }?;
+    let circuit = if purpose == Purpose::Bounding {
+        builder.finish_whole(clauses, objective)
+    } else {
+        builder.finish(clauses, objective)
+    }?;
     Ok(Lowered { circuit, muxes })
 }
 
 impl Lowering {
     fn name_all(&mut self, node: NodeId) {
-        for form in &mut self.forms[node.index()] {
+        for (index, form) in self.forms[node.index()].iter_mut().enumerate() {
             let is_plain = matches!(form.terms(), [(_, one)] if *one == Rational::ONE) && form.constant().is_zero();
             if !is_plain && !form.terms().is_empty() {
+                self.builder.hint(Hint::Name(node.index(), index));
                 *form = self.builder.named(form);
             }
         }
         self.ages[node.index()] = 0;
     }
 
-    fn affine(&mut self, terms: &[(Matrix, NodeId)], bias: &Numbers) -> Vec<Form> {
-        terms.iter().for_each(|(matrix, operand)| self.name_if_costly(matrix, *operand));
+    fn affine(&self, terms: &[(Matrix, NodeId)], bias: &Numbers) -> Vec<Form> {
         let mut parts = Vec::new();
         let row = |row: usize| {
             for (matrix, operand) in terms {
@@ -139,6 +158,7 @@ impl Lowering {
         for row in 0..matrix.rows() {
             matrix.for_each_in_row(row, |column, at| {
                 if forms[column].terms().len() > LONG_FORM && !scales_exactly(weights[at]) {
+                    self.builder.hint(Hint::Name(operand.index(), column));
                     forms[column] = self.builder.named(&forms[column]);
                 }
             });
@@ -169,6 +189,7 @@ fn select(builder: &mut Builder, then: &Form, otherwise: &Form, guard: &Form) ->
     };
     let mut shape =
         MuxShape { kink: line.and_then(|(slope, jump)| jump.is_zero().then_some(slope)), lines, relu: None };
+    builder.hint(Hint::Mux(shape.kink.clone()));
     let form = match &shape.kink {
         Some(slope) if slope.is_zero() => then.clone(),
         Some(slope) => {

@@ -7,7 +7,7 @@ mod lower;
 use amn_core::{Error, Formula, Query, Rational, Relation, Result};
 
 pub use form::Form;
-pub(crate) use lower::{Lowered, MuxShape, lower};
+pub(crate) use lower::{Lowered, MuxShape, Purpose, lower};
 
 use crate::Interval;
 use crate::implied::implied_ranges;
@@ -25,6 +25,23 @@ pub struct Circuit {
     formula: Formula<Comparison>,
     objective: Option<usize>,
     input_ranges: Vec<Interval>,
+    hints: Vec<Hint>,
+}
+
+/// One choice made in lowering, for a certificate's checker to follow. Not part of the public API.
+#[doc(hidden)]
+#[derive(Clone, Debug)]
+pub enum Hint {
+    /// The next node is lowered.
+    Node,
+    /// This entry of this node is given a linear unit.
+    Name(usize, usize),
+    /// A multiplexer's entry is a kink with this slope, or a jump.
+    Mux(Option<Rational>),
+    /// The unit this far back is used again; 0 for a new one.
+    Unit(usize),
+    /// Whether the next variable, as built, is kept.
+    Listed(bool),
 }
 
 /// The definition of one variable.
@@ -80,10 +97,23 @@ impl Comparison {
 impl Circuit {
     /// Lowers a query. Second-order cones are refused.
     pub fn new(query: &Query) -> Result<Self> {
+        Self::lowered(query, Purpose::Solving)
+    }
+
+    /// The circuit with no input ranges, its hints, and the ranges that a proof must first establish.
+    #[doc(hidden)]
+    pub fn for_certificate(query: &Query) -> Result<(Self, Vec<Hint>, Vec<Interval>)> {
+        let mut circuit = Self::lowered(query, Purpose::Certifying)?;
+        let hints = std::mem::take(&mut circuit.hints);
+        let ranges = std::mem::replace(&mut circuit.input_ranges, vec![Interval::ALL; circuit.inputs]);
+        Ok((circuit, hints, ranges))
+    }
+
+    fn lowered(query: &Query, purpose: Purpose) -> Result<Self> {
         if query.graph().has_cones() {
             return Err(Error::Unsupported("this solver takes no second-order cone (norm2); z3 does".into()));
         }
-        let Lowered { mut circuit, muxes, .. } = lower(query, false)?;
+        let Lowered { mut circuit, muxes, .. } = lower(query, purpose)?;
         if !circuit.input_ranges.iter().all(|range| range.is_finite()) {
             let ranges = propagate(query, &muxes, Vec::new());
             circuit.narrow_inputs(query.graph().inputs().flat_map(|(id, _)| ranges[id.index()].iter().copied()));
@@ -97,10 +127,12 @@ impl Circuit {
         for (input, range) in implied_ranges(&formula, on_input) {
             input_ranges[input] = input_ranges[input].intersection(range);
         }
-        Self { inputs, units, formula, objective, input_ranges }
+        Self { inputs, units, formula, objective, input_ranges, hints: Vec::new() }
     }
 
-    pub(crate) fn narrow_inputs(&mut self, ranges: impl IntoIterator<Item = Interval>) {
+    /// Takes in ranges of the inputs that hold wherever the formula does.
+    #[doc(hidden)]
+    pub fn narrow_inputs(&mut self, ranges: impl IntoIterator<Item = Interval>) {
         self.input_ranges.iter_mut().zip(ranges).for_each(|(known, range)| *known = known.intersection(range));
     }
 

@@ -26,7 +26,8 @@ const PEAK: usize = 7;
 const LAMBDA: usize = 8;
 const MEAN_ROW: usize = 9;
 const MEAN_VALUE: usize = 10;
-const FIELDS: usize = 11;
+const MULTIPLIER: usize = 11;
+const FIELDS: usize = 12;
 
 /// A batch of bounds under optimisation.
 #[derive(Default)]
@@ -45,11 +46,15 @@ pub struct Ascent {
     goals: [f64; MAX_WIDTH],
     inputs: usize,
     stride: usize,
+    recording: bool,
 }
 
 impl Ascent {
     /// Starts `lanes` problems on the region's own bounds and slopes.
-    pub fn load(&mut self, region: &Region, lanes: usize) {
+    ///
+    /// If `recording`, each bound is that of the last pass, whose [`Ascent::multipliers`] are single-precision numbers.
+    pub fn load(&mut self, region: &Region, lanes: usize, recording: bool) {
+        self.recording = recording;
         let (inputs, variables, stride) = (region.inputs(), region.variables(), stride_for(lanes));
         (self.inputs, self.stride, self.goals) = (inputs, stride, [f64::NEG_INFINITY; MAX_WIDTH]);
         self.goals[..lanes].fill(f64::INFINITY);
@@ -88,7 +93,9 @@ impl Ascent {
 
     /// Each unit's parameter in one lane, to start related problems from.
     pub fn parameters(&self, lane: usize) -> Vec<f32> {
-        (0..self.scales.len() - self.inputs).map(|unit| self.units.row(unit * FIELDS + PARAMETER)[lane] as f32).collect()
+        (0..self.scales.len() - self.inputs)
+            .map(|unit| self.units.row(unit * FIELDS + PARAMETER)[lane] as f32)
+            .collect()
     }
 
     /// Starts one lane from these parameters.
@@ -103,6 +110,13 @@ impl Ascent {
         let mut best = [f64::NEG_INFINITY; MAX_WIDTH];
         dispatch(self.stride, Climb { ascent: self, region, seeds, steps, rate, best: &mut best });
         best
+    }
+
+    /// What one lane's last recorded pass chose: the multiplier of each open ReLU, and the price of each constraint.
+    pub fn multipliers(&self, lane: usize) -> Vec<(usize, f64)> {
+        let chosen = (self.inputs..self.scales.len())
+            .map(|unit| (unit, self.units.row((unit - self.inputs) * FIELDS + MULTIPLIER)[lane]));
+        chosen.filter(|(_, multiplier)| !multiplier.is_nan()).collect()
     }
 
     /// A variable's coefficient in each lane's last pass.
@@ -133,6 +147,7 @@ impl Job for Load<'_> {
         let mut units: View<S, N> = self.0.units.view(simd);
         for (unit, state) in self.1.states[self.1.inputs()..].iter().enumerate() {
             let mut fields = [0.0; FIELDS];
+            fields[MULTIPLIER] = f64::NAN;
             (fields[LOWER], fields[UPPER], fields[CHORD]) = (state.range.lower, state.range.upper, state.above.slope);
             if state.phase == Phase::Open {
                 (fields[PARAMETER], fields[CEILING]) = (state.below.slope, 1.0);
@@ -160,6 +175,7 @@ struct Pass<'a, S: Simd, const N: usize> {
     kinds: &'a [Kind],
     scales: &'a [f64],
     inputs: usize,
+    recording: bool,
     units: View<'a, S, N>,
     values: View<'a, S, N>,
     input_coefficients: View<'a, S, N>,
@@ -186,6 +202,18 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
         }
     }
 
+    /// A multiplier or price as it is used: when recording, cut to 24 bits (Veltkamp's splitting) and kept.
+    #[inline(always)]
+    fn chosen(&mut self, first: usize, number: Lanes<S, N>) -> Lanes<S, N> {
+        if !self.recording {
+            return number;
+        }
+        let scaled = number * f64::from((1 << 29) + 1);
+        let short = scaled - (scaled - number);
+        self.units.set(first + MULTIPLIER, short);
+        short
+    }
+
     /// Gives a unit its value at the minimiser, where its row is `z`, and moves its parameter uphill.
     #[inline(always)]
     fn advance(&mut self, variable: usize, z: Lanes<S, N>, step: Step<S, N>) {
@@ -193,7 +221,8 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
         let lambda = self.units.get(first + LAMBDA);
         let role = self.role(variable);
         if matches!(role, Role::Fixed) {
-            let (above, below) = (z * state.above.slope + state.above.offset, z * state.below.slope + state.below.offset);
+            let (above, below) =
+                (z * state.above.slope + state.above.offset, z * state.below.slope + state.below.offset);
             return self.values.set(variable, lambda.if_negative(above, below));
         }
         let (lower, upper) = (self.units.get(first + LOWER), self.units.get(first + UPPER));
@@ -210,7 +239,8 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
         let momentum = (self.units.get(first + MOMENTUM) * MOMENTUM_DECAY).plus(1.0 - MOMENTUM_DECAY, gradient);
         let peak = (self.units.get(first + PEAK) * PEAK_DECAY).max(gradient.abs());
         let moved = step.rate.mul_add(momentum / (peak + 1e-300), parameter);
-        self.units.set(first + PARAMETER, moved.max(self.units.get(first + FLOOR)).min(self.units.get(first + CEILING)));
+        self.units
+            .set(first + PARAMETER, moved.max(self.units.get(first + FLOOR)).min(self.units.get(first + CEILING)));
         self.units.set(first + MOMENTUM, momentum);
         self.units.set(first + PEAK, peak);
         for (field, sample) in [(MEAN_ROW, z), (MEAN_VALUE, value)] {
@@ -233,12 +263,13 @@ impl<S: Simd, const N: usize> Rule<S, N> for Pass<'_, S, N> {
         let parameter = self.units.get(first + PARAMETER);
         let price = parameter * self.scales[variable];
         if matches!(role, Role::Constraint) {
-            let mu = lambda + price;
+            let mu = lambda + self.chosen(first, price);
             *constant = *constant + ((lambda - mu) * lower).min((lambda - mu) * upper);
             return Some(mu);
         }
         let (chord, open) = (self.units.get(first + CHORD), lower * upper);
         let mu = open.if_negative(lambda * lambda.if_negative(chord, parameter), lambda.mul_add(chord, price));
+        let mu = self.chosen(first, mu);
         // The region's range holds zero inside, so in every lane `lower <= 0 <= upper`.
         *constant = *constant + ((lambda.filled(0.0) - mu) * lower).min((lambda - mu) * upper).negative_part();
         Some(mu)
@@ -273,6 +304,7 @@ impl Job for Climb<'_> {
             kinds: &system.kinds,
             scales: &ascent.scales,
             inputs: system.inputs,
+            recording: ascent.recording,
             units: ascent.units.view(simd),
             values: ascent.values.view(simd),
             input_coefficients: ascent.input_coefficients.view(simd),
@@ -284,14 +316,17 @@ impl Job for Climb<'_> {
         for step in 0..=steps {
             ascent.sweep.plant(region.variables(), stride, seeds);
             ascent.sweep.include(0..if constrained { region.variables() } else { system.inputs });
-            best = best.max(ascent.sweep.run(simd, system, &mut pass).bound());
+            let bound = ascent.sweep.run(simd, system, &mut pass).bound();
+            best = if ascent.recording { bound } else { best.max(bound) };
             best.write(results);
             if step == steps || results.iter().zip(&ascent.goals[..stride]).all(|(bound, goal)| bound > goal) {
                 break;
             }
             // The rate falls linearly, and later minimisers weigh more in the means.
-            let rate = goals.filled(rate * (steps - step) as f64 / steps as f64 / (1.0 - MOMENTUM_DECAY.powi(step as i32 + 1)));
-            let step = Step { rate: (goals - best).if_negative(goals.filled(0.0), rate), novelty: 2.0 / (step + 2) as f64 };
+            let rate = goals
+                .filled(rate * (steps - step) as f64 / steps as f64 / (1.0 - MOMENTUM_DECAY.powi(step as i32 + 1)));
+            let step =
+                Step { rate: (goals - best).if_negative(goals.filled(0.0), rate), novelty: 2.0 / (step + 2) as f64 };
             for input in 0..system.inputs {
                 let mean = mean_inputs.get(input);
                 mean_inputs.set(input, mean.plus(step.novelty, pass.values.get(input) - mean));

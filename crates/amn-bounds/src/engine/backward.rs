@@ -29,6 +29,7 @@ pub struct Workspace {
     /// For each unit, how much its row moves with each input; see [`Workspace::influence`].
     pub(super) influence: Vec<f64>,
     pub(super) reduction: super::reduce::Scratch,
+    pub(super) claims: Option<Vec<super::Claim>>,
 }
 
 /// What a pass does with each variable's coefficient `lambda`.
@@ -104,7 +105,12 @@ impl Sweep {
 
     /// Runs the planted pass. It visits only what the seeds depend on.
     #[inline(always)]
-    pub(super) fn run<S: Simd, const N: usize>(&mut self, simd: S, system: &System, rule: &mut impl Rule<S, N>) -> Sums<S, N> {
+    pub(super) fn run<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        system: &System,
+        rule: &mut impl Rule<S, N>,
+    ) -> Sums<S, N> {
         let mut sums: View<S, N> = self.sums.view(simd);
         let mut planted: View<S, N> = self.planted.view(simd);
         let mut multipliers: View<S, N> = self.multipliers.view(simd);
@@ -164,7 +170,11 @@ pub(super) fn add_least<S: Simd, const N: usize>(state: &State, lambda: Lanes<S,
 
 /// Replaces a unit by the line that bounds it on the side that each lane needs.
 #[inline(always)]
-pub(super) fn relax<S: Simd, const N: usize>(state: &State, lambda: Lanes<S, N>, constant: &mut Lanes<S, N>) -> Option<Lanes<S, N>> {
+pub(super) fn relax<S: Simd, const N: usize>(
+    state: &State,
+    lambda: Lanes<S, N>,
+    constant: &mut Lanes<S, N>,
+) -> Option<Lanes<S, N>> {
     match state.phase {
         Phase::Passing => Some(lambda),
         Phase::Blocked => None,
@@ -211,7 +221,8 @@ impl Workspace {
             #[inline(always)]
             fn run<S: Simd, const N: usize>(self, simd: S) {
                 let Self(Workspace { sweep, coefficients, .. }, region, recorded, bounds) = self;
-                let mut rule = Substitution::<S, N> { states: &region.states, coefficients: coefficients.view(simd), recorded };
+                let mut rule =
+                    Substitution::<S, N> { states: &region.states, coefficients: coefficients.view(simd), recorded };
                 sweep.run(simd, &region.system, &mut rule).bound().write(bounds);
             }
         }

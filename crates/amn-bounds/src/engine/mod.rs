@@ -18,6 +18,7 @@
 
 mod ascent;
 mod backward;
+mod claims;
 mod kernels;
 mod lanes;
 mod probe;
@@ -28,6 +29,7 @@ mod tighten;
 
 pub use ascent::Ascent;
 pub use backward::{Seed, Workspace};
+pub use claims::{Claim, Reason};
 pub use lanes::{MAX_WIDTH, batch_width};
 pub use probe::Probe;
 pub use region::Region;

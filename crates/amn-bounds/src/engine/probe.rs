@@ -92,7 +92,8 @@ impl Job for Backward<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
         let Self(Probe { sweep, values, gradients, .. }, Region { system, .. }) = self;
-        let mut rule = ChainRule::<S, N> { kinds: &system.kinds, values: values.view(simd), gradients: gradients.view(simd) };
+        let mut rule =
+            ChainRule::<S, N> { kinds: &system.kinds, values: values.view(simd), gradients: gradients.view(simd) };
         sweep.run(simd, system, &mut rule);
     }
 }

@@ -105,6 +105,7 @@ impl Workspace {
         let variables = self.choose_survivors(region, checks);
         let place = |places: &[u32], variable: u32| places.get(variable as usize).copied().unwrap_or(DROPPED);
         let mut system = System::with_capacity(variables, old);
+        system.ancestor = Some(region.clone());
         system.checks = old.checks.iter().map(|&check| place(&self.reduction.places, check)).collect();
         let mut states = Vec::with_capacity(variables);
         for input in (0..old.inputs).filter(|&input| self.reduction.places[input] != DROPPED) {
@@ -172,7 +173,10 @@ impl Workspace {
         self.seeds.extend(rows.iter().enumerate().map(|(lane, &variable)| Seed { variable, lane, weight: 1.0 }));
         self.sweep.plant(region.variables(), stride, &self.seeds);
         self.coefficients.shape(region.variables(), stride);
-        dispatch(stride, Batch { region, sweep: &mut self.sweep, weights: &mut self.coefficients, scratch: &mut self.reduction });
+        dispatch(
+            stride,
+            Batch { region, sweep: &mut self.sweep, weights: &mut self.coefficients, scratch: &mut self.reduction },
+        );
     }
 
     /// Appends the eliminated rows, in as few panels as their zeros allow.
@@ -182,7 +186,9 @@ impl Workspace {
         readers.clear();
         readers.extend((0..columns.len()).map(|at| match dense {
             true => u32::MAX,
-            false => self.coefficients.row(at).iter().rev().fold(0, |mask, &weight| mask << 1 | u32::from(weight != 0.0)),
+            false => {
+                self.coefficients.row(at).iter().rev().fold(0, |mask, &weight| mask << 1 | u32::from(weight != 0.0))
+            }
         }));
         let read_by = |mask: u32| readers.iter().filter(|&&reader| reader & mask != 0).count();
         let mut first = 0;

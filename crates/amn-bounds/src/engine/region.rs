@@ -75,6 +75,11 @@ impl State {
 }
 
 impl Region {
+    /// This region and those that it was reduced from, whose bounds all hold in it.
+    pub fn lineage(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |region| region.system.ancestor.as_ref())
+    }
+
     /// The number of inputs, which come first.
     pub fn inputs(&self) -> usize {
         self.system.inputs

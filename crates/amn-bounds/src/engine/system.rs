@@ -57,6 +57,8 @@ pub(super) struct System {
     pub(super) panels: Vec<Panel>,
     pub(super) columns: Vec<u32>,
     pub(super) weights: Vec<f64>,
+    /// The region that this system is a reduction of.
+    pub(super) ancestor: Option<super::Region>,
 }
 
 impl System {
@@ -103,7 +105,8 @@ impl System {
                     system.push_variable(Kind::Linear, variable as u32, 0.0, 0.0);
                     continue;
                 };
-                packer.add(&mut system, unit.form.terms().iter().map(|(read, weight)| (places[*read], weight.to_f64())));
+                packer
+                    .add(&mut system, unit.form.terms().iter().map(|(read, weight)| (places[*read], weight.to_f64())));
                 let kind = match &unit.kind {
                     UnitKind::Linear => Kind::Linear,
                     UnitKind::Relu => Kind::Relu,
@@ -175,7 +178,8 @@ pub(super) fn worth_merging(rows: usize, columns: usize, row_columns: usize, mer
     /// And starting a panel about as much as this many weights.
     const PANEL_COST: usize = 16;
     rows < PANEL_ROWS
-        && merged * (rows + 1 + COLUMN_COST) <= columns * (rows + COLUMN_COST) + row_columns * (1 + COLUMN_COST) + PANEL_COST
+        && merged * (rows + 1 + COLUMN_COST)
+            <= columns * (rows + COLUMN_COST) + row_columns * (1 + COLUMN_COST) + PANEL_COST
 }
 
 /// Gathers successive rows into a panel for as long as their columns mostly agree.

@@ -7,6 +7,7 @@ use amn_core::Budget;
 
 use super::ascent::Ascent;
 use super::backward::{Seed, Workspace};
+use super::claims::{Claim, Reason};
 use super::lanes::{MAX_WIDTH, batch_width};
 use super::region::{Phase, Region, State};
 use super::system::{Kind, MAX_MAGNITUDE, System, magnitude};
@@ -43,7 +44,13 @@ pub enum Tightening {
 
 impl Workspace {
     /// Bounds a circuit over a box. `checks` are its variables that the caller will ask about.
-    pub fn bound_circuit(&mut self, circuit: &Circuit, inputs: &[Interval], checks: &[usize], effort: Effort) -> Tightening {
+    pub fn bound_circuit(
+        &mut self,
+        circuit: &Circuit,
+        inputs: &[Interval],
+        checks: &[usize],
+        effort: Effort,
+    ) -> Tightening {
         let tame = |range: Interval| range.lower > -MAX_MAGNITUDE && range.upper < MAX_MAGNITUDE;
         if inputs.iter().any(|range| range.is_empty()) {
             return Tightening::Empty;
@@ -57,14 +64,15 @@ impl Workspace {
         let every_unit = region.cost() <= SMALL_SYSTEM && region.variables() <= 2000;
         let guards = region.guards();
         for layer in 0..region.system.layers.len() {
-            let slacks = region.interval_layer(layer);
+            let slacks = self.interval_layer(&mut region, layer);
             let rows = region.system.layer(layer);
             if !rows.clone().all(|row| tame(region.range(row))) || effort.budget.is_exhausted() {
                 return Tightening::Failed;
             }
             Arc::make_mut(&mut region.system).slacks[rows].copy_from_slice(&slacks);
             // Interval arithmetic is exact on the first layer.
-            let wanted = |region: &Region, row: usize| layer > 0 && (every_unit || guards[row] || region.is_undecided(row));
+            let wanted =
+                |region: &Region, row: usize| layer > 0 && (every_unit || guards[row] || region.is_undecided(row));
             if !self.tighten_layer(&mut region, layer, effort, wanted) {
                 return Tightening::Empty;
             }
@@ -86,7 +94,13 @@ impl Workspace {
         self.influence.get(row * inputs..(row + 1) * inputs).filter(|_| inputs <= MAX_TRACKED_INPUTS)
     }
 
-    fn tighten_layer(&mut self, region: &mut Region, layer: usize, effort: Effort, wanted: impl Fn(&Region, usize) -> bool) -> bool {
+    fn tighten_layer(
+        &mut self,
+        region: &mut Region,
+        layer: usize,
+        effort: Effort,
+        wanted: impl Fn(&Region, usize) -> bool,
+    ) -> bool {
         let mut targets = std::mem::take(&mut self.targets);
         targets.clear();
         for row in region.system.layer(layer) {
@@ -102,13 +116,14 @@ impl Workspace {
         let mut feasible = true;
         if heavy || steps > 0 {
             let threads = if heavy { effort.threads } else { 1 };
-            for (row, range) in bound_in_parallel(region, &targets, Effort { steps, threads, ..effort }) {
-                feasible &= region.narrow(row, range);
+            for claim in bound_in_parallel(region, &targets, Effort { steps, threads, ..effort }, self.claims.is_some())
+            {
+                feasible &= self.claim(region, claim);
             }
         } else {
             for batch in targets.chunks(batch_width() / 2) {
                 let bounds = self.bound_rows(region, batch);
-                batch.iter().zip(ranges(&bounds)).for_each(|(&row, range)| feasible &= region.narrow(row, range));
+                batch.iter().zip(ranges(&bounds)).for_each(|(&row, range)| feasible &= self.narrow(region, row, range));
             }
         }
         self.targets = targets;
@@ -145,22 +160,32 @@ fn ranges(bounds: &[f64]) -> impl Iterator<Item = Interval> {
     bounds.chunks_exact(2).map(|sides| Interval::new(sides[0], -sides[1]))
 }
 
-fn bound_in_parallel(region: &Region, rows: &[usize], effort: Effort) -> Vec<(usize, Interval)> {
+fn bound_in_parallel(region: &Region, rows: &[usize], effort: Effort, recording: bool) -> Vec<Claim> {
     let (batches, next) = (rows.chunks(batch_width() / 2).collect::<Vec<_>>(), AtomicUsize::new(0));
     let work = || {
-        let (mut workspace, mut ascent, mut seeds, mut found) = (Workspace::default(), Ascent::default(), Vec::new(), Vec::new());
-        while let Some(batch) = batches.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| !effort.budget.is_exhausted()) {
+        let (mut workspace, mut ascent, mut seeds, mut found) =
+            (Workspace::default(), Ascent::default(), Vec::new(), Vec::new());
+        while let Some(batch) =
+            batches.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| !effort.budget.is_exhausted())
+        {
             let bounds = if effort.steps == 0 {
                 workspace.bound_rows(region, batch)
             } else {
                 seed_both_signs(batch, &mut seeds);
-                ascent.load(region, seeds.len());
+                ascent.load(region, seeds.len(), recording);
                 // Past zero a ReLU is decided, and its bound no longer matters.
                 let enough = |lane: usize| if region.kind(batch[lane / 2]) == Kind::Relu { 0.0 } else { f64::INFINITY };
                 (0..seeds.len()).for_each(|lane| ascent.aim(lane, enough(lane)));
                 ascent.climb(region, &seeds, effort.steps, 0.4)
             };
-            found.extend(batch.iter().copied().zip(ranges(&bounds)));
+            for (at, (&row, range)) in batch.iter().zip(ranges(&bounds)).enumerate() {
+                let multipliers = || Reason::Multipliers([0, 1].map(|side| ascent.multipliers(2 * at + side)));
+                found.push(Claim {
+                    row,
+                    range,
+                    reason: if recording && effort.steps > 0 { multipliers() } else { Reason::Substitution },
+                });
+            }
         }
         found
     };
@@ -189,15 +214,17 @@ impl Region {
         }
         guards
     }
+}
 
+impl Workspace {
     /// Bounds a layer of a new system by interval arithmetic, and returns its rows' slacks.
-    fn interval_layer(&mut self, layer: usize) -> Vec<f64> {
-        let system = self.system.clone();
+    fn interval_layer(&mut self, region: &mut Region, layer: usize) -> Vec<f64> {
+        let system = region.system.clone();
         let (mut slacks, mut operands) = (Vec::new(), Vec::new());
         for panel in &system.panels[system.layers[layer].clone()] {
             operands.clear();
             operands.extend(system.columns_of(panel).iter().map(|&column| {
-                let state = &self.states[column as usize];
+                let state = &region.states[column as usize];
                 let value = state.value(system.kinds[column as usize]);
                 [0.5 * (value.lower + value.upper), 0.5 * value.width(), magnitude(state.range)]
             }));
@@ -212,7 +239,8 @@ impl Region {
                 let slack = System::rounding_allowance(system.kinds.len(), 2.0 * size);
                 slacks.push(slack);
                 if size < MAX_MAGNITUDE {
-                    self.narrow(row, Interval::new(centre - radius - slack, centre + radius + slack));
+                    let range = Interval::new(centre - radius - slack, centre + radius + slack);
+                    self.claim(region, Claim { row, range, reason: Reason::Row });
                 }
             }
         }

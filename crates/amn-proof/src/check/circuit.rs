@@ -56,7 +56,8 @@ impl Form {
             terms.extend(form.terms.iter().map(|(variable, own)| (*variable, &weight * own)));
         }
         terms.sort_by_key(|term| term.0);
-        let merged = terms.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|term| &term.1).sum::<Rational>()));
+        let merged =
+            terms.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|term| &term.1).sum::<Rational>()));
         Self { terms: merged.filter(|term| !term.1.is_zero()).collect(), constant }
     }
 
@@ -101,7 +102,9 @@ impl Circuit {
                         let mut parts = Vec::new();
                         for (matrix, operand) in terms {
                             let operand = &entries[operand.index()];
-                            matrix.for_each_in_row(at, |column, weight| parts.push((matrix.weights().at(weight), &operand[column])));
+                            matrix.for_each_in_row(at, |column, weight| {
+                                parts.push((matrix.weights().at(weight), &operand[column]))
+                            });
                         }
                         Form::sum(parts, bias.at(at))
                     }
@@ -118,7 +121,9 @@ impl Circuit {
         for clause in query.formula().clauses() {
             let clause = match clause {
                 Clause::Atom(atom) => match &entries[atom.node.index()][atom.index] {
-                    form if !form.terms.is_empty() => Clause::Atom(circuit.compare(form, atom.relation, &atom.bound, decoder)?),
+                    form if !form.terms.is_empty() => {
+                        Clause::Atom(circuit.compare(form, atom.relation, &atom.bound, decoder)?)
+                    }
                     form if atom.relation.holds(&form.constant, &atom.bound) => Clause::All(Vec::new()),
                     _ => Clause::Any(Vec::new()),
                 },
@@ -153,7 +158,13 @@ impl Circuit {
     }
 
     /// `form relation bound`, as a comparison of one variable.
-    fn compare(&mut self, form: &Form, relation: Relation, bound: &Rational, decoder: &mut Decoder) -> Checked<Comparison> {
+    fn compare(
+        &mut self,
+        form: &Form,
+        relation: Relation,
+        bound: &Rational,
+        decoder: &mut Decoder,
+    ) -> Checked<Comparison> {
         let line = if form.terms.len() == 1 { form.clone() } else { self.name(form, decoder)? };
         let (variable, weight) = &line.terms[0];
         let relation = if weight.is_negative() { relation.mirrored() } else { relation };

@@ -58,7 +58,8 @@ pub(super) fn refutes(state: &State, multipliers: Vec<(usize, Rational)>, throug
     while let Some((variable, (lambda, mut mu))) = pending.pop_last() {
         let [off, on] = pieces(state, variable);
         let is_input = state.circuit.kinds[variable] == Kind::Input;
-        let only_at_zero = |range: &Range| !range.meets(Relation::Lt, &Rational::ZERO) && !range.meets(Relation::Gt, &Rational::ZERO);
+        let only_at_zero =
+            |range: &Range| !range.meets(Relation::Lt, &Rational::ZERO) && !range.meets(Relation::Gt, &Rational::ZERO);
         if is_input {
             mu = Rational::ZERO;
         } else if through && off.as_ref().is_none_or(only_at_zero) {

@@ -26,7 +26,9 @@ pub(crate) fn refute(query: &Query, decoder: &mut Decoder, budget: &Budget) -> C
     // The second sides that are still to be refuted, each with the state to go back to.
     let mut open: Vec<(usize, Fact)> = Vec::new();
     let variables = circuit.listed.len();
-    let subject = |decoder: &mut Decoder| decoder.below(2 * variables).map(|code| Subject::new(&circuit, circuit.listed[code / 2], code % 2 == 1));
+    let subject = |decoder: &mut Decoder| {
+        decoder.below(2 * variables).map(|code| Subject::new(&circuit, circuit.listed[code / 2], code % 2 == 1))
+    };
     let multipliers = |decoder: &mut Decoder| -> Checked<Vec<_>> {
         (0..decoder.below(1 << 28)?).map(|_| Ok((subject(decoder)?, decoder.float()?))).collect()
     };
@@ -63,7 +65,8 @@ pub(crate) fn refute(query: &Query, decoder: &mut Decoder, budget: &Budget) -> C
             step::EVIDENT => state.is_contradicted() || state.contradicts_formula(),
             step::OFF_GRAPH => exact::is_off_graph(&state, circuit.listed[decoder.below(variables)?]),
             step::EXACT | step::EXACT_THROUGH => {
-                let entry = |decoder: &mut Decoder| Ok((circuit.listed[decoder.below(variables)?], decoder.rational()?));
+                let entry =
+                    |decoder: &mut Decoder| Ok((circuit.listed[decoder.below(variables)?], decoder.rational()?));
                 let given = (0..decoder.below(1 << 28)?).map(|_| entry(decoder)).collect::<Checked<Vec<_>>>()?;
                 exact::refutes(&state, given, code == step::EXACT_THROUGH)
             }

@@ -86,7 +86,13 @@ impl Rounded {
     }
 
     /// Whether back-substitution puts a subject in `range`.
-    pub(super) fn implies(&mut self, state: &State, subject: Subject, range: [f64; 2], given: &[(Subject, f64)]) -> bool {
+    pub(super) fn implies(
+        &mut self,
+        state: &State,
+        subject: Subject,
+        range: [f64; 2],
+        given: &[(Subject, f64)],
+    ) -> bool {
         let known = state.hull(subject);
         (range[0] <= known[0] || range[0] <= self.least(state, Some((subject, 1.0)), given))
             && (range[1] >= known[1] || range[1] >= -self.least(state, Some((subject, -1.0)), given))
@@ -98,7 +104,8 @@ impl Rounded {
     /// the value joins the target, and its greatest value is taken off again.
     pub(super) fn least(&mut self, state: &State, target: Option<(Subject, f64)>, given: &[(Subject, f64)]) -> f64 {
         let (mut total, mut scale, mut top) = (0.0, 0.0, 0);
-        for (is_target, &(subject, number)) in target.iter().map(|t| (true, t)).chain(given.iter().map(|g| (false, g))) {
+        for (is_target, &(subject, number)) in target.iter().map(|t| (true, t)).chain(given.iter().map(|g| (false, g)))
+        {
             let variable = subject.variable;
             top = top.max(variable + 1);
             match (subject.is_form, is_target) {

@@ -55,7 +55,9 @@ impl Range {
     }
 
     pub(super) fn intersection(mut self, other: &Self) -> Self {
-        for (end, relations) in [(&other.lower, [Relation::Ge, Relation::Gt]), (&other.upper, [Relation::Le, Relation::Lt])] {
+        for (end, relations) in
+            [(&other.lower, [Relation::Ge, Relation::Gt]), (&other.upper, [Relation::Le, Relation::Lt])]
+        {
             if let Some((bound, open)) = end {
                 self = self.and(relations[usize::from(*open)], bound);
             }
@@ -120,7 +122,10 @@ impl<'a> State<'a> {
     /// Whether a comparison holds all over its variable's range, or nowhere in it.
     pub(super) fn truth(&self, Comparison(variable, relation, bound): &Comparison) -> Option<bool> {
         let range = self.range(Subject { variable: *variable, is_form: false });
-        [(true, relation.negated()), (false, *relation)].into_iter().find(|side| !range.meets(side.1, bound)).map(|side| side.0)
+        [(true, relation.negated()), (false, *relation)]
+            .into_iter()
+            .find(|side| !range.meets(side.1, bound))
+            .map(|side| side.0)
     }
 
     /// Whether a range has become empty, or a clause is both true and false.
@@ -132,7 +137,8 @@ impl<'a> State<'a> {
     pub(super) fn contradicts_formula(&self) -> bool {
         let mut truths = Vec::<Option<bool>>::new();
         for (clause, &known) in self.circuit.clauses.iter().zip(&self.truths) {
-            let join = |parts: &[usize], decisive: bool| match parts.iter().any(|&part| truths[part] == Some(decisive)) {
+            let join = |parts: &[usize], decisive: bool| match parts.iter().any(|&part| truths[part] == Some(decisive))
+            {
                 true => Some(decisive),
                 false => parts.iter().all(|&part| truths[part].is_some()).then_some(!decisive),
             };
@@ -156,19 +162,31 @@ impl<'a> State<'a> {
             match fact {
                 Fact::Bound(subject, relation, bound) => {
                     let narrowed = self.ranges[subject.place()].clone().and(relation, &bound);
-                    self.trail.push(Change::Range(subject.place(), std::mem::replace(&mut self.ranges[subject.place()], narrowed)));
+                    self.trail.push(Change::Range(
+                        subject.place(),
+                        std::mem::replace(&mut self.ranges[subject.place()], narrowed),
+                    ));
                     let above = [bound.to_f64_down(), f64::INFINITY];
-                    self.narrow(subject, if relation.is_upper() { [f64::NEG_INFINITY, bound.to_f64_up()] } else { above });
+                    self.narrow(
+                        subject,
+                        if relation.is_upper() { [f64::NEG_INFINITY, bound.to_f64_up()] } else { above },
+                    );
                     self.contradict_if(self.range(subject).is_empty());
                 }
-                Fact::Clause(clause, holds) if self.truths[clause].is_some() => self.contradict_if(self.truths[clause] != Some(holds)),
+                Fact::Clause(clause, holds) if self.truths[clause].is_some() => {
+                    self.contradict_if(self.truths[clause] != Some(holds))
+                }
                 Fact::Clause(clause, holds) => {
                     self.truths[clause] = Some(holds);
                     self.trail.push(Change::Truth(clause));
                     match (&self.circuit.clauses[clause], holds) {
                         (Clause::Atom(Comparison(variable, relation, bound)), _) => {
                             let relation = if holds { *relation } else { relation.negated() };
-                            pending.push(Fact::Bound(Subject { variable: *variable, is_form: false }, relation, bound.clone()));
+                            pending.push(Fact::Bound(
+                                Subject { variable: *variable, is_form: false },
+                                relation,
+                                bound.clone(),
+                            ));
                         }
                         (Clause::All(parts), true) | (Clause::Any(parts), false) => {
                             pending.extend(parts.iter().map(|&part| Fact::Clause(part, holds)));
