@@ -19,7 +19,8 @@ const SAMPLES: usize = 300;
 const BOX_SHARE: f64 = 0.7;
 
 fn main() -> Result<()> {
-    let numbers = std::env::args().skip(1).map(|argument| argument.parse()).collect::<std::result::Result<Vec<u64>, _>>()?;
+    let numbers =
+        std::env::args().skip(1).map(|argument| argument.parse()).collect::<std::result::Result<Vec<u64>, _>>()?;
     let (seconds, seeds) = (numbers.first().copied().unwrap_or(60), numbers.get(1).copied().unwrap_or(3));
     let sizes = numbers.get(2..).filter(|sizes| !sizes.is_empty()).unwrap_or(&[2, 4, 6, 8, 12]);
     println!("| states | controller | seed | box | saturating | seconds | rounds | result |");
@@ -64,7 +65,8 @@ fn random_loop(states: usize, neural: bool, random: &mut Rng) -> Result<(System,
 
 /// The radius of the box, and the share of runs from it that saturate an input.
 fn testing_box(system: &System, command: &Network, random: &mut Rng) -> Result<(f64, f64)> {
-    let mut entry = |row: usize| if row % 2 == 0 { 2.0 * random.f64() - 1.0 } else { f64::from(random.bool()) * 2.0 - 1.0 };
+    let mut entry =
+        |row: usize| if row % 2 == 0 { 2.0 * random.f64() - 1.0 } else { f64::from(random.bool()) * 2.0 - 1.0 };
     let unit = Array2::from_shape_fn((SAMPLES, system.states()), |(row, _)| entry(row));
     let simulate = |radius: f64| -> Result<(bool, f64)> {
         let (mut states, mut saturated) = (&unit * radius, Array1::from_elem(SAMPLES, false));

@@ -71,7 +71,8 @@ fn spot_check(claim: &Stability, system: &System, certificate: &Certificate, rad
     let (mut random, mut inside) = (fastrand::Rng::with_seed(7), 0);
     for _ in 0..40 {
         let scale = radius * 0.5_f64.powi(random.i32(-8..8).max(0));
-        let near = |centre| centre + Rational::from_f64(scale * f64::from(random.i32(1..=512) * 2 - 513) / 512.0).unwrap();
+        let near =
+            |centre| centre + Rational::from_f64(scale * f64::from(random.i32(1..=512) * 2 - 513) / 512.0).unwrap();
         let state = Vec::from_iter(certificate.equilibrium().iter().map(near));
         if region.contains_point(&state).unwrap() {
             let next = system.network().evaluate_exact(&state).unwrap();

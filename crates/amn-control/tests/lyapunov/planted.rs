@@ -25,13 +25,16 @@ fn planted(orbit: &[Vec<Rational>], width: &Rational) -> System {
 fn planted_fixed_points_and_cycles_are_refuted_at_every_scale() {
     for (distance, width) in [("1/3", "1e-12"), ("1/3", "0"), ("1e-9", "1e-11"), ("1e-40", "0"), ("1e-400", "1e-402")] {
         let (distance, width) = (number(distance), number(width));
-        let orbit = [[1, 2], [-2, 1], [1, -1]].map(|state| Vec::from(state.map(|entry| Rational::from(entry) * &distance)));
+        let orbit =
+            [[1, 2], [-2, 1], [1, -1]].map(|state| Vec::from(state.map(|entry| Rational::from(entry) * &distance)));
         for period in 1..=3 {
             let claim = Stability::new(&planted(&orbit[..period], &width));
             for claim in [claim.clone(), claim.clone().covers(cube(2, 1.0))] {
                 match prove(&claim).conclusion() {
                     Conclusion::Refuted(refutation) => assert!(refutation.trajectory().contains(&orbit[0])),
-                    other => assert!(period == 3 && matches!(other, Conclusion::Unknown(_)), "{distance} {period}: {other}"),
+                    other => {
+                        assert!(period == 3 && matches!(other, Conclusion::Unknown(_)), "{distance} {period}: {other}")
+                    }
                 }
             }
             assert!(prove(&claim.candidate(function(2, Expr::norm1))).certificate().is_none());

@@ -76,7 +76,7 @@ fn a_region_stays_in_a_domain_with_a_hole() {
     let certificate = proved(&claim);
     let region = claim.region(&certificate).unwrap();
     let holds = |state: [i32; 2]| region.contains_point(&state.map(Rational::from)).unwrap();
-    assert!(!holds([3, 0]) && !holds([3, 3]) && holds([6, 0]) && holds([-7, 7]));
+    assert!(!holds([3, 0]) && !holds([3, 3]) && holds([6, 0]) && holds([7, 7]));
     assert!(spot_check(&claim, &spiral, &certificate, 8.0) > 20);
 
     let leaving = refuted(&claim.covers(Set::between([2.5, 2.5], [3.5, 3.5]).unwrap()));
@@ -104,8 +104,10 @@ fn a_switched_system_with_no_convex_function_is_proved() {
 fn seeded_network_loops_are_proved_from_where_they_saturate() {
     let mut random = fastrand::Rng::with_seed(5);
     for (states, bias) in [(3, 1.0), (4, 1.0), (3, 0.0)] {
-        let mut uniform = |shape, size: f64| Array2::from_shape_simple_fn(shape, || size * f64::from(random.i8(..)) / 128.0);
-        let (a, first, second) = (uniform((states, states), 0.5), uniform((4, states), 1.0), uniform((states, 4), 0.125));
+        let mut uniform =
+            |shape, size: f64| Array2::from_shape_simple_fn(shape, || size * f64::from(random.i8(..)) / 128.0);
+        let (a, first, second) =
+            (uniform((states, states), 0.5), uniform((4, states), 1.0), uniform((states, 4), 0.125));
         let bias = uniform((4, 1), bias).column(0).to_owned();
         let system = system(states, |x| &a * x + (&second * (&first * x + &bias).relu()).clamp(-0.25, 0.25));
         let claim = Stability::new(&system).covers(cube(states, 4.0));

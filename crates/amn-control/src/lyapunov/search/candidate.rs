@@ -1,6 +1,6 @@
 //! The check of a given function: a search for the constants of its certificate, or for a condition that it breaks.
 
-use amn_core::{Budget, Condition, Expr, Network, Outcome, Query, Rational, Relation, Solver};
+use amn_core::{Budget, Condition, Expr, Network, Optimum, Outcome, Query, Rational, Relation, Solver};
 use fastrand::Rng;
 
 use super::basis::{length, scaled};
@@ -68,9 +68,8 @@ struct Tuner<'a> {
     constants: Given,
     /// The share of `V` that is lost in a step, or in a unit of time.
     loss: Rational,
-    /// The greatest value seen on the set to cover, with its state, and the least from which the domain is left.
-    covered: Option<(Rational, Vec<Rational>)>,
-    leaving: Option<Rational>,
+    /// The greatest value on the set to cover, with its state, once the level has to be raised to it.
+    highest: Option<(Rational, Vec<Rational>)>,
     failures: Vec<Requirement>,
 }
 
@@ -83,7 +82,7 @@ impl<'a> Tuner<'a> {
         };
         let constants = Given { lower: Rational::ONE, upper: Rational::ONE, clearance: Rational::ONE, level: None };
         let (loss, failures) = (exact(0.5), Vec::new());
-        Ok(Self { claim, solver, budget, function, circuits, constants, loss, covered: None, leaving: None, failures })
+        Ok(Self { claim, solver, budget, function, circuits, constants, loss, highest: None, failures })
     }
 
     fn certificate(&self) -> Certificate {
@@ -125,9 +124,7 @@ impl<'a> Tuner<'a> {
         self.constants.upper = usable(steepest * 64.0);
         self.constants.clearance = usable(extent / 1e6);
         self.loss = claim.rate.as_ref().map_or_else(|| usable(0.8 * slowest.0), |rate| self.rate_of(rate));
-        self.leaving = Rational::from_f64(leaving).filter(Rational::is_positive);
-        self.choose_level(0);
-        Ok(())
+        Rational::from_f64(leaving).filter(Rational::is_positive).map_or(Ok(()), |leaving| self.back_off(&leaving, 0))
     }
 
     fn learn(&mut self, Failure { condition, state }: &Failure) -> Step<()> {
@@ -167,54 +164,60 @@ impl<'a> Tuner<'a> {
             }
             Requirement::Domain if exhausted => return give_up("the domain holds no neighbourhood of the equilibrium"),
             Requirement::Domain => self.constants.clearance = weaker(&self.constants.clearance, Some(distance)),
-            Requirement::Invariance | Requirement::Covers if retries >= 4 * RETRIES => {
+            Requirement::Invariance | Requirement::Covers if retries >= 3 * RETRIES => {
                 return give_up("no sublevel set was found that is invariant and large enough");
             }
-            Requirement::Invariance | Requirement::Covers => self.learn_level(*condition, state, value, retries)?,
+            Requirement::Invariance => self.back_off(&value, retries)?,
+            Requirement::Covers => self.cover(state)?,
             _ => return give_up("in continuous time V must be continuous, but it jumps"),
         }
         Ok(())
     }
 
-    fn learn_level(&mut self, condition: Requirement, state: &[Rational], value: Rational, retries: usize) -> Step<()> {
-        if condition == Requirement::Covers {
-            if !self.in_domain(state) {
-                return Err(
-                    Refutation::new(condition, state, "this state must be covered, but is outside the domain").into()
-                );
+    /// Makes the level the greatest value of `V` on the set to cover: no lower one will do, and none is safer.
+    fn cover(&mut self, state: &[Rational]) -> Step<()> {
+        if !self.in_domain(state) {
+            let why = "this state must be covered, but is outside the domain";
+            return Err(Refutation::new(Requirement::Covers, state, why).into());
+        }
+        let x = Expr::variable("x", state.len());
+        let query = Query::builder().variables([&x]).require(self.claim.must_converge(&x));
+        let query = query.maximize(self.function.call(&x)).build()?;
+        match query.optimize(self.solver, self.budget)? {
+            Optimum::Optimal(highest) => {
+                self.constants.level = Some(highest.bound);
+                self.highest = Some((highest.value, highest.witness.point().to_vec()));
             }
-            // The sampled level of leaving may be too low, as only the solver's is exact.
-            self.leaving = self.leaving.take().filter(|_| self.failures.contains(&Requirement::Invariance));
-            self.covered = Some((value, state.to_vec()));
-        } else if value.is_zero() {
-            self.constants.clearance /= Rational::from(16);
-        } else {
-            self.leaving = Some(value);
+            _ => self.constants.level = None,
         }
-        if let (Some((needed, state)), Some(leaving)) = (&self.covered, &self.leaving)
-            && needed >= leaving
-        {
-            let [needed, leaving] = [needed, leaving].map(|value| show_number(value.to_f64()));
-            let why = format!("V is {needed} there, but a run leaves the domain from where V is {leaving}");
-            return Err(match self.claim.continuous {
-                true => {
-                    Stop::unknown(format!("the sublevel set through {} meets the domain's edge", show_exact(state)))
-                }
-                false => Refutation::new(Requirement::Covers, state, why).into(),
-            });
-        }
-        self.choose_level(retries);
         Ok(())
     }
 
-    /// A level between those that must and must not be inside, which backs off further after each failure.
-    fn choose_level(&mut self, retries: usize) {
-        let floor = self.covered.as_ref().map_or(Rational::ZERO, |(value, _)| value.clone());
-        self.constants.level = self.leaving.as_ref().map(|ceiling| {
-            let share = (2_f64.powi(retries as i32) / 64.0).min(if floor.is_zero() { 0.45 } else { 0.3 });
-            let back = (ceiling - &floor) * exact(share);
-            (ceiling - &back - &back).simplest_between(&(ceiling - &back))
-        });
+    /// Lowers the level below `leaving`, a value of `V` from which a run leaves the domain.
+    fn back_off(&mut self, leaving: &Rational, retries: usize) -> Step<()> {
+        match &self.highest {
+            _ if leaving.is_zero() => self.constants.clearance /= Rational::from(16),
+            None => {
+                let back = leaving * exact((2_f64.powi(retries as i32) / 64.0).min(0.45));
+                self.constants.level = Some((leaving - &back - &back).simplest_between(&(leaving - &back)));
+            }
+            Some((needed, _)) if self.claim.continuous && retries < RETRIES && leaving <= needed => {
+                self.constants.clearance /= Rational::from(256);
+            }
+            Some((needed, _)) if needed < leaving => self.constants.level = Some(needed.clone()),
+            Some((_, state)) if self.claim.continuous => {
+                return Err(Stop::unknown(format!(
+                    "the level set through {} meets the domain's edge",
+                    show_exact(state)
+                )));
+            }
+            Some((needed, state)) => {
+                let [needed, leaving] = [needed, leaving].map(|value| show_number(value.to_f64()));
+                let why = format!("V is {needed} there, but a run leaves the domain from where V is {leaving}");
+                return Err(Refutation::new(Requirement::Covers, state, why).into());
+            }
+        }
+        Ok(())
     }
 
     /// Refutes the candidate if it is not positive at `state`, or does not fall fast enough there.
