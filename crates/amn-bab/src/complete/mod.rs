@@ -20,6 +20,8 @@ mod selection;
 mod tighten;
 mod worker;
 
+use std::time::Duration;
+
 use amn_bounds::Interval;
 use amn_core::{Budget, Rational};
 
@@ -34,6 +36,8 @@ use self::worker::{Step, Worker};
 
 /// The work after which a search is worth more threads.
 const SOLO_WORK: u64 = 3_000_000;
+/// How many times its work limit a run may take by the clock, as long as it makes progress.
+const PATIENCE: u64 = 2;
 
 /// Where to search: a range for each variable, and for the form of each unit in order.
 ///
@@ -68,6 +72,8 @@ pub(crate) struct Search<'a> {
     model: &'a Model<'a>,
     shared: Shared,
     workers: Vec<Worker<'a>>,
+    /// How many times its work limit the next run may take by the clock.
+    patience: u64,
 }
 
 impl<'a> Search<'a> {
@@ -98,13 +104,17 @@ impl<'a> Search<'a> {
             worker.stack.push(Node { domain: root.clone(), decision: None, bound, fenced: 0, rank: 0.0 });
         }
         let shared = Shared { root, minimises, pool: Pool::default(), record: Record::default() };
-        Self { model, shared, workers: vec![worker] }
+        Self { model, shared, workers: vec![worker], patience: PATIENCE }
     }
 
     /// Searches until it has an answer, or each thread has done about `work_limit` more units of
-    /// work. A unit is roughly a nanosecond; a node that has been begun is finished.
+    /// work. A unit is roughly a nanosecond. A node that overruns the limit is broken off, and gets
+    /// twice the time in the next run.
     pub(crate) fn run(&mut self, budget: &Budget, work_limit: u64) -> Progress {
-        let solo = SOLO_WORK.saturating_sub(self.work());
+        // A minimisation is not sliced against other searches, and would lose its half-made points.
+        let overrun = Duration::from_nanos(work_limit.saturating_mul(self.patience));
+        let budget = &if self.shared.minimises { budget.clone() } else { budget.clone().with_timeout(overrun) };
+        let (solo, settled) = (SOLO_WORK.saturating_sub(self.work()), self.nodes());
         if solo > 0 {
             self.run_on(1, budget, work_limit.min(solo));
         }
@@ -112,6 +122,7 @@ impl<'a> Search<'a> {
             self.run_on(budget.threads(), budget, work_limit - solo);
         }
         if !self.is_finished() {
+            self.patience = if self.nodes() > settled { PATIENCE } else { self.patience.saturating_mul(2) };
             return Progress::Paused;
         }
         self.shared.record.best().map_or(Progress::Unsat, |best| Progress::Sat(best.inputs))
@@ -179,7 +190,7 @@ impl<'a> Search<'a> {
         self.workers.iter().map(|worker| worker.exact_work).sum()
     }
 
-    /// How many nodes have been visited.
+    /// How many nodes have been closed or split.
     pub(crate) fn nodes(&self) -> u64 {
         self.workers.iter().map(|worker| worker.nodes).sum()
     }
@@ -223,7 +234,9 @@ fn explore(worker: &mut Worker, shared: &Shared, budget: &Budget, work_limit: u6
     let limit = worker.work.saturating_add(work_limit);
     while worker.work < limit && !(pool.is_stopped() || record.is_final() || budget.is_exhausted()) {
         let Some(mut node) = worker.stack.pop().or_else(|| pool.take()) else { return };
-        match worker.visit(&mut node, shared, budget) {
+        let step = worker.visit(&mut node, shared, budget);
+        worker.nodes += u64::from(!matches!(step, Step::Revisit));
+        match step {
             Step::Close => {}
             Step::Revisit => worker.stack.push(node),
             Step::Split(decision) => {

@@ -119,6 +119,10 @@ pub(super) fn next_fence(
         if status == Status::Optimal && at.is_finite() {
             return Some(Decision::Bisect { variable, at, above });
         }
+        if status == Status::Interrupted {
+            node.fenced -= 1;
+            break;
+        }
         node.fenced = usize::MAX;
     }
     None

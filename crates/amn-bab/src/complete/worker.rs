@@ -46,7 +46,9 @@ pub(super) struct Worker<'a> {
     pub(super) work: u64,
     /// Operations spent on relaxations that floats could not decide.
     pub(super) exact_work: u64,
+    /// How many nodes it has closed or split.
     pub(super) nodes: u64,
+    visits: u64,
     rebuild_after: u64,
 }
 
@@ -60,12 +62,13 @@ impl<'a> Worker<'a> {
             work: 0,
             exact_work: 0,
             nodes: 0,
+            visits: 0,
             rebuild_after: 0,
         }
     }
 
     pub(super) fn visit(&mut self, node: &mut Node, shared: &Shared, budget: &Budget) -> Step {
-        self.nodes += 1;
+        self.visits += 1;
         self.work += 500 + node.domain.bytes() as u64 / 8;
         let cutoff = shared.record.cutoff();
         let ceiling = cutoff.as_ref().map_or(f64::INFINITY, Rational::to_f64_up);
@@ -136,6 +139,9 @@ impl<'a> Worker<'a> {
             if let Some(fence) = tighten::next_fence(model, node, relaxation, visit.budget) {
                 return Ok(Step::Split(fence));
             }
+            if visit.budget.is_exhausted() {
+                return Ok(Step::Revisit);
+            }
             let splits_unit =
                 matches!(decision, Decision::Phase { variable, .. } if !model.selection.selects[variable]);
             if !(splits_unit
@@ -155,7 +161,7 @@ impl<'a> Worker<'a> {
         let worth = objective.map_or(f64::INFINITY, |v| visit.ceiling - STRICT_SHIFT * probe.relaxation.sizes[v]);
         let promising = probe.feasible_values().is_some_and(|values| objective.is_none_or(|v| values[v] < worth));
         // Now and then, try the piece of a point that is not feasible itself.
-        if !promising && !(*minimises && self.nodes.is_power_of_two()) {
+        if !promising && !(*minimises && self.visits.is_power_of_two()) {
             return false;
         }
         let rounded = if *minimises { None } else { piece::round(model, root, probe.inputs()) };
@@ -179,6 +185,8 @@ impl<'a> Worker<'a> {
         self.exact_work += relaxation.work - before;
         if confirmed {
             return Step::Close;
+        } else if visit.budget.is_exhausted() {
+            return Step::Revisit;
         }
         // A relaxation too thin for floats to see is better split than pivoted through.
         let pressed = relaxation.pressures().into_iter().zip(&relaxation.reduction.columns).skip(self.model.inputs);

@@ -38,3 +38,8 @@ pub(super) fn parts(value: &Rational) -> (IBig, IBig) {
 pub(super) fn fraction(numerator: IBig, denominator: IBig) -> Rational {
     Rational::from_parts(numerator, denominator.unsigned_abs())
 }
+
+/// The length of an integer, as a stand-in for its logarithm.
+pub(super) fn bits(value: &IBig) -> i64 {
+    value.bit_len() as i64
+}

@@ -9,7 +9,7 @@ use dashu_int::ops::Abs;
 
 use super::Range;
 use super::echelon::{Echelon, Terms};
-use super::integers::{common_multiple, fraction, parts};
+use super::integers::{bits, common_multiple, fraction, parts};
 use crate::Side;
 
 /// `scale` times the caller's constraint.
@@ -46,6 +46,11 @@ impl Line {
             Some(Limit { numerator: numerator * &scale, denominator, shift })
         };
         Self { lower: limit(&range.0), upper: limit(&range.1), terms, scale }
+    }
+
+    /// The length of the largest coefficient.
+    pub(super) fn bits(&self) -> i64 {
+        self.terms.iter().map(|term| bits(&term.1)).max().unwrap_or(0)
     }
 
     pub(super) fn limit(&self, side: Side) -> Option<&Limit> {

@@ -12,7 +12,7 @@ use dashu_int::ops::{Abs, BitTest};
 
 use super::Solution;
 use super::echelon::{Echelon, Fractions, Terms, dot};
-use super::integers::{common_multiple, fraction};
+use super::integers::{bits, common_multiple, fraction};
 use super::line::{Line, side_of, transposed};
 use crate::{Constraint, Side};
 
@@ -43,11 +43,13 @@ pub(super) struct Pivoting<'a> {
     columns: usize,
     budget: &'a Budget,
     held: Vec<Held>,
+    /// How many more dual pivots may depart from Bland's rule.
+    greedy_pivots: usize,
 }
 
 impl<'a> Pivoting<'a> {
     pub(super) fn new(lines: &'a [Line], costs: &'a Line, columns: usize, budget: &'a Budget) -> Self {
-        Self { lines, costs, columns, budget, held: Vec::new() }
+        Self { lines, costs, columns, budget, held: Vec::new(), greedy_pivots: 20 + 2 * columns }
     }
 
     /// Here and below, `None` means that the budget ran out.
@@ -62,11 +64,12 @@ impl<'a> Pivoting<'a> {
             .filter(|&(index, side)| side.and_then(|side| self.lines[index].limit(side)).is_some())
             .collect();
         let mut vertex = self.locate()?;
-        while let Some((index, side)) = self.first_violated(&vertex) {
+        while let Some((index, side)) = self.violated(&vertex) {
             let [rates, duals] = self.express([&self.lines[index], self.costs])?;
             let Some(slot) = self.slot_to_release(&rates, &duals, side) else {
                 return Some(self.infeasible(index, side, &rates));
             };
+            self.greedy_pivots = self.greedy_pivots.saturating_sub(1);
             self.held[slot] = (index, Some(side));
             vertex = self.locate()?;
         }
@@ -160,9 +163,16 @@ impl<'a> Pivoting<'a> {
             .filter_map(move |(index, side)| Some((index, side, self.room(index, side, vertex)?)))
     }
 
-    fn first_violated(&self, vertex: &Vertex) -> Option<(usize, Side)> {
+    /// The bound that is missed by the most, roughly; under Bland's rule, the first that is missed.
+    fn violated(&self, vertex: &Vertex) -> Option<(usize, Side)> {
         let negative = |room: &Room| (&room.base, &room.drift) < (&IBig::ZERO, &IBig::ZERO);
-        self.rooms(vertex).find(|entry| negative(&entry.2)).map(|entry| (entry.0, entry.1))
+        let mut violated = self.rooms(vertex).filter(|entry| negative(&entry.2));
+        let depth = |(index, _, room): &(usize, Side, Room)| {
+            let bits = if room.base.is_zero() { bits(&room.drift) } else { bits(&room.base) - bits(&room.denominator) };
+            (!room.base.is_zero(), bits - self.lines[*index].bits())
+        };
+        if self.greedy_pivots > 0 { violated.max_by_key(depth) } else { violated.next() }
+            .map(|entry| (entry.0, entry.1))
     }
 
     /// Whether the line in `slot` may move by the sign of `direction`.
@@ -182,11 +192,14 @@ impl<'a> Pivoting<'a> {
     /// feasible basis so; from any other, the costs are ignored.
     fn slot_to_release(&self, rates: &Fractions, duals: &Fractions, side: Side) -> Option<usize> {
         let priced = self.improving_slot(duals).is_none();
+        // The largest pivot moves the vertex least, so the float solver's work is kept.
+        let size = |slot: usize| bits(&rates.numerators[slot]) + self.lines[self.held[slot].0].bits();
         let price = |a: usize, b: usize| (&duals.numerators[a] * &rates.numerators[b]).abs();
         (0..self.columns).filter(|&slot| self.can_move(slot, &(&rates.numerators[slot] * inward(side)))).min_by(
             |&a, &b| {
                 let ratio = if priced { price(a, b).cmp(&price(b, a)) } else { Ordering::Equal };
-                ratio.then(self.held[a].0.cmp(&self.held[b].0))
+                let size = if self.greedy_pivots > 0 { size(b).cmp(&size(a)) } else { Ordering::Equal };
+                ratio.then(size).then(self.held[a].0.cmp(&self.held[b].0))
             },
         )
     }
