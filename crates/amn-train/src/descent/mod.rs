@@ -57,7 +57,7 @@ pub struct Descent {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EnableWeights {
-    /// Each such jump is a logistic blend of its branches, at first as wide as the data. It narrows
+    /// Each such jump is a logistic blend of its branches. It narrows
     /// steadily, and is the hard multiplexer in the last quarter of a run.
     #[default]
     Trained,

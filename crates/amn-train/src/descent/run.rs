@@ -15,9 +15,8 @@ use crate::{Dataset, Error, Model, Result, constant};
 
 /// The samples on which starts and units are measured.
 const CALIBRATION: usize = 512;
-/// The share of a run in which guards are smooth, and the temperatures at its two ends.
+/// The share of a run in which guards are smooth.
 const SMOOTH_SHARE: f64 = 0.75;
-const TEMPERATURES: [f64; 2] = [0.5, 0.002];
 /// The work, in multiplications, up to which further starts are tried; and the most that are.
 const RESTART_WORK: f64 = 1e9;
 const MOST_RUNS: usize = 12;
@@ -147,7 +146,7 @@ impl<'a> Trainer<'a> {
             let mut loss = 0.0;
             for (batch, rows) in self.order.chunks(self.batch_size).enumerate() {
                 let time = (epoch as f64 + (batch as f64 + 0.5) / batches as f64) / self.epochs as f64;
-                let temperature = if smooths { temperature(time) } else { 0.0 };
+                let temperature = if smooths { temperature(start, time) } else { 0.0 };
                 if temperature == 0.0 && self.pass.temperature > 0.0 {
                     // Momentum would carry the edges on, with no gradient left to bring them back.
                     stepper = new_stepper();
@@ -226,7 +225,8 @@ fn learning_rate(options: &Descent, time: f64) -> f64 {
     }
 }
 
-fn temperature(time: f64) -> f64 {
-    let [first, last] = TEMPERATURES;
+/// Given edges may have far to go. Edges that were spread over the data would run together under so wide a blend.
+fn temperature(start: Start, time: f64) -> f64 {
+    let (first, last): (f64, f64) = (if start == Start::Given { 0.5 } else { 0.05 }, 0.002);
     if time < SMOOTH_SHARE { first * (last / first).powf(time / SMOOTH_SHARE) } else { 0.0 }
 }
