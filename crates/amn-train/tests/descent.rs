@@ -70,6 +70,17 @@ fn trained_enable_weights_find_an_edge_that_the_start_misses() {
 }
 
 #[test]
+fn a_triplexers_fit_survives_the_hardening_of_its_guards() {
+    let data = curve([-2.0, 2.0], 21, f64::cos);
+    for seed in 0..8 {
+        let random = options(|options| (options.start, options.seed) = (Start::Random, seed));
+        let report = random.fit(&mut model(|x| x.triplexer(&[[0.0; 6]; 4])), &data).unwrap();
+        // Two pieces alone reach 0.0064.
+        assert!(report.final_loss() < 0.01, "seed {seed}: {}", report.final_loss());
+    }
+}
+
+#[test]
 fn spreading_puts_the_edges_apart_among_the_data() {
     let mut model = model(|x| &Array2::ones((1, 8)) * Expr::mux(0, 1, &Array2::ones((8, 1)) * x));
     let spread = options(|options| (options.start, options.enable_weights) = (Start::Spread, EnableWeights::Stuck));

@@ -9,6 +9,10 @@ use super::kernels::{Map, view};
 use super::loss::logistic;
 use crate::{Dataset, Loss, Model};
 
+/// A smoothed guard is shaken by up to this many widths. Else training would put an edge on a sample,
+/// and fit it with a blend that the hard multiplexer cannot give.
+const JITTER: f64 = 4.0;
+
 /// The values and slopes of every node on a batch, in buffers that are used again.
 pub(super) struct Pass<'a> {
     pub(super) model: &'a Model,
@@ -138,19 +142,21 @@ impl<'a> Pass<'a> {
                 }
             }
             (_, node @ (Node::Mux { then, otherwise, .. } | Node::ConeMux { then, otherwise, .. })) => {
-                let (guards, smooth) = (self.guards(node), self.is_smoothed(id));
+                let mut jitter = self.is_smoothed(id).then(|| self.random.fork());
+                let guards = self.guards(node);
                 let (low, high) = (&self.values[then.index()], &self.values[otherwise.index()]);
                 for (row, value) in value.chunks_exact_mut(batch).enumerate() {
                     let (first, guard) = (row * batch, row * batch % guards.len());
                     let entries = value.iter_mut().zip(&low[first..]).zip(&high[first..]).zip(&guards[guard..]);
-                    if !smooth {
+                    let Some(random) = &mut jitter else {
                         entries.for_each(|(((value, &x), &y), &z)| *value = if z <= 0.0 { x } else { y });
                         continue;
-                    }
+                    };
                     let width = self.temperature * self.widths[id.index()][guard / batch];
                     for (((value, x), y), z) in entries {
+                        let z = z / width + JITTER * (2.0 * random.f64() - 1.0);
                         // Beyond 40 widths the logistic is 0 or 1 to within rounding.
-                        let share = if z.abs() < 40.0 * width { logistic(z / width) } else { f64::from(*z > 0.0) };
+                        let share = if z.abs() < 40.0 { logistic(z) } else { f64::from(z > 0.0) };
                         *value = x + share * (y - x);
                         factors.push(share);
                     }
