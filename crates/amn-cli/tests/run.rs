@@ -1,0 +1,149 @@
+//! `amn run` as a user or a script sees it.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+struct Finished {
+    status: i32,
+    stdout: String,
+    stderr: String,
+}
+
+fn run_file(file: &Path, options: &[&str]) -> Finished {
+    let output = Command::new(env!("CARGO_BIN_EXE_amn")).arg("run").arg(file).args(options).output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    Finished { status: output.status.code().unwrap(), stdout, stderr }
+}
+
+fn run(text: &str, options: &[&str]) -> Finished {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("model.amn");
+    std::fs::write(&file, text).unwrap();
+    run_file(&file, options)
+}
+
+fn tasks(finished: &Finished) -> Vec<Value> {
+    let report: Value = serde_json::from_str(&finished.stdout).unwrap_or_else(|_| panic!("{}", finished.stderr));
+    assert_eq!(report["format"], 1);
+    report["tasks"].as_array().unwrap().clone()
+}
+
+const MODEL: &str = "
+minimize least { var u[2]; require 15*u[0] >= 2 and u[1] == -1; objective norm1(u) }
+prove vacuous { var x; require x < x; assert false }
+prove drifts {
+  var start
+  require start == 1/4
+  let x = start
+  for t in 0..3 {
+    x = 2*x
+    assert x < 1
+  }
+}
+maximize endless { var x; objective relu(x) }
+find nothing { var x; require abs(x) < 0 }
+fn step(x, w) = x + w
+fn push(w) = w == 1
+fn origin(x) = x == 0
+fn near(x) = x < 2
+reach leaves { system = step; disturbance = push; init = origin; always = near; steps = 5 }
+";
+
+#[test]
+fn the_json_report_holds_exact_witnesses() {
+    let finished = run(MODEL, &["--json"]);
+    let [least, vacuous, drifts, endless, nothing, leaves] = &tasks(&finished)[..] else { panic!("six tasks") };
+    assert_eq!(
+        (&least["kind"], &least["verdict"], &least["evidence"]),
+        (&json!("minimize"), &json!("optimal"), &json!("exact"))
+    );
+    assert_eq!(least["exact_witness"], json!({"u": ["2/15", "-1"]}));
+    assert_eq!(least["value"], json!(17.0 / 15.0));
+    assert!((0.0..=2e-6).contains(&(17.0 / 15.0 - least["bound"].as_f64().unwrap())));
+    assert!(vacuous["verdict"] == "proved" && vacuous["warnings"][0].as_str().unwrap().contains("vacuous"));
+    assert_eq!(drifts["failed_assertion"], json!({"line": 10, "text": "x < 1", "values": {"t": [1.0], "x": [1.0]}}));
+    assert_eq!((&endless["verdict"], &nothing["verdict"]), (&json!("unbounded"), &json!("infeasible")));
+    assert_eq!(leaves["exact_witness"], json!({"x": ["0"], "w": ["1", "1"]}));
+    assert_eq!(leaves["trajectory"], json!([[0.0], [1.0], [2.0]]));
+    assert_eq!(finished.status, 1);
+}
+
+#[test]
+fn the_plain_report_names_the_failure() {
+    let finished = run(MODEL, &["--task", "drifts", "--task", "vacuous"]);
+    let without_times = Vec::from_iter(finished.stdout.lines().map(|line| line.split(" (").next().unwrap())).join("\n");
+    let expected = "\
+vacuous: proved
+drifts: refuted
+  line 10 fails: assert x < 1
+  counterexample:
+    start = 0.25
+  at line 10:
+    t = 1
+    x = 1
+  at the end of the task:
+    x = 2
+
+2 tasks: 1 proved, 1 refuted";
+    assert_eq!(without_times, expected);
+    assert_eq!(finished.stderr, "warning: vacuous: the claim is vacuous: no point meets the requirements\n");
+}
+
+#[test]
+fn the_status_tells_the_verdicts_apart() {
+    for (task, status) in [("least", 0), ("vacuous", 0), ("drifts", 1), ("endless", 1), ("nothing", 1), ("laest", 2)] {
+        assert_eq!(run(MODEL, &["--task", task]).status, status, "{task}");
+    }
+    let late = run(MODEL, &["--task", "least", "--timeout", "0", "--json"]);
+    assert_eq!((late.status, &tasks(&late)[0]["verdict"]), (3, &json!("timed-out")));
+}
+
+#[test]
+fn a_query_that_the_solver_cannot_take_is_unknown() {
+    let text = "find cone { var x[2]; require norm2(x) <= 1 and x > 0.8 }\nfind next { }";
+    let finished = run(text, &["--json"]);
+    let [cone, next] = &tasks(&finished)[..] else { panic!("two tasks") };
+    assert!(cone["verdict"] == "unknown" && cone["reason"].as_str().unwrap().contains("z3"), "{cone}");
+    assert_eq!((finished.status, &next["verdict"]), (3, &json!("found")));
+}
+
+#[test]
+fn a_mistake_in_any_task_shows_before_the_first_is_solved() {
+    let finished = run("find fine { }\nfind faulty { var x; require x*x > 1 }", &[]);
+    assert_eq!((finished.status, finished.stdout.as_str()), (2, ""));
+    assert!(finished.stderr.contains("model.amn:2:30: a product of two variables"), "{}", finished.stderr);
+    assert_eq!(run("let a = 1", &[]).status, 2);
+}
+
+#[test]
+fn figures_are_named_after_their_tasks() {
+    let folder = tempfile::tempdir().unwrap();
+    let figures = folder.path().join("new/figures");
+    assert_eq!(tasks(&run(MODEL, &["--json", "--plot", figures.to_str().unwrap()])).len(), 6);
+    for name in ["least.svg", "leaves.svg"] {
+        assert!(std::fs::read_to_string(figures.join(name)).unwrap().contains("<svg"));
+    }
+    assert!(!figures.join("nothing.svg").exists());
+}
+
+/// A line `#= TASK VERDICT [value=V]` gives a task's right answer.
+#[test]
+fn the_example_models_give_their_recorded_answers() {
+    let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../examples/models");
+    let mut checked = 0;
+    for name in ["tour.amn", "voter.amn", "cruise.amn"] {
+        let file = folder.join(name);
+        for line in std::fs::read_to_string(&file).unwrap().lines().filter_map(|line| line.strip_prefix("#= ")) {
+            let words = Vec::from_iter(line.split_whitespace());
+            let task = tasks(&run_file(&file, &["--json", "--task", words[0]])).remove(0);
+            assert_eq!(task["verdict"], words[1], "{name}: {task}");
+            if let Some(value) = words.get(2).and_then(|word| word.strip_prefix("value=")) {
+                assert!((task["value"].as_f64().unwrap() - value.parse::<f64>().unwrap()).abs() < 1e-5, "{task}");
+            }
+            checked += 1;
+        }
+    }
+    assert!(checked > 0);
+}
