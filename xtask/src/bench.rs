@@ -9,20 +9,21 @@ use crate::shell::{self, cargo};
 use crate::suite::{Run, Selection, Suite, Verifier};
 
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("of_suite").args(["peer", "timeout", "every", "amn", "plot"]).multiple(true).requires("suite"))]
 pub(crate) struct Options {
     /// Only these of the project's benchmarks: files in benches/benches and benches/src/bin.
-    #[arg(value_name = "NAME", conflicts_with_all = ["suite", "peer", "timeout", "every", "amn", "plot"])]
+    #[arg(value_name = "NAME", conflicts_with_all = ["suite", "of_suite"])]
     names: Vec<String>,
     /// Runs these folders in VNN-COMP layout, or folders of them, instead.
     #[arg(long, value_name = "DIR", num_args = 1..)]
     suite: Vec<PathBuf>,
     /// Another verifier's command, with {network} and {property}, and perhaps {timeout} and {result}.
-    #[arg(long, value_name = "COMMAND", requires = "suite")]
+    #[arg(long, value_name = "COMMAND")]
     peer: Vec<String>,
     #[command(flatten)]
     selection: Selection,
     /// Where the cactus plot goes [default: target/cactus.svg].
-    #[arg(long, value_name = "FILE", requires = "suite")]
+    #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
 }
 
@@ -63,6 +64,11 @@ fn compare(options: &Options) -> Result<()> {
     let suites = options.selection.suites(&options.suite)?;
     let mut verifiers = options.peer.iter().map(|command| Verifier::peer(command)).collect::<Result<Vec<_>>>()?;
     verifiers.insert(0, options.selection.amn()?);
+    for number in 1..verifiers.len() {
+        if verifiers[..number].iter().any(|other| other.name == verifiers[number].name) {
+            verifiers[number].name += &format!(" (peer {number})");
+        }
+    }
     let (mut tables, mut faults) = (Vec::new(), 0);
     for suite in &suites {
         tables.push(run_suite(suite, &verifiers, &mut faults)?);
@@ -139,4 +145,15 @@ fn draw_cactus(title: &str, rows: &[Row], verifiers: &[Verifier], path: &Path) -
     };
     let plot = Plot::new().title(title).x_label("instances solved").y_label("seconds for each").y_scale(Scale::Log);
     shell::write(path, &plot.layers(verifiers.iter().enumerate().map(curve)).to_svg())
+}
+
+#[test]
+fn the_options_of_a_suite_need_one() {
+    let parses = |line: &str| <crate::Task as clap::Parser>::try_parse_from(line.split(' ')).is_ok();
+    assert!(parses("xtask bench") && parses("xtask bench import") && parses("xtask bench --suite a b --every 2"));
+    assert!(
+        !parses("xtask bench --every 2")
+            && !parses("xtask bench --peer p")
+            && !parses("xtask bench import --timeout 5")
+    );
 }

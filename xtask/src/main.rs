@@ -62,7 +62,9 @@ fn test() -> Result<()> {
     setup::run()?;
     shell::run(cargo_test().arg("--no-fail-fast"))?;
     // A plain `cargo test` ignores the tests that need other programs or data.
-    for (test, can_run) in [("exports", setup::has_cvc5()), ("classifier_study", std::env::var_os("AMN_MNIST").is_some())] {
+    for (test, can_run) in
+        [("exports", setup::has_cvc5()), ("classifier_study", std::env::var_os("AMN_MNIST").is_some())]
+    {
         if can_run {
             shell::run(cargo_test().args(["--test", test, "--", "--ignored"]))?;
         }

@@ -6,6 +6,7 @@ mod convolution;
 mod einsum;
 mod elementwise;
 mod forest;
+mod fourier;
 mod indexing;
 mod matmul;
 mod ml;

@@ -2,8 +2,8 @@
 
 use super::Build::{Folded, Irrational, Items, Many, One, View};
 use super::{
-    Operator, control, convolution, einsum, elementwise, indexing, matmul, ml, movement, pooling, quantize, recurrent,
-    reduce, resize, sampling, sequence, shaping, smooth, trees,
+    Operator, control, convolution, einsum, elementwise, fourier, indexing, matmul, ml, movement, pooling, quantize,
+    recurrent, reduce, resize, sampling, sequence, shaping, smooth, trees,
 };
 use crate::Activation;
 use crate::tensor::{Extreme, Rounding, Tensor};
@@ -53,6 +53,7 @@ pub(super) static STANDARD: &[Operator] = &[
     Operator("Cosh", 1, "", Irrational(f64::cosh)),
     Operator("CumProd", 2, "exclusive reverse", Folded(|c| reduce::cumulate(c, 1, reduce::product))),
     Operator("CumSum", 2, "exclusive reverse", One(|c| reduce::cumulate(c, 0, |x, runs| x.sum_groups(&runs)))),
+    Operator("DFT", 3, "axis inverse onesided", One(fourier::dft)),
     Operator("DeformConv", 5, "dilations group kernel_shape offset_group pads strides", One(convolution::deform_conv)),
     Operator("DepthToSpace", 1, "blocksize mode", One(|c| movement::move_blocks(c, true))),
     Operator("DequantizeLinear", 3, "axis block_size output_dtype", One(quantize::dequantize)),
@@ -159,6 +160,7 @@ pub(super) static STANDARD: &[Operator] = &[
         One(sampling::roi_align)),
     Operator("RotaryEmbedding", 4, "interleaved num_heads rotary_embedding_dim", One(matmul::rotary_embedding)),
     Operator("Round", 1, "", Folded(|c| c.input(0)?.round(Rounding::HalfToEven))),
+    Operator("STFT", 4, "onesided", One(fourier::stft)),
     Operator("Scan", ANY,
         "body directions num_scan_inputs scan_input_axes scan_input_directions scan_output_axes \
          scan_output_directions",

@@ -39,7 +39,10 @@ fn external_data_is_read_from_the_models_folder_only() {
     }
     for (entries, cause) in refused {
         let message = load(entries).unwrap_err();
-        assert!(message.contains("net.onnx: ") && message.contains("tensor \"w\"") && message.contains(cause), "{message}");
+        assert!(
+            message.contains("net.onnx: ") && message.contains("tensor \"w\"") && message.contains(cause),
+            "{message}"
+        );
     }
 
     let bytes = with_external("location=w.bin");

@@ -114,6 +114,7 @@ fn ports_have_names_shapes_and_hidden_tensors() {
 #[test]
 fn the_manual_lists_every_operator() {
     let Ok(manual) = std::fs::read_to_string("../../docs/onnx.md") else { return };
-    let missing: Vec<_> = amn_onnx::supported_operators().filter(|name| !manual.contains(&format!("`{name}`"))).collect();
+    let missing: Vec<_> =
+        amn_onnx::supported_operators().filter(|name| !manual.contains(&format!("`{name}`"))).collect();
     assert!(missing.is_empty(), "{missing:?}");
 }
