@@ -20,6 +20,8 @@ use crate::{Error, Report, Result, Set, System, Verdict};
 
 /// Up to this horizon, induction is not tried; beyond it, that may be the shorter way.
 const SHORT_HORIZON: usize = 16;
+/// The same where each step adds variables, which makes unrolling dearer.
+const SHORT_DISTURBED_HORIZON: usize = 10;
 
 /// The claim that every run from an initial set stays in a safe set, ends in a goal set, or both.
 ///
@@ -113,10 +115,11 @@ impl Reach {
     /// The report of induction on `always`; nothing if that is left to the horizon.
     fn for_all_time(&self, solver: &dyn Solver, budget: &Budget) -> Result<Option<Report>> {
         let Some(safe) = &self.always else { return Ok(None) };
+        let short = if self.system.disturbance().is_some() { SHORT_DISTURBED_HORIZON } else { SHORT_HORIZON };
         Ok(match (&self.induction, self.steps) {
             (Some(induction), _) => Some(induction.check(self, safe, solver, budget)?),
             (None, None) => Some(search::prove_safe(self, safe, solver, budget)?),
-            (None, Some(steps)) if steps <= SHORT_HORIZON || self.waypoints.is_some() => None,
+            (None, Some(steps)) if steps <= short || self.waypoints.is_some() => None,
             (None, Some(_)) => Some(search::prove_safe(self, safe, solver, budget)?)
                 .filter(|report| report.verdict.holds().is_some() || budget.is_exhausted()),
         })

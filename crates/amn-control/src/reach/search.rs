@@ -14,7 +14,7 @@ use crate::{Induction, Reach, Report, Result, Set, Trajectory, Verdict};
 const DEPTHS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
 /// With a horizon there are other ways, so induction gets one round, at depths well short of it.
 const DEPTHS_WITH_HORIZON: usize = 6;
-const FIRST_SLICE: Duration = Duration::from_secs(1);
+const FIRST_SLICE: Duration = Duration::from_millis(250);
 /// After this many overruns a round ends, because deeper attempts would only overrun too.
 const OVERRUNS_PER_ROUND: usize = 3;
 
