@@ -4,7 +4,6 @@
 //! search take turns. Their shares of the time start from the query's shape, and then follow progress.
 
 mod context;
-mod cuts;
 mod expansion;
 mod falsify;
 mod frontier;
@@ -70,7 +69,13 @@ pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget, duty: Du
         scribe.cases(slot, &goal, &cases);
         return Some(Progress::Unsat);
     }
-    let region = workspace.reduce(&root, goal.needed_checks(&cases, &root));
+    let checks: Vec<_> = goal.needed_checks(&cases, &root).collect();
+    let varying = circuit.input_ranges().iter().filter(|range| range.lower.next_up() < range.upper).count();
+    let region = if varying <= 64 {
+        workspace.reduce(&root, checks.into_iter())
+    } else {
+        workspace.reduce_sparingly(&root, &checks)
+    };
     if knob!("LOG", 0.0) > 0.0 {
         eprintln!("reduced {:?} inputs {} cost {}", t0.elapsed(), region.inputs(), region.cost());
     }

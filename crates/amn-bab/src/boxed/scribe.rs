@@ -8,6 +8,7 @@ use super::goal::Goal;
 use crate::proof::{Recorder, Slot};
 
 /// The steps of one node so far. Without a recorder it does nothing, and all its slots are dummies.
+#[derive(Default)]
 pub(super) struct Scribe<'a> {
     recorder: Option<&'a Recorder>,
     steps: Steps,

@@ -25,8 +25,8 @@ const MOMENTUM: usize = 6;
 const PEAK: usize = 7;
 const LAMBDA: usize = 8;
 const MEAN_ROW: usize = 9;
-const MEAN_VALUE: usize = 10;
-const MULTIPLIER: usize = 11;
+const MULTIPLIER: usize = 10;
+const BEST_PARAMETER: usize = 11;
 const FIELDS: usize = 12;
 
 /// A batch of bounds under optimisation.
@@ -47,6 +47,11 @@ pub struct Ascent {
     inputs: usize,
     stride: usize,
     recording: bool,
+    /// Each lane's step length, and its bounds in the first and the last pass.
+    rates: [f64; MAX_WIDTH],
+    first: [f64; MAX_WIDTH],
+    last: [f64; MAX_WIDTH],
+    best: [f64; MAX_WIDTH],
 }
 
 impl Ascent {
@@ -68,9 +73,14 @@ impl Ascent {
         dispatch(stride, Load(self, region));
     }
 
-    /// Stops work on a lane once its bound is above `goal`.
-    pub fn aim(&mut self, lane: usize, goal: f64) {
-        self.goals[lane] = goal;
+    /// Has a lane take steps of about `rate`, until its bound is above `goal`.
+    pub fn aim(&mut self, lane: usize, goal: f64, rate: f64) {
+        (self.goals[lane], self.rates[lane]) = (goal, rate);
+    }
+
+    /// Whether a lane's last bound was below its first, which means that its steps were too long.
+    pub fn overshot(&self, lane: usize) -> bool {
+        self.last[lane] < self.first[lane]
     }
 
     /// Requires, in one lane, a linear row to lie in `range`, or an open ReLU's row on one side of zero.
@@ -91,11 +101,10 @@ impl Ascent {
         set(CEILING, &|_| if range.upper.is_finite() { f64::INFINITY } else { 0.0 });
     }
 
-    /// Each unit's parameter in one lane, to start related problems from.
+    /// Each unit's best parameter in one lane, to start related problems from.
     pub fn parameters(&self, lane: usize) -> Vec<f32> {
-        (0..self.scales.len() - self.inputs)
-            .map(|unit| self.units.row(unit * FIELDS + PARAMETER)[lane] as f32)
-            .collect()
+        let field = if self.last[lane] >= self.best[lane] { PARAMETER } else { BEST_PARAMETER };
+        (0..self.scales.len() - self.inputs).map(|unit| self.units.row(unit * FIELDS + field)[lane] as f32).collect()
     }
 
     /// Starts one lane from these parameters.
@@ -105,11 +114,10 @@ impl Ascent {
         }
     }
 
-    /// The best proven lower bound on each lane's objective within `steps` steps of about `rate`.
-    pub fn climb(&mut self, region: &Region, seeds: &[Seed], steps: usize, rate: f64) -> [f64; MAX_WIDTH] {
-        let mut best = [f64::NEG_INFINITY; MAX_WIDTH];
-        dispatch(self.stride, Climb { ascent: self, region, seeds, steps, rate, best: &mut best });
-        best
+    /// The best proven lower bound on each lane's objective within `steps` steps.
+    pub fn climb(&mut self, region: &Region, seeds: &[Seed], steps: usize) -> [f64; MAX_WIDTH] {
+        dispatch(self.stride, Climb { ascent: self, region, seeds, steps });
+        if self.recording { self.last } else { self.best }
     }
 
     /// What one lane's last recorded pass chose: the multiplier of each open ReLU, and the price of each constraint.
@@ -127,10 +135,9 @@ impl Ascent {
         }
     }
 
-    /// A unit's row and value, averaged over the passes' minimisers: an estimate of the relaxation's optimum.
-    pub fn means(&self, variable: usize) -> (&[f64], &[f64]) {
-        let first = (variable - self.inputs) * FIELDS;
-        (self.units.row(first + MEAN_ROW), self.units.row(first + MEAN_VALUE))
+    /// A unit's row, averaged over the passes' minimisers: an estimate of the relaxation's optimum.
+    pub fn mean_row(&self, variable: usize) -> &[f64] {
+        self.units.row((variable - self.inputs) * FIELDS + MEAN_ROW)
     }
 
     /// An input, averaged over the passes' minimisers.
@@ -187,6 +194,8 @@ struct Step<S: Simd, const N: usize> {
     /// Zero in the lanes that are done, which keeps the parameters that closed them.
     rate: Lanes<S, N>,
     novelty: f64,
+    /// Negative in the lanes whose last pass was not their best.
+    lag: Lanes<S, N>,
 }
 
 const MOMENTUM_DECAY: f64 = 0.7;
@@ -227,6 +236,7 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
         }
         let (lower, upper) = (self.units.get(first + LOWER), self.units.get(first + UPPER));
         let parameter = self.units.get(first + PARAMETER);
+        self.units.set(first + BEST_PARAMETER, step.lag.if_negative(self.units.get(first + BEST_PARAMETER), parameter));
         // A price rises with the amount by which its bound is broken.
         let mut gradient = z - parameter.if_positive(upper, parameter.if_negative(lower, z.max(lower).min(upper)));
         let mut value = z;
@@ -243,10 +253,8 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
             .set(first + PARAMETER, moved.max(self.units.get(first + FLOOR)).min(self.units.get(first + CEILING)));
         self.units.set(first + MOMENTUM, momentum);
         self.units.set(first + PEAK, peak);
-        for (field, sample) in [(MEAN_ROW, z), (MEAN_VALUE, value)] {
-            let mean = self.units.get(first + field);
-            self.units.set(first + field, mean.plus(step.novelty, sample - mean));
-        }
+        let mean = self.units.get(first + MEAN_ROW);
+        self.units.set(first + MEAN_ROW, mean.plus(step.novelty, z - mean));
     }
 }
 
@@ -289,16 +297,15 @@ struct Climb<'a> {
     region: &'a Region,
     seeds: &'a [Seed],
     steps: usize,
-    rate: f64,
-    best: &'a mut [f64],
 }
 
 impl Job for Climb<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
-        let Self { ascent, region, seeds, steps, rate, best: results } = self;
+        let Self { ascent, region, seeds, steps } = self;
         let (system, stride) = (&*region.system, ascent.stride);
-        let constrained = ascent.scales.iter().any(|&scale| scale != 0.0);
+        // An imposed bound has a price even where the objective does not reach.
+        let priced = ascent.scales.iter().rposition(|&scale| scale != 0.0).map_or(system.inputs, |last| last + 1);
         let mut pass = Pass::<S, N> {
             states: &region.states,
             kinds: &system.kinds,
@@ -315,18 +322,25 @@ impl Job for Climb<'_> {
         let mut best = goals.filled(f64::NEG_INFINITY);
         for step in 0..=steps {
             ascent.sweep.plant(region.variables(), stride, seeds);
-            ascent.sweep.include(0..if constrained { region.variables() } else { system.inputs });
+            ascent.sweep.include(0..priced);
             let bound = ascent.sweep.run(simd, system, &mut pass).bound();
-            best = if ascent.recording { bound } else { best.max(bound) };
-            best.write(results);
-            if step == steps || results.iter().zip(&ascent.goals[..stride]).all(|(bound, goal)| bound > goal) {
+            best = best.max(bound);
+            best.write(&mut ascent.best);
+            bound.write(&mut ascent.last);
+            if step == 0 {
+                bound.write(&mut ascent.first);
+            }
+            if step == steps || ascent.best.iter().zip(&ascent.goals[..stride]).all(|(bound, goal)| bound > goal) {
                 break;
             }
             // The rate falls linearly, and later minimisers weigh more in the means.
-            let rate = goals
-                .filled(rate * (steps - step) as f64 / steps as f64 / (1.0 - MOMENTUM_DECAY.powi(step as i32 + 1)));
-            let step =
-                Step { rate: (goals - best).if_negative(goals.filled(0.0), rate), novelty: 2.0 / (step + 2) as f64 };
+            let rate = Lanes::read(simd, &ascent.rates)
+                * ((steps - step) as f64 / steps as f64 / (1.0 - MOMENTUM_DECAY.powi(step as i32 + 1)));
+            let step = Step {
+                lag: bound - best,
+                rate: (goals - best).if_negative(goals.filled(0.0), rate),
+                novelty: 2.0 / (step + 2) as f64,
+            };
             for input in 0..system.inputs {
                 let mean = mean_inputs.get(input);
                 mean_inputs.set(input, mean.plus(step.novelty, pass.values.get(input) - mean));

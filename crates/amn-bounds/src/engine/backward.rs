@@ -29,6 +29,8 @@ pub struct Workspace {
     /// For each unit, how much its row moves with each input; see [`Workspace::influence`].
     pub(super) influence: Vec<f64>,
     pub(super) reduction: super::reduce::Scratch,
+    /// Scratch for each thread that shares a large layer.
+    pub(super) crew: Vec<(Self, super::Ascent)>,
     pub(super) claims: Option<Vec<super::Claim>>,
 }
 
@@ -48,10 +50,12 @@ const SEEDED: u8 = 2;
 #[derive(Default)]
 pub(super) struct Sweep {
     sums: Table,
+    /// One row for each seeded variable, at its place in `plots`.
     planted: Table,
+    plots: Vec<u32>,
     multipliers: Table,
     marks: Vec<u8>,
-    /// The panels that the last pass went through, last first.
+    /// The panels that the last pass read, last first.
     pub(super) visited: Vec<usize>,
     /// One past the highest seeded variable.
     top: usize,
@@ -83,15 +87,18 @@ impl Sweep {
     #[inline(always)]
     pub(super) fn plant(&mut self, variables: usize, stride: usize, seeds: &[Seed]) {
         self.sums.shape(variables, stride);
-        self.planted.shape(variables, stride);
+        self.planted.shape(seeds.len(), stride);
         self.multipliers.shape(PANEL_ROWS, stride);
         if self.marks.len() < variables {
             self.marks.resize(variables, 0);
+            self.plots.resize(variables, 0);
         }
         self.top = 0;
-        for seed in seeds {
-            self.planted.row_mut(seed.variable)[seed.lane] += seed.weight;
-            self.marks[seed.variable] = SEEDED;
+        for (at, seed) in seeds.iter().enumerate() {
+            if std::mem::replace(&mut self.marks[seed.variable], SEEDED) == 0 {
+                self.plots[seed.variable] = at as u32;
+            }
+            self.planted.row_mut(self.plots[seed.variable] as usize)[seed.lane] += seed.weight;
             self.top = self.top.max(seed.variable + 1);
         }
     }
@@ -126,13 +133,13 @@ impl Sweep {
                 if mark == 0 {
                     continue;
                 }
-                seen = true;
+                seen |= mark & READ != 0;
                 let mut multiplier = None;
                 if mark & READ != 0 {
                     multiplier = rule.unit(variable, sums.take(variable), &mut constant);
                 }
                 if mark & SEEDED != 0 {
-                    multiplier = Some(multiplier.unwrap_or(zero) + planted.take(variable));
+                    multiplier = Some(multiplier.unwrap_or(zero) + planted.take(self.plots[variable] as usize));
                 }
                 if let Some(multiplier) = multiplier {
                     constant = constant.plus(system.biases[variable], multiplier);

@@ -173,7 +173,10 @@ impl Table {
     pub(super) fn shape(&mut self, rows: usize, stride: usize) {
         const LINE: usize = 8;
         if self.storage.len() < rows * stride + LINE {
-            self.storage = vec![0.0; rows * stride.max(self.stride) + LINE];
+            // Written rather than lazily zeroed: a page that is first read and then written faults twice, and the
+            // second fault interrupts every thread.
+            self.storage = Vec::new();
+            self.storage.resize(rows * stride.max(self.stride) + LINE, std::hint::black_box(0.0));
             self.start = self.storage.as_ptr().align_offset(8 * LINE).min(LINE);
         }
         self.stride = stride;

@@ -101,8 +101,32 @@ impl Job for Batch<'_> {
 impl Workspace {
     /// The same region on a system without its decided units, its fixed inputs, and the checks not in `checks`.
     pub fn reduce(&mut self, region: &Region, checks: impl Iterator<Item = usize>) -> Region {
+        self.reduce_above(region, checks, 0)
+    }
+
+    /// Like [`Workspace::reduce`], but keeps linear units where that makes passes cheaper: behind many inputs,
+    /// a narrow layer is a factorisation that is not worth multiplying out.
+    pub fn reduce_sparingly(&mut self, region: &Region, checks: &[usize]) -> Region {
+        let mut best = self.reduce_above(region, checks.iter().copied(), region.variables());
+        for layers in [1, 0] {
+            let other = self.reduce_above(
+                &best,
+                checks.iter().copied(),
+                best.layers().take(layers).last().map_or(0, |rows| rows.end),
+            );
+            if other.cost() > best.cost() + best.cost() / 2 {
+                break;
+            } else if other.cost() < best.cost() {
+                best = other;
+            }
+        }
+        best
+    }
+
+    /// A reduction that keeps the passing units before variable `kept`.
+    fn reduce_above(&mut self, region: &Region, checks: impl Iterator<Item = usize>, kept: usize) -> Region {
         let old = &*region.system;
-        let variables = self.choose_survivors(region, checks);
+        let variables = self.choose_survivors(region, checks, kept);
         let place = |places: &[u32], variable: u32| places.get(variable as usize).copied().unwrap_or(DROPPED);
         let mut system = System::with_capacity(variables, old);
         system.ancestor = Some(region.clone());
@@ -146,7 +170,7 @@ impl Workspace {
     }
 
     /// Numbers the variables that stay, and counts them.
-    fn choose_survivors(&mut self, region: &Region, checks: impl Iterator<Item = usize>) -> usize {
+    fn choose_survivors(&mut self, region: &Region, checks: impl Iterator<Item = usize>, kept: usize) -> usize {
         let places = &mut self.reduction.places;
         places.clear();
         places.extend(region.states.iter().zip(&region.system.kinds).map(|(state, kind)| {
@@ -154,6 +178,11 @@ impl Workspace {
             let varies = *kind == Kind::Input && state.range.lower.next_up() < state.range.upper;
             if varies || state.phase == Phase::Open { 0 } else { DROPPED }
         }));
+        for (unit, place) in places.iter_mut().enumerate().take(kept).skip(region.inputs()) {
+            if region.states[unit].phase == Phase::Passing && !matches!(region.kind(unit), Kind::Gate(_)) {
+                *place = 0;
+            }
+        }
         checks.filter_map(|check| region.check(check)).for_each(|variable| places[variable] = 0);
         if !region.system.gates.is_empty() {
             region.open().for_each(|variable| places[region.guard(variable)] = 0);

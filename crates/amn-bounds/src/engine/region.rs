@@ -95,6 +95,17 @@ impl Region {
         self.system.weights.len() + 8 * self.variables()
     }
 
+    /// The units of each layer. A row reads only inputs and earlier layers.
+    pub fn layers(&self) -> impl Iterator<Item = std::ops::Range<usize>> + '_ {
+        (0..self.system.layers.len()).map(|layer| self.system.layer(layer))
+    }
+
+    /// The part of [`Region::cost`] that lies in the rows before a variable.
+    pub fn cost_below(&self, variable: usize) -> usize {
+        let panels = self.system.panels.iter().take_while(|panel| panel.rows.start < variable);
+        panels.map(|panel| panel.rows.len() * panel.columns.len()).sum::<usize>() + 8 * variable
+    }
+
     /// What a variable is.
     pub fn kind(&self, variable: usize) -> Kind {
         self.system.kinds[variable]

@@ -20,6 +20,9 @@ const PARALLEL_WORK: usize = 20_000_000;
 /// In systems up to this cost, linear units get back-substitution too, so that long chains stay tight.
 const SMALL_SYSTEM: usize = 100_000;
 
+/// The first step of a slope, which ranges from 0 to 1.
+const SLOPE_RATE: f64 = 0.4;
+
 /// How hard to work on each bound.
 #[derive(Clone, Copy, Debug)]
 pub struct Effort<'a> {
@@ -82,9 +85,14 @@ impl Workspace {
 
     /// Bounds every undecided unit anew, after the region has shrunk; false if it proves empty.
     pub fn tighten(&mut self, region: &mut Region, effort: Effort) -> bool {
+        self.tighten_layers(region, 0..region.system.layers.len(), effort)
+    }
+
+    /// [`Workspace::tighten`] on some of the layers.
+    pub fn tighten_layers(&mut self, region: &mut Region, mut layers: std::ops::Range<usize>, effort: Effort) -> bool {
         let guards = if region.system.gates.is_empty() { Vec::new() } else { region.guards() };
         let wanted = |region: &Region, row: usize| region.is_undecided(row) || guards.get(row) == Some(&true);
-        (0..region.system.layers.len()).all(|layer| self.tighten_layer(region, layer, effort, wanted))
+        layers.all(|layer| self.tighten_layer(region, layer, effort, wanted))
     }
 
     /// For a row that the last plain, one-thread [`Workspace::tighten`] bounded: how much it moves per unit of
@@ -116,8 +124,7 @@ impl Workspace {
         let mut feasible = true;
         if heavy || steps > 0 {
             let threads = if heavy { effort.threads } else { 1 };
-            for claim in bound_in_parallel(region, &targets, Effort { steps, threads, ..effort }, self.claims.is_some())
-            {
+            for claim in self.bound_in_parallel(region, &targets, Effort { steps, threads, ..effort }) {
                 feasible &= self.claim(region, claim);
             }
         } else {
@@ -160,41 +167,49 @@ fn ranges(bounds: &[f64]) -> impl Iterator<Item = Interval> {
     bounds.chunks_exact(2).map(|sides| Interval::new(sides[0], -sides[1]))
 }
 
-fn bound_in_parallel(region: &Region, rows: &[usize], effort: Effort, recording: bool) -> Vec<Claim> {
-    let (batches, next) = (rows.chunks(batch_width() / 2).collect::<Vec<_>>(), AtomicUsize::new(0));
-    let work = || {
-        let (mut workspace, mut ascent, mut seeds, mut found) =
-            (Workspace::default(), Ascent::default(), Vec::new(), Vec::new());
-        while let Some(batch) =
-            batches.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| !effort.budget.is_exhausted())
-        {
-            let bounds = if effort.steps == 0 {
-                workspace.bound_rows(region, batch)
-            } else {
-                seed_both_signs(batch, &mut seeds);
-                ascent.load(region, seeds.len(), recording);
-                // Past zero a ReLU is decided, and its bound no longer matters.
-                let enough = |lane: usize| if region.kind(batch[lane / 2]) == Kind::Relu { 0.0 } else { f64::INFINITY };
-                (0..seeds.len()).for_each(|lane| ascent.aim(lane, enough(lane)));
-                ascent.climb(region, &seeds, effort.steps, 0.4)
-            };
-            for (at, (&row, range)) in batch.iter().zip(ranges(&bounds)).enumerate() {
-                let multipliers = || Reason::Multipliers([0, 1].map(|side| ascent.multipliers(2 * at + side)));
-                found.push(Claim {
-                    row,
-                    range,
-                    reason: if recording && effort.steps > 0 { multipliers() } else { Reason::Substitution },
-                });
+impl Workspace {
+    fn bound_in_parallel(&mut self, region: &Region, rows: &[usize], effort: Effort) -> Vec<Claim> {
+        let recording = self.claims.is_some();
+        let (batches, next) = (rows.chunks(batch_width() / 2).collect::<Vec<_>>(), AtomicUsize::new(0));
+        let work = |(workspace, ascent): &mut (Self, Ascent)| {
+            let (mut seeds, mut found) = (Vec::new(), Vec::new());
+            while let Some(batch) =
+                batches.get(next.fetch_add(1, Ordering::Relaxed)).filter(|_| !effort.budget.is_exhausted())
+            {
+                let bounds = if effort.steps == 0 {
+                    workspace.bound_rows(region, batch)
+                } else {
+                    seed_both_signs(batch, &mut seeds);
+                    ascent.load(region, seeds.len(), recording);
+                    // Past zero a ReLU is decided, and its bound no longer matters.
+                    let enough =
+                        |lane: usize| if region.kind(batch[lane / 2]) == Kind::Relu { 0.0 } else { f64::INFINITY };
+                    (0..seeds.len()).for_each(|lane| ascent.aim(lane, enough(lane), SLOPE_RATE));
+                    ascent.climb(region, &seeds, effort.steps)
+                };
+                for (at, (&row, range)) in batch.iter().zip(ranges(&bounds)).enumerate() {
+                    let multipliers = || Reason::Multipliers([0, 1].map(|side| ascent.multipliers(2 * at + side)));
+                    found.push(Claim {
+                        row,
+                        range,
+                        reason: if recording && effort.steps > 0 { multipliers() } else { Reason::Substitution },
+                    });
+                }
             }
-        }
-        found
-    };
-    std::thread::scope(|scope| {
-        let helpers: Vec<_> = (1..effort.threads.min(batches.len())).map(|_| scope.spawn(work)).collect();
-        let mut found = work();
-        helpers.into_iter().for_each(|helper| found.extend(helper.join().unwrap_or_default()));
-        found
-    })
+            found
+        };
+        let threads = effort.threads.min(batches.len()).max(1);
+        self.crew.resize_with(threads.max(self.crew.len()), Default::default);
+        let (own, others) = self.crew[..threads].split_at_mut(1);
+        std::thread::scope(|scope| {
+            let helpers: Vec<_> = others.iter_mut().map(|scratch| scope.spawn(|| work(scratch))).collect();
+            let mut found = work(&mut own[0]);
+            helpers.into_iter().for_each(|helper| {
+                found.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            });
+            found
+        })
+    }
 }
 
 impl Region {

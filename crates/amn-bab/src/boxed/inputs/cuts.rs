@@ -5,7 +5,8 @@ use std::ops::Range;
 use amn_bounds::Interval;
 use amn_bounds::engine::{Region, Seed, Workspace};
 
-use super::scribe::Scribe;
+use super::game::Game;
+use crate::boxed::scribe::Scribe;
 
 /// Relative room for the few roundings in one use of a cut, for up to a million inputs.
 const ROUNDING: f64 = 1e-9;
@@ -82,47 +83,28 @@ impl Cuts {
         true
     }
 
-    /// Non-negative weights under which the sum of some cuts comes closest to excluding the box.
-    ///
-    /// This is a small game between weights and points, played by multiplicative updates. It is a heuristic:
-    /// any weights are sound.
-    pub(super) fn combine(&self, cuts: &[usize], region: &Region, weights: &mut Vec<f64>, scratch: &mut Vec<f64>) {
-        let (inputs, count) = (region.inputs(), cuts.len());
-        // Each cut as `offset + slopes . y <= 0` on the box `|y| <= 1`, scaled to unit spread.
-        scratch.clear();
+    /// Plays some cuts against each other on the region's box. Returns the cuts whose sum comes closest to
+    /// excluding it, with their weights.
+    pub(super) fn combine<'a>(
+        &'a self,
+        cuts: &'a [usize],
+        region: &'a Region,
+        game: &'a mut Game,
+    ) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let slopes = move |cut: usize| {
+            self.coefficients(cut)[..region.inputs()]
+                .iter()
+                .enumerate()
+                .map(move |(input, slope)| 0.5 * slope * region.range(input).width())
+        };
+        let spread = move |cut: usize| slopes(cut).map(f64::abs).sum::<f64>();
+        let scale = move |cut: usize| 1.0 / (spread(cut) + 0.1 * self.rooms[cut].abs().min(1e100) + 1e-100);
+        game.clear(region.inputs());
         for &cut in cuts {
-            let first = scratch.len();
-            scratch.extend((0..inputs).map(|input| 0.5 * self.coefficients(cut)[input] * region.range(input).width()));
-            let spread = scratch[first..].iter().map(|slope| slope.abs()).sum::<f64>();
-            let scale = 1.0 / (spread + 0.1 * self.rooms[cut].abs() + 1e-100);
-            scratch[first..].iter_mut().for_each(|slope| *slope *= scale);
-            scratch.extend([(spread - self.rooms[cut]) * scale, scale]);
+            let scale = scale(cut);
+            game.push(slopes(cut).map(|slope| slope * scale), (spread(cut) - self.rooms[cut].min(1e100)) * scale);
         }
-        scratch.resize(count * (inputs + 2) + inputs, 0.0);
-        let (rows, sum) = scratch.split_at_mut(count * (inputs + 2));
-        let row = |at: usize| &rows[at * (inputs + 2)..][..inputs + 2];
-        weights.clear();
-        weights.resize(count, 0.0);
-        let mut offset = 0.0;
-        let mut value = f64::NEG_INFINITY;
-        // Frank-Wolfe on the simplex, trying a few step lengths toward each cut.
-        for round in 0..super::knob!("FW", 4.0) as usize {
-            let mut best = None;
-            for at in 0..count {
-                for &step in if round == 0 { &[1.0][..] } else { &[0.5, 0.25, 0.1] } {
-                    let spread: f64 =
-                        sum.iter().zip(row(at)).map(|(sum, slope)| (sum + step * (slope - sum)).abs()).sum();
-                    let moved = offset + step * (row(at)[inputs] - offset) - spread;
-                    if moved > value {
-                        (value, best) = (moved, Some((at, step)));
-                    }
-                }
-            }
-            let Some((at, step)) = best else { break };
-            sum.iter_mut().zip(row(at)).for_each(|(sum, slope)| *sum += step * (slope - *sum));
-            offset += step * (row(at)[inputs] - offset);
-            weights.iter_mut().for_each(|weight| *weight *= 1.0 - step);
-            weights[at] += step * row(at)[inputs + 1];
-        }
+        game.solve();
+        game.weights().map(move |(at, weight)| (cuts[at], weight * scale(cuts[at])))
     }
 }
