@@ -4,6 +4,7 @@ mod layout;
 mod mark;
 mod number;
 mod records;
+mod remarks;
 
 use std::path::{Path, PathBuf};
 

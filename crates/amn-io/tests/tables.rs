@@ -22,6 +22,7 @@ const SAME_TABLE: &[&str] = &[
     ",x,y\n0,0.5,-1250\n1,3,0.04\n",
     ",0,1\n0,0.5,-1250\n1,3,0.04\n",
     "\"\",\"x\",\"y\"\n\"1\",0.5,-1250\n\"2\",3,0.04\n",
+    "Title\n\nrig,x,y,remarks\na7,0.5,-1250,checked\nb,3,0.04,\n",
     "# x,y\n0.5,-1250\n# a remark\n3,0.04\n",
 ];
 
@@ -53,6 +54,8 @@ fn exact_cells_keep_every_digit() {
 fn skipped_rows_are_reported() {
     let table = Table::parse("Title\n\nx,y\n1,2\n").unwrap();
     assert_eq!(table.warnings(), ["line 1 is not a row of numbers, and is skipped"]);
+    let table = Table::parse("x,note\n1,fine\n").unwrap();
+    assert_eq!(table.warnings(), ["the column `note` holds text, and is skipped"]);
 }
 
 #[test]
@@ -61,6 +64,8 @@ fn damage_and_ambiguity_are_refused_with_their_place() {
         ("", "the table is empty"),
         ("x,y\n", "1:1: the table has no row of numbers"),
         ("NaN,1\n2,3\n", "1:1: `NaN` is not a finite number"),
+        ("about 1.5\n2\n", "1:1: `about 1.5` is not a number"),
+        ("x\n1\n\"\"\n2\n", "3:1: `\"\"` is not a finite number"),
         ("NaN\n2\n", "1:1: `NaN` is not a finite number"),
         ("#DIV/0!,1\n2,3\n", "1:1: `#DIV/0!` is not a finite number"),
         ("x,y\nabout 1,2\n3,4\n", "2:1: `about 1` is not a number"),

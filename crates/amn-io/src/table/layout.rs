@@ -4,10 +4,11 @@ use std::collections::HashSet;
 
 use super::number::{is_digits, is_missing, is_number};
 use super::records::{Cell, Records};
+use super::remarks::without_remarks;
 use crate::{Error, excerpt};
 
 /// Past this many rows without numbers, a file is not a table with a title.
-const MAX_LEADING_ROWS: usize = 100;
+pub(super) const MAX_LEADING_ROWS: usize = 100;
 
 pub(super) struct Layout<'a> {
     /// The cursor at the first row of data.
@@ -30,6 +31,15 @@ type Row<'a> = Vec<Cell<'a>>;
 
 impl<'a> Layout<'a> {
     pub(super) fn find(records: Records<'a>) -> Result<Self, Error> {
+        Self::of_numbers(records.clone()).or_else(|error| {
+            let (records, warnings) = without_remarks(records).ok_or(error)?;
+            let mut layout = Self::of_numbers(records)?;
+            layout.warnings.extend(warnings);
+            Ok(layout)
+        })
+    }
+
+    fn of_numbers(records: Records<'a>) -> Result<Self, Error> {
         let (leading, rows, first) = split_at_data(records)?;
         let columns = first.iter().map(|cell| if cell.is_empty() { Column::Empty } else { Column::Data });
         let mut layout = Self { rows, columns: columns.collect(), names: None, warnings: Vec::new() };
@@ -162,7 +172,8 @@ fn split_at_data(mut records: Records<'_>) -> Result<(Vec<Row<'_>>, Records<'_>,
         if !records.next_into(&mut row)? {
             break;
         }
-        if filled(&row).all(|cell| is_number(cell.text))
+        if filled(&row).next().is_some()
+            && filled(&row).all(|cell| is_number(cell.text))
             && !(leading.is_empty() && is_pandas_header(&row) && starts_with_zero(&records))
         {
             return Ok((leading, cursor, row));
@@ -184,12 +195,15 @@ fn filled<'r, 'a>(row: &'r Row<'a>) -> impl Iterator<Item = &'r Cell<'a>> {
 
 /// The cell that keeps a row from being numbers, if the row looks meant as data.
 fn damaged_cell<'a>(row: &Row<'a>) -> Option<Cell<'a>> {
-    let looks_numeric = |cell: &Cell<'_>| {
-        let bare = cell.text.trim_start_matches(|c: char| "+-.$\u{2212}\u{20ac}\u{a3}".contains(c));
-        bare.starts_with(|c: char| c.is_ascii_digit()) || is_missing(cell.text)
-    };
-    let is_data = filled(row).any(|cell| is_number(cell.text)) || filled(row).all(looks_numeric);
+    let is_data = filled(row).any(|cell| is_number(cell.text)) || filled(row).all(|cell| looks_numeric(cell.text));
     filled(row).find(|cell| is_data && !is_number(cell.text)).copied()
+}
+
+/// Whether a cell is a number, or stands for one: `5 kg`, `$5`, `about 1.5`, `NaN`.
+pub(super) fn looks_numeric(cell: &str) -> bool {
+    let bare = cell.trim_start_matches(|c: char| "+-.$\u{2212}\u{20ac}\u{a3}".contains(c));
+    let ends_in_decimal = cell.rsplit(' ').next().is_some_and(|word| word.contains(['.', ',']) && is_number(word));
+    bare.starts_with(|c: char| c.is_ascii_digit()) || ends_in_decimal || is_missing(cell)
 }
 
 /// `,0,1,2`: what pandas writes above a frame without names.

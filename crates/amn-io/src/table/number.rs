@@ -33,7 +33,7 @@ pub(super) fn is_number(cell: &str) -> bool {
 
 /// Whether the cell is what programs write in place of a number that they do not have.
 pub(super) fn is_missing(cell: &str) -> bool {
-    const WORDS: [&str; 10] = ["nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity", "?", "\u{221e}"];
+    const WORDS: [&str; 11] = ["nan", "na", "n/a", "#n/a", "null", "none", "inf", "infinity", "?", "\"\"", "\u{221e}"];
     let bare = cell.trim_start_matches(['+', '-']);
     let is_spreadsheet_error =
         cell.starts_with('#') && cell.ends_with(['!', '?']) && !cell.contains(char::is_lowercase);

@@ -23,6 +23,8 @@ pub(super) struct Records<'a> {
     text: &'a str,
     offset: usize,
     separator: u8,
+    /// Columns that read as empty, in rising order.
+    ignored: Vec<usize>,
 }
 
 impl<'a> Records<'a> {
@@ -32,9 +34,9 @@ impl<'a> Records<'a> {
             && b"\t;|, ".contains(separator)
             && rest.iter().find(|&&byte| byte != b' ') == Some(&b'\n')
         {
-            return Self { text, offset: 5, separator: *separator };
+            return Self { text, offset: 5, separator: *separator, ignored: Vec::new() };
         }
-        let with = |separator| Self { text, offset: 0, separator };
+        let with = |separator| Self { text, offset: 0, separator, ignored: Vec::new() };
         // Of equal scores the last wins.
         let best = [b' ', b'|', b';', b'\t', b','].into_iter().max_by_key(|&s| with(s).score());
         with(best.unwrap_or(b','))
@@ -59,6 +61,10 @@ impl<'a> Records<'a> {
         (whole, partial)
     }
 
+    pub(super) fn ignoring(self, ignored: Vec<usize>) -> Self {
+        Self { ignored, ..self }
+    }
+
     pub(super) fn separator(&self) -> u8 {
         self.separator
     }
@@ -76,7 +82,7 @@ impl<'a> Records<'a> {
         let above = &self.text[..self.text[..offset].rfind('\n')?];
         let start = above.rfind('\n').map_or(0, |at| at + 1);
         let mut cells = Vec::new();
-        let mut comment = Self { text: above, offset: start + 1, separator: self.separator };
+        let mut comment = Self { text: above, offset: start + 1, ..self.clone() };
         (above[start..].starts_with("# ") && comment.next_into(&mut cells).ok()?).then_some(cells)
     }
 
@@ -100,7 +106,16 @@ impl<'a> Records<'a> {
                     break;
                 }
             }
-            if !cells.iter().all(Cell::is_empty) {
+            // This is how a table of one column tells an empty cell from a blank line.
+            if let [only] = &mut cells[..]
+                && only.is_empty()
+                && rest.starts_with('"')
+            {
+                only.text = "\"\"";
+            }
+            let (is_blank, width) = (cells.iter().all(Cell::is_empty), cells.len());
+            self.ignored.iter().take_while(|&&index| index < width).for_each(|&index| cells[index].text = "");
+            if !is_blank {
                 return Ok(true);
             }
         }
