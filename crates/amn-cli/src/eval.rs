@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use amn::Rational;
 use amn::io::Table;
+use amn::ndarray::Axis;
 use anyhow::ensure;
 
 use crate::console;
@@ -31,16 +32,17 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
     let advice = if (rows, columns) == (inputs, 1) { "; write a point as one row" } else { "" };
     ensure!(
         columns == inputs,
-        "{path}: the table has {columns} columns, but the network takes {inputs} inputs{advice}"
+        "{path}: the rows have length {columns}, but the network's input has length {inputs}{advice}"
     );
+    let order = loaded.column_order(&table);
     if arguments.exact {
-        let points = table.to_rationals()?;
+        let points = table.to_rationals()?.select(Axis(1), &order);
         let outputs = points.rows().into_iter().map(|point| network.evaluate_exact(&point.to_vec()));
         let outputs = outputs.collect::<Result<Vec<_>, _>>()?;
         let text = |value: &Rational| value.to_decimal().unwrap_or_else(|| value.to_string());
         return console::print(|out| outputs.iter().try_for_each(|row| write_row(out, row.iter().map(text))));
     }
-    let outputs = loaded.evaluate_batch(table.to_floats()?.view())?;
+    let outputs = loaded.evaluate_batch(table.to_floats()?.select(Axis(1), &order).view())?;
     if let Some(row) = outputs.rows().into_iter().position(|row| row.iter().any(|value| !value.is_finite())) {
         console::warn(format_args!("{path}: floats overflow in row {} of the data; use `--exact`", row + 1));
     }

@@ -106,7 +106,7 @@ impl ModelArgs {
             None => ImportOptions::new().strip_final_activations(strips),
         };
         let loaded = Loaded::open_with(&self.model, &options)?;
-        loaded.onnx().and_then(|model| model.approximation()).into_iter().for_each(console::warn);
+        loaded.warnings().iter().for_each(console::warn);
         Ok(loaded)
     }
 }

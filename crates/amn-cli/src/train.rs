@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use amn::export::{Format, Subject};
 use amn::io::Table;
+use amn::ndarray::Axis;
 use amn::onnx::Activation;
 use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Loss, Model, Norm, Optimizer, Start};
 use amn::{Budget, Network, Rational};
@@ -162,12 +163,20 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
     let header_name =
         |name: &String| table.column_index(name).map(|index| table.names().unwrap_or_default()[index].clone());
     let targets = arguments.targets.iter().map(header_name).collect::<Result<Vec<_>, amn::io::Error>>()?;
+    let order = loaded.column_order(&table);
+    let names = table.names().map(|names| order.iter().map(|&column| names[column].clone()).collect::<Vec<_>>());
     let in_data = || arguments.data.display().to_string();
     if let Some(epsilon) = &arguments.epsilon {
-        let data = Dataset::from_table(network, table.to_rationals()?.view(), table.names(), &targets);
+        let data = Dataset::from_table(
+            network,
+            table.to_rationals()?.select(Axis(1), &order).view(),
+            names.as_deref(),
+            &targets,
+        );
         fit_within(epsilon, arguments, &mut model, &data.with_context(in_data)?, budget)
     } else {
-        let data = Dataset::from_table(network, table.to_floats()?.view(), table.names(), &targets);
+        let data =
+            Dataset::from_table(network, table.to_floats()?.select(Axis(1), &order).view(), names.as_deref(), &targets);
         descend(arguments, loss, &mut model, &data.with_context(in_data)?, budget)
     }
 }

@@ -123,8 +123,7 @@ impl Subject {
             return query.map(Self::from).map_err(|error| refuse(&format!("this is no saved query: {error}")));
         }
         let loaded = Loaded::open_with(path, &networks.import_options())?;
-        let warnings = loaded.onnx().and_then(|model| model.approximation()).map(ToString::to_string);
-        Ok(Self { warnings: warnings.into_iter().collect(), ..loaded.network().clone().into() })
+        Ok(Self { warnings: loaded.warnings().to_vec(), ..loaded.network().clone().into() })
     }
 
     /// Writes it in `format`. For a solver, a network is the query that ties its outputs to its inputs.

@@ -1,5 +1,6 @@
 //! Networks from any kind of file.
 
+use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 
@@ -12,7 +13,10 @@ use ndarray::{Array2, ArrayView2};
 /// The kind of file is told from its contents, and any of them may be gzipped. A function is named
 /// as `FILE.amn:function`.
 #[derive(Clone, Debug)]
-pub struct Loaded(Source);
+pub struct Loaded {
+    source: Source,
+    warnings: Vec<String>,
+}
 
 #[derive(Clone, Debug)]
 enum Source {
@@ -66,14 +70,18 @@ impl Loaded {
     pub fn open_with(model: impl AsRef<Path>, options: &ImportOptions) -> Result<Self, LoadError> {
         let path = model.as_ref();
         if let Some((file, function)) = split_function(path) {
-            return Ok(amn_lang::Model::load(file)?.network(function)?.into());
+            let model = amn_lang::Model::load(file)?;
+            let warnings = model.warnings().iter().map(|warning| format!("{}: {warning}", file.display())).collect();
+            return Ok(Self { source: Source::Exact(model.network(function)?), warnings });
         }
         let refuse = |message: String| amn_io::Error::new(message).in_file(path);
         if is_model_file(path) {
             return Err(refuse(format!("name one of its functions, as in `{}:f`", path.display())).into());
         }
         if !is_json(path)? {
-            return Ok(Self(Source::Onnx(amn_onnx::load_with(path, options)?)));
+            let imported = amn_onnx::load_with(path, options)?;
+            let warnings = imported.approximation().iter().map(|text| format!("{}: {text}", path.display())).collect();
+            return Ok(Self { source: Source::Onnx(imported), warnings });
         }
         let network = Network::from_json(&amn_io::read_text(path)?);
         Ok(network.map_err(|error| refuse(format!("this is no saved network: {error}")))?.into())
@@ -81,7 +89,7 @@ impl Loaded {
 
     /// The network, which ends before any final activation that was stripped.
     pub fn network(&self) -> &Network {
-        match &self.0 {
+        match &self.source {
             Source::Onnx(imported) => imported.network(),
             Source::Exact(network) => network,
         }
@@ -89,10 +97,38 @@ impl Loaded {
 
     /// What else the import found, if the file is ONNX.
     pub fn onnx(&self) -> Option<&Imported> {
-        match &self.0 {
+        match &self.source {
             Source::Onnx(imported) => Some(imported),
             Source::Exact(_) => None,
         }
+    }
+
+    /// What a user should know about the network, such as that it is an approximation.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The order in which to take a table's columns, so that the inputs come in declared order.
+    ///
+    /// Columns stay where they are unless the header names every input entry, as `u` for a scalar
+    /// and as `x0`, `x_0` or `x[0]` in a vector.
+    pub fn column_order(&self, table: &amn_io::Table) -> Vec<usize> {
+        let key = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
+        let names = table.names().unwrap_or_default();
+        let mut unused: HashMap<String, usize> = names.iter().map(|name| key(name)).zip(0..).collect();
+        let is_unambiguous = unused.len() == names.len();
+        let entries = self.network().inputs().iter().flat_map(|port| (0..port.size()).map(move |index| (port, index)));
+        let named = entries.map(|(port, index)| {
+            let name = key(port.name());
+            unused.remove(&format!("{name}{index}")).or_else(|| unused.remove(&name).filter(|_| port.size() == 1))
+        });
+        let mut order: Vec<usize> = (0..table.shape().1).collect();
+        if let Some(columns) = named.collect::<Option<Vec<_>>>().filter(|_| is_unambiguous) {
+            let mut places = columns.clone();
+            places.sort_unstable();
+            places.into_iter().zip(columns).for_each(|(place, column)| order[place] = column);
+        }
+        order
     }
 
     /// One row of outputs for each row of `points`, in floats, with stripped activations applied.
@@ -117,7 +153,7 @@ impl Loaded {
 
 impl From<Network> for Loaded {
     fn from(network: Network) -> Self {
-        Self(Source::Exact(network))
+        Self { source: Source::Exact(network), warnings: Vec::new() }
     }
 }
 

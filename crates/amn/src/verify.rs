@@ -87,8 +87,9 @@ impl Verification {
             let kind = typed.element_type();
             warnings.push(format!("the query is typed {kind}, but is decided over the real numbers"));
         }
-        for approximation in self.networks.iter().filter_map(|loaded| loaded.onnx()?.approximation()) {
-            warnings.push(format!("the verdict is about an approximation of the network: {approximation}"));
+        warnings.extend(self.networks.iter().flat_map(Loaded::warnings).cloned());
+        if self.networks.iter().any(|loaded| loaded.onnx().is_some_and(|model| model.approximation().is_some())) {
+            warnings.push("the verdict is about the approximation, not the network itself".to_owned());
         }
         if !self.property.mentions_networks() {
             warnings.push("no assertion mentions an output; is the property complete?".to_owned());

@@ -16,8 +16,18 @@ fn every_kind_of_model_evaluates_alike() {
     }
     folder.write("p.vnnlib", format!("{ONE_TO_ONE}(declare-const X_1 Real) (assert (< Y_0 0))"));
     assert_eq!(folder.output("verify p.vnnlib --network eps=1.onnx"), "unsat\n");
-    folder.refuses("eval f.amn:double --input rows.csv", "rows.csv: the table has 2 columns");
+    folder.refuses("eval f.amn:double --input rows.csv", "rows.csv: the rows have length 2");
     folder.refuses("eval f.amn --input rows.csv", "name one of its functions");
+}
+
+#[test]
+fn a_header_that_names_the_inputs_orders_them() {
+    let folder = Folder::new();
+    folder.write("g.amn", "fn g(x[2], u) = [x; u]\n");
+    for (header, expected) in [("u,x[1],x[0]", "3.0,2.0,1.0\n"), ("u,x1,x2", "1.0,2.0,3.0\n")] {
+        folder.write("rows.csv", format!("{header}\n1,2,3\n"));
+        assert_eq!(folder.output("eval g.amn:g --input rows.csv"), expected);
+    }
 }
 
 #[test]

@@ -21,6 +21,27 @@ fn a_counterexample_is_printed_and_filed() {
 }
 
 #[test]
+fn the_example_network_is_its_model_file_and_has_the_stated_verdicts() {
+    let folder = Folder::new();
+    let examples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/models");
+    for name in ["braking.amn", "braking.onnx", "braking-close.vnnlib", "braking-comfort.vnnlib"] {
+        folder.write(name, amn::io::read(examples.join(name)).unwrap());
+    }
+    assert_eq!(folder.output("verify braking-close.vnnlib --network braking.onnx"), "unsat\n");
+    assert!(folder.output("verify braking-comfort.vnnlib --network braking.onnx").starts_with("sat\n"));
+    folder.write(
+        "differ.vnnlib",
+        "(declare-network f (declare-input A real [2]) (declare-output B real []))
+         (declare-network g (declare-input C real [2]) (declare-output D real []))
+         (assert (and (== A[0] C[0]) (== A[1] C[1]) (!= B D)))",
+    );
+    assert_eq!(
+        folder.output("verify differ.vnnlib --network f=braking.onnx --network g=braking.amn:controller"),
+        "unsat\n"
+    );
+}
+
+#[test]
 fn an_error_replaces_an_earlier_verdict_but_never_an_input() {
     let folder = Folder::new();
     folder.write("p.vnnlib", ONE_TO_ONE);
