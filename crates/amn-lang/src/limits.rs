@@ -15,7 +15,7 @@ pub(crate) const EVALUATION_DEPTH: usize = 5_000;
 /// Enough for the two depths above in an unoptimised build. Pages are only touched as needed.
 pub(crate) const STACK_BYTES: usize = 64 << 20;
 /// Entries in one vector or matrix.
-pub(crate) const ENTRIES: usize = 1 << 24;
+pub(crate) const ENTRIES: usize = 1 << 22;
 /// The `steps` of a `reach` task.
 pub(crate) const HORIZON: usize = 100_000;
 

@@ -119,6 +119,7 @@ impl Model {
             let mut evaluator = Evaluator::new(source, frame_for(&syntax.layout, captured));
             evaluator.block(&syntax.body, false)?;
             let mut fields = Fields::new(&mut evaluator, syntax.name);
+            let horizon = fields.horizon()?;
             let problem = match syntax.kind {
                 TaskKind::Invariant => Problem::Invariant(fields.invariance()?),
                 TaskKind::Contractive => Problem::Contractive(fields.contraction()?),
@@ -126,7 +127,7 @@ impl Model {
                 TaskKind::Lyapunov => Problem::Lyapunov(fields.lyapunov(self)?),
                 _ => Problem::Program(Program::new(syntax, evaluator.draft, &evaluator.frame, source)?),
             };
-            Ok(Task { name: name.to_owned(), kind: syntax.kind, problem, warnings: evaluator.warnings })
+            Ok(Task { name: name.to_owned(), kind: syntax.kind, problem, horizon, warnings: evaluator.warnings })
         })
     }
 

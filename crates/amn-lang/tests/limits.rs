@@ -57,6 +57,7 @@ fn what_is_past_a_limit_is_refused() {
         ("for i in 0..2000 { for j in 0..2000 { } }".into(), "rounds"),
         ("let a = 0.3\nfor i in 0..100 { a = a*a }".into(), "more work"),
         ("let v = 1\nfor i in 0..100 { v = [v; v] }".into(), "limit"),
+        ("let A = eye(2048)/3".into(), "MiB"),
         ("let A = eye(1e9)".into(), "entries"),
         ("let A = ones(1e5)*ones(1e5)'".into(), "entries"),
         ("let A = ones(1e6)*1e5000".into(), "MiB"),

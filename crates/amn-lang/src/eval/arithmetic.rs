@@ -55,7 +55,12 @@ impl Evaluator<'_> {
                 _ => &a.entries * &b.entries,
             },
         };
-        self.array(entries, shape, at)
+        let result = self.array(entries, shape, at)?;
+        if a.words + b.words == 0 && result.words > 0 {
+            // Floats gave fractions, which only the result could show.
+            self.meter.constant(shape, result.words, at)?;
+        }
+        Ok(result)
     }
 
     /// The shape of an entrywise operation on two arrays.

@@ -13,6 +13,8 @@ pub(super) const NODE_BYTES: usize = 700;
 const ENTRY_BYTES: usize = 56;
 /// The bytes of one comparison or connective, in a condition and again in a query.
 const CLAUSE_BYTES: usize = 200;
+/// The bytes that each entry of a constant takes during an operation on it.
+const WORKING_BYTES: usize = 160;
 
 #[derive(Default)]
 pub(super) struct Meter {
@@ -83,6 +85,9 @@ impl Meter {
             return self.nodes(nodes, len, at);
         }
         self.constant(Shape::column(len), words, at)?;
+        // Exact arithmetic needs this room only while it runs.
+        self.memory(len * WORKING_BYTES, at)?;
+        self.bytes -= len * WORKING_BYTES;
         self.time((nodes * (VISIT + len * 8)).saturating_add(len.saturating_mul(steps_for(words))), at)
     }
 

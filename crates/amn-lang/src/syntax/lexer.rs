@@ -201,6 +201,7 @@ fn stray(character: char, span: Span) -> Fault {
         '\\' => Some("to continue on the next line, put the expression in `( )`"),
         '?' => Some("write `if c { a } else { b }`"),
         '.' => Some("there are no fields or methods: write `abs(x)`, or `A'` to transpose"),
+        '\u{1b}' => Some("this is a terminal's colour code: delete it"),
         '—' => Some("write `-`"),
         '\u{fffd}' => Some("the file is in a legacy encoding: save it as UTF-8"),
         _ => None,

@@ -60,18 +60,21 @@ impl<'a, 'b> Fields<'a, 'b> {
             (_, Some(goal), None) => {
                 return Err(Fault::new(goal.span, "`finally` needs a last step").help("add a line `steps = N`"));
             }
-            (.., Some(steps)) => {
-                let horizon = self.evaluator.as_count(&steps, 0, "`steps`")?;
-                if horizon > limits::HORIZON {
-                    return Err(Fault::new(steps.span, format!("`steps` is past the limit of {}", limits::HORIZON))
-                        .help("leave it out to claim `always` for ever"));
-                }
-                claim = claim.steps(horizon);
-            }
             _ => {}
         }
+        claim = self.horizon()?.into_iter().fold(claim, Reach::steps);
         claim = self.optional_set(Field::Always, &system)?.iter().fold(claim, Reach::always);
         Ok(self.optional_set(Field::Finally, &system)?.iter().fold(claim, Reach::finally))
+    }
+
+    pub(crate) fn horizon(&self) -> Result<Option<usize>> {
+        let Some(steps) = self.get(Field::Steps) else { return Ok(None) };
+        let horizon = self.evaluator.as_count(&steps, 0, "`steps`")?;
+        if horizon > limits::HORIZON {
+            return Err(Fault::new(steps.span, format!("`steps` is past the limit of {}", limits::HORIZON))
+                .help("leave it out to claim `always` for ever"));
+        }
+        Ok(Some(horizon))
     }
 
     pub(super) fn get(&self, field: Field) -> Option<Operand> {

@@ -24,6 +24,7 @@ pub struct Task {
     pub(crate) name: String,
     pub(crate) kind: TaskKind,
     pub(crate) problem: Problem,
+    pub(crate) horizon: Option<usize>,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -65,6 +66,11 @@ impl Task {
             Problem::Program(program) => Some(program.query()),
             _ => None,
         }
+    }
+
+    /// The `steps` of a `reach` task, if it has a last step.
+    pub fn horizon(&self) -> Option<usize> {
+        self.horizon
     }
 
     /// What looked unintended in the task's own lines.
