@@ -2,6 +2,7 @@
 
 mod numbers;
 mod plain;
+mod proof;
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -10,13 +11,15 @@ use std::time::Instant;
 
 use amn::Solver;
 use amn::lang::{Model, Task};
-use amn::run::{Report, Verdict, figures, run_task, to_json};
+use amn::run::{Report, Verdict, certify_task, figures, run_task, to_json};
 use anyhow::Context;
 use clap::ValueHint;
 
 use crate::console;
-use crate::options::SolverArgs;
+use crate::options::{SolverArgs, check_output};
 use crate::watchdog::{self, Stopped};
+
+pub(crate) use proof::check;
 
 const SUCCEEDED: u8 = 0;
 const DISPROVED: u8 = 1;
@@ -39,6 +42,9 @@ pub(crate) struct Arguments {
     /// Draw each task's result as SVG files in this folder
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     plot: Option<PathBuf>,
+    /// Write a certificate of the tasks that end proved, infeasible or optimal, for `amn check`
+    #[arg(long, value_name = "FILE")]
+    proof: Option<PathBuf>,
     #[command(flatten)]
     solver: SolverArgs,
 }
@@ -46,6 +52,12 @@ pub(crate) struct Arguments {
 pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
     let mut start = Instant::now();
     let solver: Arc<dyn Solver> = arguments.solver.solver()?.into();
+    if let Some(path) = &arguments.proof {
+        anyhow::ensure!(solver.name() == "bab", "only `--solver bab` writes certificates; leave out `--proof`");
+        check_output(path, [&*arguments.file])?;
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        anyhow::ensure!(folder.is_none_or(Path::is_dir), "{}: its folder does not exist", path.display());
+    }
     let (file, wanted) = (arguments.file.clone(), arguments.tasks.clone());
     let (model, names) = match watchdog::within(arguments.solver.deadline(start), move || load(&file, &wanted)) {
         Ok(loaded) => loaded?,
@@ -77,6 +89,8 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
         reports.push(report);
         start = Instant::now();
     }
+    // The file comes first, for a caller that acts on the verdicts.
+    failure = failure.or(arguments.proof.as_ref().and_then(|path| proof::save(path, &reports).err()));
     let status = finish(arguments, &reports, model.warnings())?;
     failure.map_or(Ok(status), Err)
 }
@@ -116,9 +130,11 @@ fn decide(
 ) -> anyhow::Result<(Option<Task>, Report)> {
     let (kind, budget) = (model.task_kind(name)?, arguments.solver.budget(start, name));
     let (model, task_name, solver) = (model.clone(), name.to_owned(), Arc::clone(solver));
+    let certifies = arguments.proof.is_some();
     let answer = watchdog::within(budget.deadline(), move || -> anyhow::Result<_> {
         let task = model.task(&task_name)?;
-        let report = run_task(&task, &*solver, &budget).with_context(|| model.path().display().to_string())?;
+        let report = if certifies { certify_task(&task, &budget) } else { run_task(&task, &*solver, &budget) };
+        let report = report.with_context(|| model.path().display().to_string())?;
         Ok((Some(task), report))
     });
     let (task, mut report) = match answer {

@@ -41,6 +41,14 @@ pub(super) fn write_report(out: &mut dyn Write, report: &Report) -> Result<()> {
     }
 }
 
+/// What a certificate shows about one task.
+pub(super) fn write_checked(out: &mut dyn Write, report: &Report) -> Result<()> {
+    writeln!(out, "{}: {}", report.name, report.verdict)?;
+    report.reason.iter().try_for_each(|reason| writeln!(out, "  {reason}"))?;
+    report.equilibrium.iter().try_for_each(|point| write_value(out, "  ", "equilibrium", point))?;
+    write_values(out, report)
+}
+
 /// The objective or the rate, and its bound where that differs.
 fn write_values(out: &mut dyn Write, report: &Report) -> Result<()> {
     let (value, bound) = match (report.kind, report.verdict.succeeded()) {

@@ -1,8 +1,8 @@
 //! Reports on control tasks.
 
 use amn_control::Verdict as Finding;
-use amn_control::lyapunov::Conclusion;
-use amn_core::{Budget, Evidence, Solver};
+use amn_control::lyapunov::{self, Conclusion};
+use amn_core::Evidence;
 use amn_lang::{Lyapunov, NamedValue};
 
 use super::report::Analysis;
@@ -30,13 +30,12 @@ pub(super) fn record(found: amn_control::Report, report: &mut Report) {
     report.analysis = Some(Analysis::Safety(Box::new(found)));
 }
 
-pub(super) fn prove_stability(
+/// Records the outcome of a `lyapunov` task.
+pub(super) fn record_stability(
     task: &Lyapunov,
-    solver: &dyn Solver,
-    budget: &Budget,
+    found: lyapunov::Report,
     report: &mut Report,
 ) -> amn_control::Result<()> {
-    let found = task.claim().prove(solver, budget)?;
     match found.conclusion() {
         Conclusion::Proved(certificate) => {
             report.conclude(Verdict::Proved, found.evidence());

@@ -42,9 +42,13 @@ fn witness_figure(report: &Report) -> Option<Figure> {
     let unknowns = report.witness.as_deref().filter(|unknowns| !unknowns.is_empty())?;
     let mut title = format!("{}: {}", report.name, report.verdict);
     if let Some(value) = &report.value {
-        title += &format!(", value {}", value.to_f64() as f32);
+        title += &format!(", value {}", six_digits(value.to_f64()));
     }
     Some(Figure::column(unknowns.iter().take(MOST_PLOTS).map(schedule)).title(title).plot_size(640, 260))
+}
+
+fn six_digits(value: f64) -> f64 {
+    format!("{value:.5e}").parse().unwrap_or(value)
 }
 
 fn schedule(unknown: &NamedValue) -> Plot {

@@ -47,6 +47,7 @@ impl Serialize for Report {
         entry(&mut map, "exact_equilibrium", self.equilibrium.as_ref())?;
         entry(&mut map, "rate", self.rate.as_ref().map(float))?;
         entry(&mut map, "certificate", self.certificate.as_ref())?;
+        entry(&mut map, "certified", self.is_certified().then_some(true))?;
         entry(&mut map, "warnings", some(&self.warnings))?;
         map.end()
     }

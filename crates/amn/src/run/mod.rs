@@ -22,6 +22,7 @@ mod control;
 mod figures;
 mod json;
 mod program;
+mod proof;
 mod report;
 
 use std::time::Instant;
@@ -32,6 +33,7 @@ use amn_lang::{Problem, Task};
 
 pub use figures::figures;
 pub use json::to_json;
+pub use proof::{ProofCheck, certify_task, check_proof, write_proof};
 pub use report::{Report, Verdict};
 
 /// Why a task could not be run or drawn. A claim that is false or undecided is no error.
@@ -54,23 +56,43 @@ impl RunError {
 /// If the parts of a control claim do not fit together.
 pub fn run_task(task: &Task, solver: &dyn Solver, budget: &Budget) -> Result<Report, RunError> {
     let start = Instant::now();
+    let mut report = report_on(task, |report| decide(task, solver, budget, report))?;
+    add_caveats(task, solver, budget, &mut report);
+    report.elapsed = start.elapsed();
+    Ok(report)
+}
+
+fn decide(task: &Task, solver: &dyn Solver, budget: &Budget, report: &mut Report) -> Result<(), Error> {
+    let found = match task.problem() {
+        Problem::Program(program) => return Ok(program::run(program, solver, budget, report)?),
+        Problem::Lyapunov(task) => return control::record_stability(task, task.claim().prove(solver, budget)?, report),
+        Problem::Invariant(claim) => claim.check(solver, budget)?,
+        Problem::Contractive(claim) => claim.check(solver, budget)?,
+        Problem::Reach(claim) => claim.check(solver, budget)?,
+        _ => return Err(amn_core::Error::Unsupported(format!("`{}` tasks cannot be run", task.kind())).into()),
+    };
+    control::record(found, report);
+    Ok(())
+}
+
+/// The report that `fill` makes, in which a solver's failure is a reason and no error.
+fn report_on(task: &Task, fill: impl FnOnce(&mut Report) -> Result<(), Error>) -> Result<Report, RunError> {
     let mut report = Report::new(task.name(), task.kind(), Verdict::Unknown);
     report.warnings = task.warnings().to_vec();
-    let result = match task.problem() {
-        Problem::Program(program) => program::run(program, solver, budget, &mut report).map_err(Error::from),
-        Problem::Invariant(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
-        Problem::Contractive(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
-        Problem::Reach(claim) => claim.check(solver, budget).map(|found| control::record(found, &mut report)),
-        Problem::Lyapunov(task) => control::prove_stability(task, solver, budget, &mut report),
-        _ => Err(amn_core::Error::Unsupported(format!("`{}` tasks cannot be run", task.kind())).into()),
-    };
-    match result {
+    match fill(&mut report) {
         Ok(()) => {}
         Err(Error::Core(amn_core::Error::Unsupported(reason) | amn_core::Error::Solver(reason))) => {
             report.give_up(reason);
         }
         Err(cause) => return Err(RunError::new(task, cause)),
     }
-    report.elapsed = start.elapsed();
     Ok(report)
+}
+
+/// Warns if a `prove` task's proof says less than it seems to. Control claims do so themselves.
+fn add_caveats(task: &Task, solver: &dyn Solver, budget: &Budget, report: &mut Report) {
+    if let (Problem::Program(program), Verdict::Proved) = (task.problem(), report.verdict) {
+        let unchecked = |error| vec![format!("the claim was not checked for vacuity: {error}")];
+        report.warnings.extend(program.caveats(solver, budget).unwrap_or_else(unchecked));
+    }
 }

@@ -17,12 +17,9 @@ pub(super) fn run(program: &Program, solver: &dyn Solver, budget: &Budget, repor
             report.conclude(if proves { Verdict::Refuted } else { Verdict::Found }, Evidence::Exact);
             explain(program, &witness, report)?;
         }
-        Outcome::Unsat(evidence) if proves => {
-            report.conclude(Verdict::Proved, evidence);
-            let unchecked = |error| vec![format!("the claim was not checked for vacuity: {error}")];
-            report.warnings.extend(program.caveats(solver, budget).unwrap_or_else(unchecked));
+        Outcome::Unsat(evidence) => {
+            report.conclude(if proves { Verdict::Proved } else { Verdict::Infeasible }, evidence)
         }
-        Outcome::Unsat(evidence) => report.conclude(Verdict::Infeasible, evidence),
         Outcome::TimedOut => report.verdict = Verdict::TimedOut,
         Outcome::Unknown(reason) => report.give_up(reason),
         _ => report.give_up(STRANGE_ANSWER.to_owned()),

@@ -1,6 +1,7 @@
 //! What became of a task.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use amn_core::{Evidence, Rational};
@@ -91,6 +92,8 @@ pub struct Report {
     /// Reasons for which the verdict may mean less than it seems.
     pub warnings: Vec<String>,
     pub(super) analysis: Option<Analysis>,
+    /// The task's entries in a certificate.
+    pub(super) proof: Option<Arc<Vec<u8>>>,
 }
 
 /// The full report of `amn-control`, which figures need.
@@ -121,7 +124,13 @@ impl Report {
             certificate: None,
             warnings: Vec::new(),
             analysis: None,
+            proof: None,
         }
+    }
+
+    /// Whether [`certify_task`](super::certify_task) has made a certificate for the verdict.
+    pub fn is_certified(&self) -> bool {
+        self.proof.is_some()
     }
 
     pub(super) fn conclude(&mut self, verdict: Verdict, evidence: Evidence) {

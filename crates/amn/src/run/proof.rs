@@ -1,0 +1,185 @@
+//! Certificates for the tasks of a model file, and their check.
+//!
+//! For each task, a certificate has a note with its name and argument, then the answers to the queries
+//! that [`follow`] asks. The same function runs on the certifying solver and on the checker.
+
+use std::collections::HashSet;
+use std::io::{self, Read, Write};
+use std::time::Instant;
+
+use amn_bab::BranchAndBound;
+use amn_control::lyapunov::Certificate;
+use amn_control::{Induction, Waypoints};
+use amn_core::{Budget, Evidence, Solver};
+use amn_lang::{Model, Problem, Task};
+use amn_proof::{Checker, Writer};
+use serde::{Deserialize, Serialize};
+
+use super::report::Analysis;
+use super::{Report, RunError, Verdict, add_caveats, control, decide, report_on, run_task};
+
+/// The name of a task, and what a search has found for it. None of it is taken on trust.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Argument {
+    task: String,
+    lyapunov: Option<Certificate>,
+    induction: Option<Induction>,
+    waypoints: Option<Waypoints>,
+}
+
+/// What the check of a certificate found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ProofCheck {
+    /// Why the certificate is invalid. It is valid if there is no fault.
+    pub fault: Option<String>,
+    /// The tasks that it settles, each proved, infeasible or optimal.
+    pub checked: Vec<Report>,
+    /// The file's other tasks, of which it says nothing.
+    pub uncovered: Vec<String>,
+}
+
+/// Decides a task with the native solver, and keeps a certificate in the report for [`write_proof`].
+///
+/// Only a task that ends proved, infeasible or optimal has one. The budget's tolerance is ignored,
+/// since a check uses the default.
+///
+/// # Errors
+/// As [`run_task`].
+pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
+    let (start, solver) = (Instant::now(), BranchAndBound::new());
+    let budget = &budget.clone().with_tolerance(Budget::new().tolerance());
+    let mut argument = Argument { task: task.name().to_owned(), ..Argument::default() };
+
+    // These searches depend on the clock, so only the argument that they end with is recorded.
+    let searches = matches!(task.problem(), Problem::Reach(_) | Problem::Lyapunov(_));
+    let searched = searches.then(|| run_task(task, &solver, budget)).transpose()?;
+    if let Some(report) = &searched {
+        match &report.analysis {
+            Some(Analysis::Stability(found)) if is_settled(report) => argument.lyapunov = found.certificate().cloned(),
+            Some(Analysis::Safety(found)) if is_settled(report) => {
+                (argument.induction, argument.waypoints) = (found.induction().cloned(), found.waypoints().cloned());
+            }
+            _ => return Ok(report.clone()),
+        }
+    }
+
+    let (recorded, entries) = record(task, &argument, budget)?;
+    // A step that was skipped for lack of time would be missing from the record.
+    let proof = (is_settled(&recorded) && !budget.is_exhausted()).then(|| entries.into());
+    let cause = recorded.reason.clone().unwrap_or_else(|| "time ran out".to_owned());
+    let mut report = Report { proof, ..searched.unwrap_or(recorded) };
+    if is_settled(&report) && !report.is_certified() {
+        report.warnings.push(format!("its certificate was not finished: {cause}"));
+    }
+    add_caveats(task, &solver, budget, &mut report);
+    report.elapsed = start.elapsed();
+    Ok(report)
+}
+
+/// Follows an argument on the certifying solver, and returns its entries without a certificate's frame.
+fn record(task: &Task, argument: &Argument, budget: &Budget) -> Result<(Report, Vec<u8>), RunError> {
+    const IN_MEMORY: &str = "writing to memory cannot fail";
+    let writer = Writer::new(Vec::new()).expect(IN_MEMORY);
+    writer.note(&serde_json::to_string(argument).expect(IN_MEMORY)).expect(IN_MEMORY);
+    let report = follow(task, argument, &BranchAndBound::new().certifying(&writer), budget)?;
+    let (mut bytes, (head, end)) = (writer.finish().expect(IN_MEMORY), frame().expect(IN_MEMORY));
+    bytes.truncate(bytes.len() - end.len());
+    bytes.drain(..head.len());
+    Ok((report, bytes))
+}
+
+/// What a certificate has before and after its entries: the end is one byte.
+fn frame() -> io::Result<(Vec<u8>, Vec<u8>)> {
+    let mut head = Writer::new(Vec::new())?.finish()?;
+    let end = head.split_off(head.len() - 1);
+    Ok((head, end))
+}
+
+/// Writes one certificate for all the reports that [are certified](Report::is_certified).
+///
+/// # Errors
+/// If `out` fails.
+pub fn write_proof(reports: &[Report], mut out: impl Write) -> io::Result<()> {
+    let (head, end) = frame()?;
+    out.write_all(&head)?;
+    reports.iter().flat_map(|report| &report.proof).try_for_each(|entries| out.write_all(entries))?;
+    out.write_all(&end)
+}
+
+/// Checks a certificate against a model's own tasks, with no search and no solver.
+///
+/// # Errors
+/// If a task that the certificate names has a mistake of its own. A bad certificate is no error, but
+/// a [fault](ProofCheck::fault).
+pub fn check_proof(model: &Model, proof: impl Read + Send, budget: &Budget) -> Result<ProofCheck, amn_lang::Error> {
+    let budget = &budget.clone().with_tolerance(Budget::new().tolerance());
+    let mut checked = Vec::new();
+    let fault = match Checker::new(proof) {
+        Err(invalid) => Some(invalid.to_string()),
+        Ok(checker) => check_all(model, &checker, budget, &mut checked)?.err(),
+    };
+    let covered: HashSet<&str> = checked.iter().map(|report| report.name.as_str()).collect();
+    let uncovered = model.task_names().filter(|name| !covered.contains(name)).map(String::from).collect();
+    Ok(ProofCheck { fault, checked, uncovered })
+}
+
+fn check_all(
+    model: &Model,
+    checker: &Checker,
+    budget: &Budget,
+    checked: &mut Vec<Report>,
+) -> Result<Result<(), String>, amn_lang::Error> {
+    let mut pending: HashSet<&str> = model.task_names().collect();
+    loop {
+        let argument: Argument = match checker.note().map(|note| note.map(|text| serde_json::from_str(&text))) {
+            Ok(Some(Ok(argument))) => argument,
+            Ok(None) if !checked.is_empty() => return Ok(Ok(())),
+            Ok(None) => return Ok(Err("the certificate covers no task".to_owned())),
+            Ok(Some(Err(_))) => return Ok(Err("the certificate is damaged, or not one for a model file".to_owned())),
+            Err(invalid) => return Ok(Err(invalid.to_string())),
+        };
+        let name = amn_io::excerpt(&argument.task);
+        if !pending.remove(argument.task.as_str()) {
+            return Ok(Err(format!("the certificate covers a task {name} that the file lacks, or covers it twice")));
+        }
+        let fault = match (follow(&model.task(&argument.task)?, &argument, checker, budget), checker.fault()) {
+            (_, Some(invalid)) => invalid.to_string(),
+            (Err(error), None) => error.cause.to_string(),
+            (Ok(report), None) if is_settled(&report) => {
+                checked.push(report);
+                continue;
+            }
+            (Ok(report), None) => report.reason.unwrap_or_else(|| format!("it ends {}", report.verdict)),
+        };
+        return Ok(Err(format!("task {name}: {fault}")));
+    }
+}
+
+/// Decides a task by queries that depend only on the task, the argument and the answers so far.
+fn follow(task: &Task, argument: &Argument, solver: &dyn Solver, budget: &Budget) -> Result<Report, RunError> {
+    report_on(task, |report| match (task.problem(), &argument.lyapunov) {
+        (Problem::Lyapunov(task), Some(certificate)) => {
+            control::record_stability(task, task.claim().verify(certificate, solver, budget)?, report)
+        }
+        (Problem::Reach(claim), _) if argument.induction.is_some() || task.horizon().is_some() => {
+            // No waypoint and a stride beyond any horizon is plain unrolling.
+            let unrolling = task.horizon().map(|_| Waypoints::new(usize::MAX, []));
+            let claim = argument.induction.iter().fold(claim.clone(), |claim, proof| claim.by_induction(proof));
+            let waypoints = argument.waypoints.as_ref().or(unrolling.as_ref());
+            let claim = waypoints.into_iter().fold(claim, |claim, waypoints| claim.by_waypoints(waypoints));
+            claim.check(solver, budget).map(|found| control::record(found, report))
+        }
+        (Problem::Lyapunov(_) | Problem::Reach(_), _) => {
+            report.give_up("the certificate has no argument for this kind of task".to_owned());
+            Ok(())
+        }
+        _ => decide(task, solver, budget, report),
+    })
+}
+
+fn is_settled(report: &Report) -> bool {
+    matches!(report.verdict, Verdict::Proved | Verdict::Infeasible | Verdict::Optimal)
+        && report.evidence == Some(Evidence::Exact)
+}
