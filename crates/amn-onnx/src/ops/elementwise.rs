@@ -40,7 +40,8 @@ pub(super) fn div(call: &Call) -> Result<Tensor> {
 pub(super) fn modulo(call: &Call) -> Result<Tensor> {
     let (dividend, divisor) = (call.input(0)?, call.input(1)?);
     let rounding = if call.flag("fmod", false)? { Rounding::TowardZero } else { Rounding::Down };
-    let quotient = dividend.mul(&divisor.reciprocal()?)?.with_type(ElementType::Float64);
+    // As an integer type, the quotient is not rounded to a float first.
+    let quotient = dividend.mul(&divisor.reciprocal()?)?.with_type(ElementType::Int64);
     dividend.sub(&quotient.round(rounding)?.mul(divisor)?)
 }
 

@@ -55,6 +55,12 @@ fn a_folded_size_is_the_one_that_single_precision_gives() {
 }
 
 #[test]
+fn a_remainder_of_large_integers_is_exact() {
+    let network = import("input x 1; ints a - = 4611686018427387904; ints b - = 3; y = Mod a b; output y");
+    assert_eq!(network.evaluate(&[0.0]).unwrap(), [1.0]);
+}
+
+#[test]
 fn an_infinite_or_largest_bound_is_no_bound() {
     let network = import("input x 2; floats low - = -inf; floats high - = 3.4028235e38; y = Clip x low high; output y");
     assert_eq!(network.graph().guard_count(), 0);
