@@ -82,7 +82,9 @@ impl<N> Shared<N> {
             state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
         }
         state.busy += 1;
-        stack.append(&mut state.spare);
+        // Leave some for the others who are waiting or have yet to start.
+        let left = state.spare.len() / 2;
+        stack.extend(state.spare.drain(left..));
         true
     }
 

@@ -24,6 +24,8 @@ pub(super) struct Goal {
 /// A comparison as `sign * check <= bound`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Limit {
+/// An atom of the formula that it stands for.
+pub(super) clause: usize,
     pub(super) check: usize,
     pub(super) sign: f64,
     /// Above this, the comparison fails.
@@ -194,8 +196,8 @@ impl LimitTable<'_> {
             let check = *self.checks.entry(comparison.variable).or_insert(count);
             let (outer, inner) = (comparison.range(), Interval::within(comparison.relation, &comparison.bound));
             self.limits.push(match comparison.relation.is_upper() {
-                true => Limit { check, sign: 1.0, bound: outer.upper, safe: inner.upper },
-                false => Limit { check, sign: -1.0, bound: -outer.lower, safe: -inner.lower },
+                true => Limit { clause, check, sign: 1.0, bound: outer.upper, safe: inner.upper },
+                false => Limit { clause, check, sign: -1.0, bound: -outer.lower, safe: -inner.lower },
             });
             self.limits.len() - 1
         })

@@ -102,7 +102,13 @@ impl<'a> Scribe<'a> {
         self.fill(slot)
     }
 
-    /// A slot for an attempt.
+    /// Returns the slots in which a clause holds and fails.
+pub(super) fn assume(&mut self, slot: Slot, clause: usize) -> [Slot; 2] {
+ if self.is_on() { self.steps.assume(clause); }
+ self.fill(slot)
+}
+
+/// A slot for an attempt.
     pub(super) fn open(&self) -> Slot {
         self.recorder.map(Recorder::open).unwrap_or_default()
     }
@@ -136,8 +142,7 @@ impl<'a> Scribe<'a> {
             };
             let end =
                 cases.clone().find(|&case| goal.cases[case].choices.get(depth) != Some(&choice)).unwrap_or(cases.end);
-            self.steps.assume(choice);
-            let [holds, fails] = self.fill(slot);
+            let [holds, fails] = self.assume(slot, choice);
             pending.extend([(holds, first..end, depth + 1), (fails, end..cases.end, depth)]);
         }
         slots
