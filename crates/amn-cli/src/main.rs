@@ -5,6 +5,7 @@
 //! amn run model.amn
 //! ```
 
+mod check;
 mod console;
 mod eval;
 mod export;
@@ -45,6 +46,8 @@ enum Command {
     Verify(verify::Arguments),
     /// Run the tasks of a model file
     Run(run::Arguments),
+    /// Re-check a certificate, trusting no solver
+    Check(check::Arguments),
     /// Print one row of a network's outputs for each row of inputs
     Eval(eval::Arguments),
     /// Show a network's inputs, outputs and size
@@ -80,6 +83,7 @@ fn execute(cli: Cli) -> anyhow::Result<u8> {
     match command {
         Command::Verify(arguments) => verify::execute(&arguments),
         Command::Run(arguments) => run::execute(&arguments),
+        Command::Check(arguments) => check::execute(&arguments),
         Command::Eval(arguments) => eval::execute(&arguments).map(|()| 0),
         Command::Inspect(arguments) => inspect::execute(&arguments).map(|()| 0),
         Command::Export(arguments) => export::execute(&arguments).map(|()| 0),

@@ -37,6 +37,16 @@ impl SolverArgs {
         Ok(self.solver.solver_with(self.encoding.get())?)
     }
 
+    /// Refuses `--proof` with a solver that cannot write one.
+    pub(crate) fn check_certifies(&self) -> anyhow::Result<()> {
+        anyhow::ensure!(
+            self.solver == Backend::Bab,
+            "{} writes no certificate; `--proof` needs `--solver bab`",
+            self.solver
+        );
+        Ok(())
+    }
+
     /// When work that began at `start` must end.
     pub(crate) fn deadline(&self, start: Instant) -> Option<Instant> {
         start.checked_add(self.timeout?)
@@ -143,8 +153,10 @@ impl NetworkArgs {
     }
 }
 
-/// Refuses to write over a file that the command reads.
+/// Refuses, before any work is done, an output that has no folder or that the command reads.
 pub(crate) fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> anyhow::Result<()> {
+    let folder = output.parent().filter(|folder| !folder.as_os_str().is_empty());
+    anyhow::ensure!(folder.is_none_or(Path::is_dir), "{}: its folder does not exist", output.display());
     let Some(target) = output.canonicalize().ok().filter(|target| target.is_file()) else { return Ok(()) };
     let is_target = |path: &Path| path.canonicalize().is_ok_and(|path| path == target);
     let holds_function = |path: &Path| {

@@ -115,8 +115,6 @@ pub(crate) fn execute(arguments: Arguments) -> anyhow::Result<u8> {
         // Training a network's own file in place is fine; replacing the text of a model file is not.
         let replaces_model = *path == arguments.output && arguments.model.model.exists();
         check_output(path, [&*arguments.data].into_iter().chain((!replaces_model).then_some(&*arguments.model.model)))?;
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-        ensure!(folder.is_none_or(|folder| folder.is_dir()), "{}: its folder does not exist", path.display());
     }
     let budget = arguments.solver.budget(Instant::now(), "train");
     // Descent stops by itself after an epoch, and its weights are worth the wait.

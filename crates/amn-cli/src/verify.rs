@@ -1,11 +1,15 @@
 //! `amn verify`.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use amn::Outcome;
+use amn::proof::Writer;
 use amn::verify::{Report, Verification};
 use amn::vnnlib::Assignment;
+use anyhow::{Context, ensure};
 
 use crate::console;
 use crate::options::{NetworkArgs, SolverArgs, check_output};
@@ -23,6 +27,9 @@ pub(crate) struct Arguments {
     /// Write a counterexample to this folder as ONNX tensors, instead of printing it
     #[arg(long, value_name = "DIR", alias = "serialize-assignments", alias = "assignments")]
     serialise_assignments: Option<PathBuf>,
+    /// After `unsat`, write a certificate for `amn check` to this file
+    #[arg(long, value_name = "FILE")]
+    proof: Option<PathBuf>,
     #[command(flatten)]
     solver: SolverArgs,
 }
@@ -35,7 +42,7 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
             amn::io::write(path, "error\n")?;
         }
     }
-    let answer = decide(arguments).inspect_err(|_| drop(write_result(arguments, "error", None)))?;
+    let (answer, draft) = decide(arguments).inspect_err(|_| drop(write_result(arguments, "error", None)))?;
     let outcome = match &answer {
         Ok(report) => report.outcome(),
         Err(Stopped::TimedOut) => &Outcome::TimedOut,
@@ -51,6 +58,8 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
     };
     // Files come first, for a caller that acts on the verdict; their failure must not lose it.
     let written = write_result(arguments, in_file, assignment);
+    let certified =
+        arguments.proof.as_deref().zip(draft).map_or(Ok(()), |(path, draft)| keep_proof(path, &draft, verdict));
     let saved =
         report.zip(arguments.serialise_assignments.as_ref()).map(|(report, folder)| report.save_tensors(folder));
     console::print(|out| {
@@ -61,21 +70,42 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
         console::note(format_args!("reason: {reason}"));
     }
     report.map_or(&[][..], Report::warnings).iter().for_each(console::warn);
-    written.and(saved.unwrap_or(Ok(())))?;
+    written.and(certified).and(saved.unwrap_or(Ok(())))?;
     Ok(if verdict == "unknown" && watchdog::is_interrupted() { watchdog::INTERRUPTED } else { 0 })
 }
 
-fn decide(arguments: &Arguments) -> anyhow::Result<Result<Report, Stopped>> {
+/// The answer, and any certificate in a nameless file, which cannot be left behind.
+fn decide(arguments: &Arguments) -> anyhow::Result<(Result<Report, Stopped>, Option<File>)> {
     let budget = arguments.solver.budget(Instant::now(), "verify");
+    let draft = arguments.proof.as_deref().map(|path| start_proof(path, arguments)).transpose()?;
+    let writer = draft.as_ref().map(|draft| Writer::new(draft.try_clone()?)).transpose()?;
     let (solver, property, sources) =
         (arguments.solver.solver()?, arguments.property.clone(), arguments.networks.sources());
     let answer = watchdog::within(budget.deadline(), move || -> anyhow::Result<Report> {
         // Freeing a large network would only delay the exit.
         let verification = Box::leak(Box::new(Verification::load(property, &sources)?));
         verification.warnings().iter().for_each(console::warn);
-        Ok(verification.solve(&*solver, &budget)?)
+        let Some(writer) = writer else { return Ok(verification.solve(&*solver, &budget)?) };
+        let report = verification.certify(&writer, &budget)?;
+        writer.finish().context("cannot write the certificate")?;
+        Ok(report)
     });
-    answer.map_or_else(|stopped| Ok(Err(stopped)), |report| report.map(Ok))
+    Ok((answer.map_or_else(|stopped| Ok(Err(stopped)), |report| report.map(Ok))?, draft))
+}
+
+fn start_proof(path: &Path, arguments: &Arguments) -> anyhow::Result<File> {
+    arguments.solver.check_certifies()?;
+    check_output(path, arguments.networks.files().chain([&*arguments.property]))?;
+    ensure!(arguments.result_file.as_deref() != Some(path), "{}: this is the result file too", path.display());
+    tempfile::tempfile().context("cannot make a temporary file for the certificate")
+}
+
+fn keep_proof(path: &Path, mut draft: &File, verdict: &str) -> Result<(), amn::io::Error> {
+    if verdict != "unsat" {
+        console::note(format_args!("note: {} is not written: only `unsat` has a certificate", path.display()));
+        return Ok(());
+    }
+    amn::io::write_with(path, |out| draft.rewind().and_then(|()| io::copy(&mut draft, out)).map(drop))
 }
 
 fn write_result(arguments: &Arguments, verdict: &str, assignment: Option<&Assignment>) -> Result<(), amn::io::Error> {

@@ -19,11 +19,14 @@
 mod integers;
 mod sources;
 
+use std::io::{Read, Write};
 use std::path::Path;
 use std::time::Duration;
 
+use amn_bab::BranchAndBound;
 use amn_core::{Budget, Error, Evidence, Outcome, Query, Rational, Solver, Witness};
 use amn_onnx::ElementType;
+use amn_proof::{Checker, Writer};
 use amn_vnnlib::{Activation, Assignment, Binding, Property, Role, Variable};
 
 pub use self::sources::Sources;
@@ -104,7 +107,43 @@ impl Verification {
     /// # Errors
     /// If the solver cannot take the query, or fails.
     pub fn solve(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report, Error> {
-        let outcome = integers::solve(&self.query, &self.integer_inputs(), solver, budget)?;
+        self.report(self.decide(solver, budget)?, solver, budget)
+    }
+
+    /// As [`Verification::solve`] with the native solver, which also writes down its reasons. After
+    /// `Unsat`, finishing `writer` gives a certificate for [`Verification::check`].
+    ///
+    /// # Errors
+    /// If the solver fails, or `writer` does.
+    pub fn certify<W: Write + Send>(&self, writer: &Writer<W>, budget: &Budget) -> Result<Report, Error> {
+        let outcome = self.decide(&BranchAndBound::new().certifying(writer), budget)?;
+        self.report(outcome, &BranchAndBound::new(), budget)
+    }
+
+    /// Verifies that a certificate proves this property of these networks. The outcome is `Unsat`,
+    /// and rests on no solver.
+    ///
+    /// # Errors
+    /// If it does not, with the reason.
+    pub fn check(&self, certificate: impl Read + Send, budget: &Budget) -> Result<Report, Error> {
+        let invalid = |reason: &dyn std::fmt::Display| Error::Invalid(reason.to_string());
+        let checker = Checker::new(certificate).map_err(|fault| invalid(&fault))?;
+        let outcome = self.decide(&checker, budget)?;
+        if outcome != Outcome::Unsat(Evidence::Exact) {
+            return Err(invalid(&"the certificate does not claim that the property holds"));
+        }
+        if checker.note().map_err(|fault| invalid(&fault))?.is_some() {
+            return Err(invalid(&"the certificate goes on after the proof"));
+        }
+        self.report(outcome, &BranchAndBound::new(), budget)
+    }
+
+    fn decide(&self, solver: &dyn Solver, budget: &Budget) -> Result<Outcome, Error> {
+        integers::solve(&self.query, &self.integer_inputs(), solver, budget)
+    }
+
+    /// Adds the assignment and the warnings; `solver` serves only those.
+    fn report(&self, outcome: Outcome, solver: &dyn Solver, budget: &Budget) -> Result<Report, Error> {
         let mut report = Report { outcome, assignment: None, warnings: Vec::new() };
         match &report.outcome {
             Outcome::Sat(witness) => {

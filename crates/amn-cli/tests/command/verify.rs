@@ -58,6 +58,37 @@ fn an_error_replaces_an_earlier_verdict_but_never_an_input() {
 }
 
 #[test]
+fn a_certificate_proves_its_own_claim_and_no_other() {
+    let folder = Folder::new();
+    let claim = |level| format!("{ONE_TO_ONE}(assert (<= 0 X_0 1)) (assert (>= Y_0 {level}))");
+    folder.write("p.vnnlib", claim(2.5));
+    folder.write("false.vnnlib", claim(2.0));
+    assert_eq!(folder.output("verify p.vnnlib --network f.amn:double --proof c.gz"), "unsat\n");
+    assert_eq!(folder.output("check c.gz p.vnnlib --network f.amn:double"), "valid\n");
+
+    let bytes = amn::io::read(folder.0.path().join("c.gz")).unwrap();
+    folder.write("short", &bytes[..bytes.len() - 1]);
+    folder.write("long", bytes.repeat(2));
+    folder.write("empty", "");
+    for arguments in [
+        "c.gz false.vnnlib --network f.amn:double",
+        "c.gz p.vnnlib --network f.amn:triple",
+        "short p.vnnlib --network f.amn:double",
+        "long p.vnnlib --network f.amn:double",
+        "empty p.vnnlib --network f.amn:double",
+    ] {
+        let answer = folder.run(&format!("check {arguments}"));
+        assert!(answer.status == Some(1) && answer.stdout.starts_with("invalid\n"), "{arguments}: {answer:?}");
+    }
+
+    let answer = folder.run("verify false.vnnlib --network f.amn:double --proof none");
+    assert!(answer.stdout.starts_with("sat\n") && answer.stderr.contains("none is not written"), "{answer:?}");
+    assert!(!folder.0.path().join("none").exists());
+    folder.refuses("verify p.vnnlib --network f.amn:double --proof c --solver z3", "needs `--solver bab`");
+    folder.refuses("check absent p.vnnlib --network f.amn:double", "absent");
+}
+
+#[test]
 fn weak_answers_come_with_a_warning() {
     let folder = Folder::new();
     for (assertions, verdict, warning) in [
