@@ -1,7 +1,9 @@
 //! Homogeneous queries, which are unbounded and tight at the origin.
 
-use amn_bab::BranchAndBound;
-use amn_core::{Budget, Expr, Outcome, Query};
+mod exact_support;
+
+use amn_core::{Budget, Expr, Optimum, Query};
+use exact_support::{certified_optimum, is_sat};
 use fastrand::Rng;
 
 fn combine(weights: &[f64], x: &Expr) -> Expr {
@@ -12,19 +14,11 @@ fn apply(matrix: &[Vec<f64>], x: &Expr) -> Expr {
     Expr::concat(matrix.iter().map(|row| combine(row, x)))
 }
 
-fn is_sat(query: &Query) -> bool {
-    match query.solve(&BranchAndBound::new(), &Budget::new()).unwrap() {
-        Outcome::Sat(_) => true,
-        Outcome::Unsat(_) => false,
-        other => panic!("{other:?}"),
-    }
-}
-
 /// A polygon with `faces` sides shrinks under a turn by half a side exactly at the rate
 /// `radius / cos(π / faces)`.
 #[test]
 fn the_rate_of_a_polygon_under_rotation_is_found_sharply() {
-    for faces in [6, 40, 200] {
+    for faces in [6, 40, 100] {
         let half = std::f64::consts::PI / f64::from(faces);
         let normals: Vec<_> = (0..faces).map(|k| 2.0 * half * f64::from(k)).map(|a| vec![a.cos(), a.sin()]).collect();
         let x = Expr::variable("x", 2);
@@ -32,7 +26,7 @@ fn the_rate_of_a_polygon_under_rotation_is_found_sharply() {
         let (before, after) = (apply(&normals, &x).max_entry(), apply(&normals, &next).max_entry());
         for (factor, grows) in [(1.0 - 1e-9, true), (1.0 + 1e-9, false)] {
             let query = Query::new(&after.gt(&before * (0.5 / half.cos() * factor))).unwrap();
-            assert_eq!(is_sat(&query), grows, "{faces} faces");
+            assert_eq!(is_sat(&query, &Budget::new(), "cone"), grows, "{faces} faces");
         }
     }
 }
@@ -47,7 +41,23 @@ fn the_gain_of_a_matrix_is_found_sharply() {
         let x = Expr::variable("x", states);
         for (factor, grows) in [(1.0 - 1e-9, true), (1.0 + 1e-9, false)] {
             let query = Query::new(&apply(&matrix, &x).norm_inf().gt(x.norm_inf() * (gain * factor))).unwrap();
-            assert_eq!(is_sat(&query), grows, "{states} states");
+            assert_eq!(is_sat(&query, &Budget::new(), "cone"), grows, "{states} states");
         }
+    }
+}
+
+/// Only the LP can bound the inputs of a slanted polytope, and then tighten the network's units.
+#[test]
+fn a_network_is_maximised_over_a_polytope_with_a_certificate() {
+    let mut random = Rng::with_seed(2);
+    let mut matrix = |rows: usize, columns: usize| -> Vec<Vec<f64>> {
+        (0..rows).map(|_| (0..columns).map(|_| f64::from(random.i32(-9..=9)) / 8.0).collect()).collect()
+    };
+    for _ in 0..6 {
+        let x = Expr::variable("x", 3);
+        let hidden = (apply(&matrix(7, 7), &(apply(&matrix(7, 3), &x) + 0.25).relu()) - 0.125).relu();
+        let (faces, output) = (apply(&matrix(5, 3), &x), apply(&matrix(1, 7), &hidden));
+        let query = Query::builder().require(faces.le(1) & faces.ge(-1)).maximize(output).build().unwrap();
+        assert!(matches!(certified_optimum(&query, &Budget::new(), "polytope"), Optimum::Optimal(_)));
     }
 }

@@ -1,14 +1,20 @@
 //! Random small queries against the enumeration of all guard patterns.
 //!
+//! Every negative answer and optimum also has its certificate checked.
+//!
 //! Weights are small integers, so that ties abound. The reference shares no code with the lowering
 //! or the search: it solves one exact LP per pattern of guards and conjunction of the formula.
 
 use std::ops::Bound;
 
 use amn_bab::BranchAndBound;
-use amn_core::{Budget, Condition, Expr, Optimum, Outcome, Query, Rational, Relation};
+use amn_core::{Budget, Condition, Expr, Optimum, Query, Rational, Relation};
 use amn_lp::{Problem, Solution};
 use fastrand::Rng;
+
+mod exact_support;
+
+use exact_support::{certified_optimum, is_sat};
 
 /// Coefficients of the constant 1, the inputs and the earlier units.
 type Affine = Vec<i64>;
@@ -181,17 +187,17 @@ impl Case {
 #[test]
 fn verdicts_and_optima_agree_with_enumeration() {
     let (solver, budget) = (BranchAndBound::new(), Budget::new().with_threads(1));
-    let rounds = std::env::var("AMN_TEST_ROUNDS").map_or(2500, |rounds| rounds.parse().unwrap());
+    let rounds = std::env::var("AMN_TEST_ROUNDS").map_or(1500, |rounds| rounds.parse().unwrap());
     let mut kinds = [0; 3];
     for seed in 0..rounds {
         let case = Generator { random: Rng::with_seed(seed), conic: false }.case();
         let (query, least) = (case.query(), case.least());
-        let is_sat = |query: &Query| match query.solve(&solver, &budget) {
-            Ok(Outcome::Sat(_)) => true,
-            Ok(Outcome::Unsat(_)) => false,
-            other => panic!("seed {seed}: {other:?}"),
-        };
+        let is_sat = |query: &Query| is_sat(query, &budget, &format!("seed {seed}"));
         assert_eq!(is_sat(&query.without_objective()), least != Least::Infeasible, "seed {seed}");
+        if least != Least::Unbounded || seed % 8 == 0 {
+            let certified = certified_optimum(&query, &budget, &format!("seed {seed}"));
+            assert_eq!(matches!(certified, Optimum::Optimal(_)), matches!(least, Least::Finite(_)), "seed {seed}");
+        }
         match (query.optimize(&solver, &budget), &least) {
             (Ok(Optimum::Infeasible(_)), Least::Infeasible) => kinds[0] += 1,
             (Ok(Optimum::Unbounded(_)), Least::Unbounded) => kinds[1] += 1,

@@ -35,8 +35,15 @@ pub(super) enum Target {
     },
 }
 
-/// A number that is at most `target` at every solution in `domain`.
-pub(super) fn lower_bound(model: &Model, domain: &Domain, target: Target, weights: &[Weight]) -> f64 {
+/// A number that is at most `target` at every solution in `domain`. Sets `support` to the `μ` that show it.
+pub(super) fn lower_bound(
+    model: &Model,
+    domain: &Domain,
+    target: Target,
+    weights: &[Weight],
+    support: &mut Vec<(usize, f64)>,
+) -> f64 {
+    support.clear();
     let mut coefficients = vec![Sum::default(); model.variables()];
     let mut total = Sum::default();
     let expand = |variable: usize, multiplier: f64, coefficients: &mut [Sum], total: &mut Sum| {
@@ -60,6 +67,7 @@ pub(super) fn lower_bound(model: &Model, domain: &Domain, target: Target, weight
         let passed = weight.on_passed_value.map_or(0.0, |y| coefficient.value - y);
         let multiplier = Some(passed - weight.on_form).filter(|m| m.abs() > TINY).unwrap_or(0.0);
         if multiplier != 0.0 {
+            support.push((variable, multiplier));
             expand(variable, multiplier, &mut coefficients, &mut total);
         }
         let mut on_form = Sum::default();
@@ -67,7 +75,10 @@ pub(super) fn lower_bound(model: &Model, domain: &Domain, target: Target, weight
         coefficient.add(-1.0, multiplier);
         let [off, on] = domain.pieces(model, variable);
         match least_product(on_form, off).min(least_product(coefficient, on)) {
-            f64::INFINITY => return f64::INFINITY,
+            f64::INFINITY => {
+                *support = vec![(variable, 0.0)];
+                return f64::INFINITY;
+            }
             least => total.add(1.0, least),
         }
     }

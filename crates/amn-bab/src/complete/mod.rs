@@ -7,6 +7,7 @@
 mod branching;
 mod domain;
 mod formula;
+mod journal;
 mod lagrangian;
 mod model;
 mod piece;
@@ -26,6 +27,7 @@ use amn_bounds::Interval;
 use amn_core::{Budget, Rational};
 
 use self::domain::Domain;
+use self::journal::Journal;
 pub(crate) use self::model::Model;
 use self::piece::{Pattern, Walker};
 use self::pool::{Node, Pool};
@@ -33,6 +35,7 @@ use self::propagate::Propagator;
 use self::record::Record;
 use self::rounding::{at_least, at_most};
 use self::worker::{Step, Worker};
+use crate::proof::{Duty, Recorder};
 
 /// The work after which a search is worth more threads.
 const SOLO_WORK: u64 = 3_000_000;
@@ -60,7 +63,8 @@ pub(crate) enum Progress {
 }
 
 /// What all workers of a search read or update.
-struct Shared {
+struct Shared<'a> {
+    recorder: Option<&'a Recorder>,
     root: Domain,
     minimises: bool,
     pool: Pool,
@@ -70,24 +74,24 @@ struct Shared {
 /// A resumable search for a solution, or for the best one.
 pub(crate) struct Search<'a> {
     model: &'a Model<'a>,
-    shared: Shared,
+    shared: Shared<'a>,
     workers: Vec<Worker<'a>>,
     /// How many times its work limit the next run may take by the clock.
     patience: u64,
 }
 
 impl<'a> Search<'a> {
-    /// A search for any solution.
-    pub(crate) fn new(model: &'a Model<'a>, region: Region) -> Self {
-        Self::with_goal(model, region, false)
+    /// A search for any solution that, if there is none, fills the slot of `duty` with a refutation.
+    pub(crate) fn refuting(model: &'a Model<'a>, region: Region, duty: Duty<'a>) -> Self {
+        Self::with_goal(model, region, false, duty)
     }
 
     /// A search for the solution with the least objective.
     pub(crate) fn minimising(model: &'a Model<'a>, region: Region) -> Self {
-        Self::with_goal(model, region, model.objective.is_some())
+        Self::with_goal(model, region, model.objective.is_some(), None)
     }
 
-    fn with_goal(model: &'a Model<'a>, region: Region, minimises: bool) -> Self {
+    fn with_goal(model: &'a Model<'a>, region: Region, minimises: bool, duty: Duty<'a>) -> Self {
         let mut root = Domain::new(model);
         let narrow = |ranges: &mut [Interval], given: &[Interval]| {
             for (range, given) in ranges.iter_mut().zip(given) {
@@ -99,11 +103,21 @@ impl<'a> Search<'a> {
         narrow(&mut root.forms[model.inputs..], region.forms);
         root.given = root.values[..model.inputs].into();
         let mut worker = Worker::new(model);
-        if Propagator::new(model, &mut root).run_on_everything(&mut worker.work).is_ok() {
+        let mut journal = Journal::new(duty);
+        if Propagator::new(model, &mut root, &mut journal).run_on_everything(&mut worker.work).is_ok() {
+            let [slot] = journal.finish();
             let bound = model.objective.map_or(f64::NEG_INFINITY, |v| root.values[v].lower);
-            worker.stack.push(Node { domain: root.clone(), decision: None, bound, fenced: 0, rank: 0.0 });
+            worker.stack.push(Node { domain: root.clone(), decision: None, bound, fenced: 0, slot, rank: 0.0 });
+        } else {
+            let [] = journal.finish();
         }
-        let shared = Shared { root, minimises, pool: Pool::default(), record: Record::default() };
+        let shared = Shared {
+            recorder: duty.map(|duty| duty.0),
+            root,
+            minimises,
+            pool: Pool::default(),
+            record: Record::default(),
+        };
         Self { model, shared, workers: vec![worker], patience: PATIENCE }
     }
 
@@ -234,19 +248,24 @@ fn explore(worker: &mut Worker, shared: &Shared, budget: &Budget, work_limit: u6
     let limit = worker.work.saturating_add(work_limit);
     while worker.work < limit && !(pool.is_stopped() || record.is_final() || budget.is_exhausted()) {
         let Some(mut node) = worker.stack.pop().or_else(|| pool.take()) else { return };
-        let step = worker.visit(&mut node, shared, budget);
+        let mut journal = Journal::new(shared.recorder.map(|recorder| (recorder, node.slot)));
+        let step = worker.visit(&mut node, shared, &mut journal, budget);
         worker.nodes += u64::from(!matches!(step, Step::Revisit));
         match step {
-            Step::Close => {}
-            Step::Revisit => worker.stack.push(node),
+            Step::Close => [] = journal.finish(),
+            Step::Revisit => {
+                [node.slot] = journal.finish();
+                worker.stack.push(node);
+            }
             Step::Split(decision) => {
-                let other = Node { decision: Some(decision.opposite()), ..node.clone() };
+                let [slot, other] = journal.split(worker.model, decision);
+                let other = Node { decision: Some(decision.opposite()), slot: other, ..node.clone() };
                 if *minimises && pool.has_room_for(&other) {
                     pool.give(other);
                 } else {
                     worker.stack.push(other);
                 }
-                worker.stack.push(Node { decision: Some(decision), ..node });
+                worker.stack.push(Node { decision: Some(decision), slot, ..node });
             }
         }
         if worker.stack.len() > 1 && pool.is_starved() {

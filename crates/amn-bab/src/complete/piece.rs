@@ -5,6 +5,7 @@ use amn_lp::Status;
 
 use super::domain::{Decision, Domain, Mark};
 use super::formula::measure;
+use super::journal::Journal;
 use super::model::{Kind, Model};
 use super::propagate::Propagator;
 use super::record::Solution;
@@ -42,7 +43,8 @@ impl Pattern {
     /// The part of `root` on this piece, unless that is plainly empty.
     fn domain(&self, model: &Model, root: &Domain) -> Option<Domain> {
         let mut domain = root.clone();
-        let mut propagator = Propagator::new(model, &mut domain);
+        let mut journal = Journal::default();
+        let mut propagator = Propagator::new(model, &mut domain, &mut journal);
         for variable in model.inputs..model.variables() {
             if propagator.domain().phase(model, variable).is_none() {
                 propagator.set_phase(variable, self.active[variable]).ok()?;
@@ -141,7 +143,8 @@ impl<'a> Walker<'a> {
         {
             return Some(solution);
         }
-        let verdict = piece.relaxation.solve_exactly(&piece.domain, self.minimises, self.budget);
+        let verdict =
+            piece.relaxation.solve_exactly(&piece.domain, self.minimises, &mut Journal::default(), self.budget);
         *self.work += piece.relaxation.work;
         let (mut inputs, infimum) = match verdict {
             Verdict::Point { values, infimum } => (values, self.minimises.then_some(infimum)),

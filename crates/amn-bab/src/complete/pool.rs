@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::domain::{Decision, Domain};
+use crate::proof::Slot;
 
 /// The memory for nodes in best-first order. Beyond it the search goes depth first, which needs
 /// only one node per level.
@@ -20,6 +21,8 @@ pub(super) struct Node {
     pub(super) bound: f64,
     /// How many ends of the inputs' ranges have been searched for a bound.
     pub(super) fenced: usize,
+    /// Where its refutation goes, if one is being written.
+    pub(super) slot: Slot,
     /// Nodes with a smaller rank are taken first.
     pub(super) rank: f64,
 }

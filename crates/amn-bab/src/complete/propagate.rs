@@ -1,9 +1,11 @@
 //! Interval propagation through units, forwards and backwards, and unit propagation in the formula.
 
 use amn_bounds::Interval;
+use amn_proof::encode::Subject;
 
 use super::domain::{Decision, Domain, Mark};
 use super::formula::{Clause, Literal};
+use super::journal::Journal;
 use super::model::{Form, Kind, Model};
 use super::rounding::{NONNEGATIVE, NONPOSITIVE, Sum, ZERO, at_least, at_most, least_end};
 
@@ -15,14 +17,15 @@ const SWEEPS: usize = 6;
 const SMALL_CIRCUIT: usize = 4000;
 const SHORT_FORM: usize = 12;
 
-/// The domain holds no solution.
+/// The domain holds no solution, and the journal says why.
 pub(super) struct Conflict;
 
 pub(super) type Propagated = Result<(), Conflict>;
 
-pub(super) struct Propagator<'a> {
+pub(super) struct Propagator<'a, 'r> {
     model: &'a Model<'a>,
     domain: &'a mut Domain,
+    journal: &'a mut Journal<'r>,
     /// Units to visit.
     dirty: Vec<bool>,
     formula_is_dirty: bool,
@@ -30,11 +33,11 @@ pub(super) struct Propagator<'a> {
     work: u64,
 }
 
-impl<'a> Propagator<'a> {
-    pub(super) fn new(model: &'a Model<'a>, domain: &'a mut Domain) -> Self {
+impl<'a, 'r> Propagator<'a, 'r> {
+    pub(super) fn new(model: &'a Model<'a>, domain: &'a mut Domain, journal: &'a mut Journal<'r>) -> Self {
         let longest_form = if model.nonzeros <= SMALL_CIRCUIT { usize::MAX } else { SHORT_FORM };
         let dirty = vec![false; model.variables()];
-        Self { model, domain, dirty, formula_is_dirty: true, longest_form, work: 0 }
+        Self { model, domain, journal, dirty, formula_is_dirty: true, longest_form, work: 0 }
     }
 
     pub(super) fn domain(&self) -> &Domain {
@@ -118,6 +121,16 @@ impl<'a> Propagator<'a> {
         self.reconcile(variable)
     }
 
+    fn exhausted(&mut self, variable: usize) -> Propagated {
+        self.journal.exhausted(variable);
+        Err(Conflict)
+    }
+
+    fn falsified(&mut self) -> Propagated {
+        self.journal.falsified();
+        Err(Conflict)
+    }
+
     fn wake(&mut self, variable: usize) {
         self.dirty[variable] = true;
         let users = &self.model.users[variable];
@@ -129,11 +142,17 @@ impl<'a> Propagator<'a> {
     fn pass_cuts(&mut self, variable: usize) -> Propagated {
         let range = self.domain.values[variable];
         if range.is_empty() {
-            return Err(Conflict);
+            return self.exhausted(variable);
         }
         for (cut, place) in self.model.cuts[variable].iter().enumerate() {
             if let Some(above) = place.side_of(range) {
-                self.record(Literal { variable, cut, above })?;
+                let literal = Literal { variable, cut, above };
+                if self.domain.truth(literal).is_none()
+                    && matches!(self.model.kinds[variable], Kind::Relu | Kind::Gate(_))
+                {
+                    self.journal.literal(self.model, literal, variable);
+                }
+                self.record(literal)?;
             }
         }
         Ok(())
@@ -142,7 +161,7 @@ impl<'a> Propagator<'a> {
     fn record(&mut self, literal: Literal) -> Propagated {
         match self.domain.truth(literal) {
             Some(true) => return Ok(()),
-            Some(false) => return Err(Conflict),
+            Some(false) => return self.exhausted(literal.variable),
             None => {}
         }
         let open = &mut self.domain.open_cuts[literal.variable];
@@ -164,7 +183,7 @@ impl<'a> Propagator<'a> {
 
     fn require(&mut self, clause: usize) -> Propagated {
         match std::mem::replace(&mut self.domain.marks[clause], Mark::Required) {
-            Mark::Fails => return Err(Conflict),
+            Mark::Fails => return self.falsified(),
             Mark::Required => {}
             Mark::Open | Mark::Holds => self.formula_is_dirty = true,
         }
@@ -193,7 +212,7 @@ impl<'a> Propagator<'a> {
             };
             let mark = &mut self.domain.marks[index];
             match (*mark, truth) {
-                (Mark::Required, Some(false)) | (Mark::Fails, Some(true)) => return Err(Conflict),
+                (Mark::Required, Some(false)) | (Mark::Fails, Some(true)) => return self.falsified(),
                 (_, Some(false)) => *mark = Mark::Fails,
                 (Mark::Open, Some(true)) => *mark = Mark::Holds,
                 _ => {}
@@ -213,6 +232,9 @@ impl<'a> Propagator<'a> {
                 Clause::Any(children) => {
                     let mut left = children.iter().filter(|&&c| self.domain.marks[c] != Mark::Fails);
                     if let (Some(&only), None) = (left.next(), left.next()) {
+                        if self.domain.marks[only] != Mark::Required {
+                            self.journal.last_choice(only);
+                        }
                         self.require(only)?;
                     }
                 }
@@ -225,11 +247,13 @@ impl<'a> Propagator<'a> {
     fn reconcile(&mut self, variable: usize) -> Propagated {
         let [off, on] = self.domain.pieces(self.model, variable);
         if off.is_empty() && on.is_empty() {
-            return Err(Conflict);
+            return self.exhausted(variable);
         }
         if let Kind::Gate(guard) = self.model.kinds[variable]
             && (off.is_empty() || on.is_empty())
+            && self.domain.truth(guard).is_none()
         {
+            self.journal.literal(self.model, guard.signed(off.is_empty()), variable);
             self.assume(guard.signed(off.is_empty()))?;
         }
         self.domain.forms[variable] = off.hull(on);
@@ -244,21 +268,28 @@ impl<'a> Propagator<'a> {
         self.work += 30 + 6 * form.terms.len() as u64;
         let floors = [1.0, -1.0].map(|sign| Floor::new(form, sign, &self.domain.values));
         let reach = Interval::new(floors[0].total(), -floors[1].total());
-        self.domain.forms[variable] = self.domain.forms[variable].intersection(reach);
+        for (floor, implied) in floors.iter().zip([at_least(reach.lower), at_most(reach.upper)]) {
+            let (old, new) = (self.domain.forms[variable], self.domain.forms[variable].intersection(implied));
+            if !self.journal.is_kept() || is_significant(old, new) {
+                self.journal.bound(Subject::form(variable), floor.sign, floor.total(), [(variable, floor.sign)]);
+                self.domain.forms[variable] = new;
+            }
+        }
         self.reconcile(variable)?;
 
         let allowed = self.domain.forms[variable];
         if allowed.upper < reach.upper {
-            self.push_back(form, &floors[0], allowed.upper)?;
+            self.push_back(variable, &floors[0], allowed.upper)?;
         }
         if allowed.lower > reach.lower {
-            self.push_back(form, &floors[1], -allowed.lower)?;
+            self.push_back(variable, &floors[1], -allowed.lower)?;
         }
         Ok(())
     }
 
-    /// Bounds each term of `sign·form <= ceiling` by what the others leave to it.
-    fn push_back(&mut self, form: &Form, floor: &Floor, ceiling: f64) -> Propagated {
+    /// Bounds each term of a unit's `sign·form <= ceiling` by what the others leave to it.
+    fn push_back(&mut self, unit: usize, floor: &Floor, ceiling: f64) -> Propagated {
+        let form = &self.model.forms[unit];
         self.work += 10 * form.terms.len() as u64;
         for &(variable, coefficient) in &form.terms {
             // The end that `floor` used may have moved inward since. Taking out the newer one
@@ -278,6 +309,13 @@ impl<'a> Propagator<'a> {
             let pad = if rest.floor() == 0.0 { 0.0 } else { pad + f64::MIN_POSITIVE };
             let implied = if factor > 0.0 { at_most(limit + pad) } else { at_least(limit - pad) };
             if is_significant(range, range.intersection(implied)) {
+                let sign = -factor.signum();
+                self.journal.bound(
+                    Subject::value(variable),
+                    sign,
+                    sign * least_end(implied, sign),
+                    [(unit, floor.sign)],
+                );
                 self.restrict(variable, implied)?;
             }
         }

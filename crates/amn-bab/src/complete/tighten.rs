@@ -2,8 +2,10 @@
 
 use amn_core::Budget;
 use amn_lp::Status;
+use amn_proof::encode::Subject;
 
 use super::domain::{Decision, Domain};
+use super::journal::Journal;
 use super::lagrangian::Target;
 use super::model::Model;
 use super::pool::Node;
@@ -38,6 +40,7 @@ impl Tightener {
         domain: &mut Domain,
         relaxation: &mut Relaxation,
         pressures: &[f64],
+        journal: &mut Journal,
         budget: &Budget,
     ) -> Result<bool, Conflict> {
         let mut attempted = false;
@@ -57,7 +60,8 @@ impl Tightener {
                     continue;
                 }
                 attempted = true;
-                let gain = tighten(model, domain, relaxation, variable, sign, budget)?;
+                let gain = tighten(model, domain, relaxation, variable, sign, journal, budget)
+                    .inspect_err(|_| relaxation.aim_at_goal())?;
                 *hope += FORGETTING * (gain - *hope);
                 relaxation.follow_column(domain, column);
             }
@@ -74,21 +78,23 @@ fn tighten(
     relaxation: &mut Relaxation,
     variable: usize,
     sign: f64,
+    journal: &mut Journal,
     budget: &Budget,
 ) -> Result<f64, Conflict> {
     let target = Target::Form { variable, sign };
     relaxation.aim_at(target);
     let new = match relaxation.solve(budget) {
         Status::Optimal => relaxation.lower_bound(domain, target),
-        Status::Infeasible if relaxation.lower_bound(domain, Target::Zero) > 0.0 => return Err(Conflict),
+        Status::Infeasible if relaxation.refutes(domain, journal) => return Err(Conflict),
         _ => return Ok(0.0),
     };
     let old = sign * least_end(domain.forms[variable], sign);
     if new <= old {
         return Ok(0.0);
     }
+    journal.bound(Subject::form(variable), sign, new, relaxation.support.iter().copied().chain([(variable, sign)]));
     let range = if sign > 0.0 { at_least(new) } else { at_most(-new) };
-    let mut propagator = Propagator::new(model, domain);
+    let mut propagator = Propagator::new(model, domain, journal);
     propagator.restrict_form(variable, range)?;
     propagator.run(&mut relaxation.work)?;
     Ok(if old.is_finite() { ((new - old) / old.abs().max(new.abs())).min(1.0) } else { 1.0 })

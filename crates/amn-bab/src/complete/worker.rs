@@ -5,6 +5,7 @@ use amn_lp::Status;
 
 use super::domain::{Decision, Domain, Mark};
 use super::formula::measure;
+use super::journal::Journal;
 use super::lagrangian::Target;
 use super::model::Model;
 use super::piece::{self, Pattern, Walker};
@@ -37,7 +38,7 @@ impl From<Conflict> for Step {
 }
 
 pub(super) struct Worker<'a> {
-    model: &'a Model<'a>,
+    pub(super) model: &'a Model<'a>,
     /// Its own open nodes, the deepest last.
     pub(super) stack: Vec<Node>,
     relaxation: Option<Relaxation<'a>>,
@@ -67,25 +68,25 @@ impl<'a> Worker<'a> {
         }
     }
 
-    pub(super) fn visit(&mut self, node: &mut Node, shared: &Shared, budget: &Budget) -> Step {
+    pub(super) fn visit(&mut self, node: &mut Node, shared: &Shared, journal: &mut Journal, budget: &Budget) -> Step {
         self.visits += 1;
         self.work += 500 + node.domain.bytes() as u64 / 8;
         let cutoff = shared.record.cutoff();
         let ceiling = cutoff.as_ref().map_or(f64::INFINITY, Rational::to_f64_up);
-        if (cutoff.is_some() && node.bound >= ceiling) || self.propagate(node, ceiling).is_err() {
+        if (cutoff.is_some() && node.bound >= ceiling) || self.propagate(node, ceiling, journal).is_err() {
             return Step::Close;
         }
         let mut relaxation = self.relaxation_for(&node.domain, shared.minimises);
         relaxation.set_cutoff(cutoff.as_ref());
         let visit = Visit { shared, budget, cutoff, ceiling };
-        let step = self.examine(node, &mut relaxation, &visit).unwrap_or_else(Step::from);
+        let step = self.examine(node, &mut relaxation, journal, &visit).unwrap_or_else(Step::from);
         self.work += std::mem::take(&mut relaxation.work);
         self.relaxation = Some(relaxation);
         step
     }
 
-    fn propagate(&mut self, node: &mut Node, ceiling: f64) -> Result<(), Conflict> {
-        let mut propagator = Propagator::new(self.model, &mut node.domain);
+    fn propagate(&mut self, node: &mut Node, ceiling: f64, journal: &mut Journal) -> Result<(), Conflict> {
+        let mut propagator = Propagator::new(self.model, &mut node.domain, journal);
         if let Some(decision) = node.decision.take() {
             propagator.decide(decision)?;
         }
@@ -108,7 +109,13 @@ impl<'a> Worker<'a> {
         relaxation
     }
 
-    fn examine(&mut self, node: &mut Node, relaxation: &mut Relaxation, visit: &Visit) -> Result<Step, Conflict> {
+    fn examine(
+        &mut self,
+        node: &mut Node,
+        relaxation: &mut Relaxation,
+        journal: &mut Journal,
+        visit: &Visit,
+    ) -> Result<Step, Conflict> {
         let (model, minimises) = (self.model, visit.shared.minimises);
         let mut may_tighten = true;
         loop {
@@ -116,10 +123,10 @@ impl<'a> Worker<'a> {
             let status = relaxation.solve(visit.budget);
             let point = match status {
                 Status::Interrupted => return Ok(Step::Revisit),
-                Status::Infeasible => return Ok(self.examine_conflict(&node.domain, relaxation, visit)),
+                Status::Infeasible => return Ok(self.examine_conflict(&node.domain, relaxation, journal, visit)),
                 Status::Optimal => relaxation.point(),
                 Status::Unbounded => relaxation.far_point(),
-                _ => return Ok(self.examine_exactly(&node.domain, relaxation, visit)),
+                _ => return Ok(self.examine_exactly(&node.domain, relaxation, journal, visit)),
             };
             node.rank -= 1.0;
             if let Some(variable) = model.objective.filter(|_| minimises) {
@@ -134,7 +141,7 @@ impl<'a> Worker<'a> {
                 return Ok(Step::Revisit);
             }
             let Some(decision) = branching::choose(&probe, &pressures, minimises) else {
-                return Ok(self.examine_exactly(&node.domain, relaxation, visit));
+                return Ok(self.examine_exactly(&node.domain, relaxation, journal, visit));
             };
             if let Some(fence) = tighten::next_fence(model, node, relaxation, visit.budget) {
                 return Ok(Step::Split(fence));
@@ -146,7 +153,7 @@ impl<'a> Worker<'a> {
                 matches!(decision, Decision::Phase { variable, .. } if !model.selection.selects[variable]);
             if !(splits_unit
                 && std::mem::take(&mut may_tighten)
-                && self.tightener.run(model, &mut node.domain, relaxation, &pressures, visit.budget)?)
+                && self.tightener.run(model, &mut node.domain, relaxation, &pressures, journal, visit.budget)?)
             {
                 return Ok(Step::Split(decision));
             }
@@ -176,12 +183,18 @@ impl<'a> Worker<'a> {
     }
 
     /// Proves what the float LP has found, by the cheapest means that works.
-    fn examine_conflict(&mut self, domain: &Domain, relaxation: &mut Relaxation, visit: &Visit) -> Step {
-        if relaxation.lower_bound(domain, Target::Zero) > 0.0 {
+    fn examine_conflict(
+        &mut self,
+        domain: &Domain,
+        relaxation: &mut Relaxation,
+        journal: &mut Journal,
+        visit: &Visit,
+    ) -> Step {
+        if relaxation.refutes(domain, journal) {
             return Step::Close;
         }
         let before = relaxation.work;
-        let confirmed = relaxation.confirm_conflict(domain, visit.budget);
+        let confirmed = relaxation.confirm_conflict(domain, journal, visit.budget);
         self.exact_work += relaxation.work - before;
         if confirmed {
             return Step::Close;
@@ -194,16 +207,22 @@ impl<'a> Worker<'a> {
             pressed.filter(|(pressure, unit)| *pressure > 0.0 && domain.phase(self.model, unit.variable).is_none());
         match open.next() {
             Some((_, unit)) => Step::Split(Decision::Phase { variable: unit.variable, active: true }),
-            None => self.examine_exactly(domain, relaxation, visit),
+            None => self.examine_exactly(domain, relaxation, journal, visit),
         }
     }
 
     /// Makes progress whatever the floats did: the exact relaxation is empty, or its point is a new
     /// best solution, or that point is off the graph of an open unit or fails an open choice.
-    fn examine_exactly(&mut self, domain: &Domain, relaxation: &mut Relaxation, visit: &Visit) -> Step {
+    fn examine_exactly(
+        &mut self,
+        domain: &Domain,
+        relaxation: &mut Relaxation,
+        journal: &mut Journal,
+        visit: &Visit,
+    ) -> Step {
         let model = self.model;
         let before = relaxation.work;
-        let verdict = relaxation.solve_exactly(domain, false, visit.budget);
+        let verdict = relaxation.solve_exactly(domain, false, journal, visit.budget);
         self.exact_work += relaxation.work - before;
         let relaxed = match verdict {
             Verdict::Empty => return Step::Close,
@@ -232,7 +251,7 @@ impl<'a> Worker<'a> {
 
 /// What stays the same during the visit of one node.
 struct Visit<'a> {
-    shared: &'a Shared,
+    shared: &'a Shared<'a>,
     budget: &'a Budget,
     cutoff: Option<Rational>,
     /// At least the cutoff.

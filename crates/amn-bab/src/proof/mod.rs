@@ -1,6 +1,5 @@
 //! The solver that writes a certificate of each answer.
 
-mod pending;
 mod ranges;
 mod recorder;
 

@@ -14,6 +14,7 @@ use super::facet::{ExactRange, closed};
 use super::{Content, Relaxation, Role};
 use crate::complete::domain::Domain;
 use crate::complete::formula::Literal;
+use crate::complete::journal::Journal;
 use crate::complete::rounding::{NONNEGATIVE, NONPOSITIVE, exact};
 
 /// Roughly how many float operations one exact operation is worth.
@@ -52,17 +53,30 @@ impl Part {
 
 impl Relaxation<'_> {
     /// Whether the conflict of an infeasible float solve is one in exact numbers too.
-    pub(in crate::complete) fn confirm_conflict(&mut self, domain: &Domain, budget: &Budget) -> bool {
+    pub(in crate::complete) fn confirm_conflict(
+        &mut self,
+        domain: &Domain,
+        journal: &mut Journal,
+        budget: &Budget,
+    ) -> bool {
         let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
         let mut conflict = self.simplex.multipliers().to_vec();
         conflict.iter().for_each(|entry| self.include(&mut part, entry.0));
         conflict.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
         self.work += EXACT_COST * (conflict.len() as u64 + 4).pow(2);
-        part.problem.confirm_conflict(&conflict, budget).is_some()
+        let Some(multipliers) = part.problem.confirm_conflict(&conflict, budget) else { return false };
+        journal.refute_exactly(|| self.on_forms(&part, &multipliers));
+        true
     }
 
     /// Decides the relaxation exactly, from the float basis. The infimum needs `minimise`.
-    pub(in crate::complete) fn solve_exactly(&mut self, domain: &Domain, minimise: bool, budget: &Budget) -> Verdict {
+    pub(in crate::complete) fn solve_exactly(
+        &mut self,
+        domain: &Domain,
+        minimise: bool,
+        journal: &mut Journal,
+        budget: &Budget,
+    ) -> Verdict {
         let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
         let mut basis = self.simplex.basis();
         basis.iter().for_each(|entry| self.include(&mut part, entry.0));
@@ -76,7 +90,10 @@ impl Relaxation<'_> {
         loop {
             self.work += EXACT_COST * (3 * (basis.len() + 4).pow(2) + self.model.nonzeros) as u64;
             let (point, infimum) = match part.problem.solve_from(&basis, budget) {
-                Solution::Infeasible { .. } => return Verdict::Empty,
+                Solution::Infeasible { multipliers, .. } => {
+                    journal.refute_exactly(|| self.on_forms(&part, &multipliers));
+                    return Verdict::Empty;
+                }
                 Solution::Optimal { point, infimum, .. } => (point, Some(infimum)),
                 Solution::Unbounded { point, .. } => (point, None),
                 _ => return Verdict::Interrupted,
@@ -103,6 +120,43 @@ impl Relaxation<'_> {
             }
             missing.into_iter().for_each(|row| self.include(&mut part, Constraint::Row(row)));
         }
+    }
+
+    /// Turns multipliers on the constraints of `part` into those on the units' forms, as
+    /// [`lagrangian`](crate::complete::lagrangian) does in floats.
+    fn on_forms(&self, part: &Part, multipliers: &[(Constraint, Rational)]) -> Vec<(usize, Rational)> {
+        let rows: BTreeMap<_, _> = part.numbers.iter().map(|(&row, &number)| (number, row)).collect();
+        // What each variable's value has left to cancel, and the multiplier on its form so far.
+        let mut pending = BTreeMap::<usize, (Rational, Rational)>::new();
+        let mut result = Vec::new();
+        for (constraint, multiplier) in multipliers {
+            match *constraint {
+                Constraint::Row(number) => {
+                    let (on_value, on_form, _) = self.exact_content(rows[&number]);
+                    let entry = pending.entry(self.rows[rows[&number]].variable).or_default();
+                    entry.0 -= multiplier * &on_value;
+                    entry.1 -= multiplier * &on_form;
+                }
+                Constraint::Column(column) => {
+                    if let Some(column) = self.reduction.columns.get(column) {
+                        pending.entry(column.variable).or_default();
+                    }
+                }
+            }
+        }
+        while let Some((variable, (on_value, mut multiplier))) = pending.pop_last() {
+            if self.reduction.roles[variable] == Role::Passed {
+                multiplier += on_value;
+            }
+            if let Some(form) = self.model.exact_form(variable).filter(|_| !multiplier.is_zero()) {
+                for (operand, coefficient) in form.terms() {
+                    pending.entry(*operand).or_default().0 += &multiplier * coefficient;
+                }
+            }
+            // A zero is kept too: it makes the checker look at bounds that cross.
+            result.push((variable, multiplier));
+        }
+        result
     }
 
     fn exact_columns(&self, domain: &Domain) -> Problem {

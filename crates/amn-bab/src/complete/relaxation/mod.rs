@@ -16,6 +16,7 @@ use self::facet::Facet;
 pub(super) use self::reduction::{Reduction, Role};
 use super::domain::{Domain, Mark};
 use super::formula::{Clause, Literal};
+use super::journal::Journal;
 use super::lagrangian::{self, Target, Weight};
 use super::model::{Kind, Model};
 use super::rounding::{NONNEGATIVE, NONPOSITIVE, ZERO, at_least, at_most};
@@ -80,6 +81,8 @@ pub(super) struct Relaxation<'a> {
     minimises: bool,
     cutoff: Option<Rational>,
     cutoff_row: Option<usize>,
+    /// The multipliers on the units' forms behind the last rigorous bound.
+    pub(super) support: Vec<(usize, f64)>,
     /// Operations spent since it was last taken.
     pub(super) work: u64,
 }
@@ -105,6 +108,7 @@ impl<'a> Relaxation<'a> {
             minimises,
             cutoff: None,
             cutoff_row: None,
+            support: Vec::new(),
         };
         for column in model.inputs..margin {
             let variable = relaxation.reduction.columns[column].variable;
@@ -293,7 +297,16 @@ impl<'a> Relaxation<'a> {
             weight.on_form += multiplier * on_form;
         }
         self.work += (self.model.nonzeros + 20 * self.model.variables()) as u64;
-        lagrangian::lower_bound(self.model, domain, target, &weights)
+        lagrangian::lower_bound(self.model, domain, target, &weights, &mut self.support)
+    }
+
+    /// Whether the multipliers of an infeasible solve prove, in floats, that `domain` is empty.
+    pub(super) fn refutes(&mut self, domain: &Domain, journal: &mut Journal) -> bool {
+        let refutes = self.lower_bound(domain, Target::Zero) > 0.0;
+        if refutes {
+            journal.refute(self.support.iter().copied());
+        }
+        refutes
     }
 
     /// For each column, how much the LP's cost would rise per unit that its relaxation gives up.
