@@ -10,13 +10,16 @@ fn main() -> std::io::Result<()> {
     println!("cargo::rerun-if-changed=../docs");
     let mut entries = String::new();
     for block in markdown::blocks(Path::new(".."))?.iter().filter(|block| block.info == "rust") {
-        // A block is a whole program, or the body of a `main` that may use `?`.
-        let program = if block.code.contains("fn main(") {
-            block.code.clone()
+        // A block is a whole program, or the body of a `main` that may use `?` and may end as a doctest does.
+        let code = block.code.replace("\n# ", "\n");
+        let program = if code.contains("fn main(") {
+            code
         } else {
-            format!("fn main() -> Result<(), Box<dyn std::error::Error>> {{\n{}Ok(())\n}}", block.code)
+            let body = code.rsplit_once("\nOk::<").map_or(&*code, |(body, _)| body);
+            format!("fn main() -> Result<(), Box<dyn std::error::Error>> {{\n{body}\nOk(())\n}}")
         };
-        entries += &format!("({:?}, || {{\n{program}\nstd::process::Termination::report(main())\n}}),\n", block.place());
+        entries +=
+            &format!("({:?}, || {{\n{program}\nstd::process::Termination::report(main())\n}}),\n", block.place());
     }
     let folder = PathBuf::from(std::env::var_os("OUT_DIR").unwrap_or_default());
     std::fs::write(folder.join("blocks.rs"), format!("&[\n{entries}]"))
