@@ -51,6 +51,8 @@ pub(super) struct Given {
 #[serde(deny_unknown_fields)]
 pub(super) struct Learned {
     pub(super) facets: Vec<Vec<Rational>>,
+    /// If present, `N(y) = max(facets·y - offsets)`: still convex, but no gauge, so it stands alone.
+    pub(super) offsets: Option<Vec<Rational>>,
     /// Maps the unit cube over the polytope `N <= 1`.
     pub(super) frame: Vec<Vec<Rational>>,
     pub(super) window: usize,
@@ -123,17 +125,25 @@ impl Certificate {
                 ]);
             }
             Function::Learned(learned) => {
-                let Learned { facets, frame, window, time_step, approach, .. } = &**learned;
+                let Learned { facets, offsets, frame, window, time_step, approach, .. } = &**learned;
                 let ragged = facets.iter().chain(frame).any(|row| row.len() != states);
                 let steps = approach.as_ref().map_or(1, |approach| approach.steps);
                 let constants = time_step.iter().chain(approach.iter().map(|approach| &approach.excursion));
                 let unrolls = *window > 1 || approach.is_some();
+                let bad_offsets = |offsets: &Vec<Rational>| {
+                    offsets.len() != facets.len() || offsets.iter().any(Rational::is_negative)
+                };
                 faults.extend([
                     (claim.candidate.is_some(), "it ignores the claim's candidate"),
                     (ragged || facets.is_empty() || frame.len() != states, "its matrices have the wrong shape"),
                     (![*window, steps].iter().all(|n| (1..=MOST_STEPS).contains(n)), "its steps are out of range"),
                     (!constants.into_iter().all(Rational::is_positive), "its constants must be positive"),
                     (time_step.is_some() != continuous, "it is for the other kind of time"),
+                    (offsets.as_ref().is_some_and(bad_offsets), "it needs an offset of at least 0 for each facet"),
+                    (
+                        offsets.is_some() && (unrolls || learned.homogeneous || learned.global),
+                        "it has offsets, yet scales",
+                    ),
                     (unrolls && continuous, "it counts steps in continuous time"),
                     (unrolls && self.rate.is_zero(), "it divides by a rate of 0"),
                     (learned.global && approach.is_some(), "it is global, yet has an approach"),

@@ -13,7 +13,7 @@ use crate::{Result, Set, Slice};
 
 const RUNS: usize = 200;
 /// How many of the runs are also drawn in the plane.
-const RUNS_IN_PLANE: usize = 16;
+const RUNS_IN_PLANE: usize = 10;
 /// The states kept of each run.
 const KEPT: usize = 120;
 const CONTOURS: usize = 7;

@@ -6,7 +6,10 @@ use super::Certificate;
 use super::certificate::{Function, Learned};
 
 /// The names that the definitions bind.
-const TAKEN: [&str; 11] = ["equilibrium", "rate", "facets", "V", "region", "x", "y", "k", "v", "weight", "outside"];
+const TAKEN: [&str; 12] =
+    ["equilibrium", "rate", "facets", "offsets", "V", "region", "x", "y", "k", "v", "weight", "outside"];
+
+const LINE_WIDTH: usize = 90;
 
 /// What a model file calls the parts of a claim.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,9 +63,9 @@ impl Certificate {
             Function::Learned(learned) => {
                 let system = (learned.window > 1 || learned.approach.is_some()).then(|| callable(&names.system));
                 let domain = (self.has_domain && learned.approach.is_some()).then(|| callable(&names.domain));
-                let facets = Vec::from_iter(learned.facets.iter().map(|row| list(row, ", ")));
-                let body = body(learned, system.as_deref(), domain.as_deref());
-                format!("let facets = [{}]\nfn V(x[{states}]) {body}", facets.join(";\n              "))
+                let mut text = table("facets", learned.facets.iter().map(Vec::as_slice));
+                text.extend(learned.offsets.iter().map(|offsets| table("offsets", offsets.chunks(1))));
+                format!("{text}fn V(x[{states}]) {}", body(learned, system.as_deref(), domain.as_deref()))
             }
         };
         let region = if region.is_empty() { "true".into() } else { region.join(" and ") };
@@ -79,7 +82,7 @@ impl Certificate {
 /// The same function as [`proof::value`](super::proof::value).
 fn body(learned: &Learned, system: Option<&str>, domain: Option<&str>) -> String {
     let Some(system) = system else {
-        return "= max(facets*(x - equilibrium))".into();
+        return format!("= max(facets*(x - equilibrium){})", if learned.offsets.is_some() { " - offsets" } else { "" });
     };
     let mut lines = vec!["let y = x".to_string(), "let v = 0".into()];
     lines.extend(domain.map(|_| "let outside = 0".into()));
@@ -102,6 +105,23 @@ fn body(learned: &Learned, system: Option<&str>, domain: Option<&str>) -> String
     }
     lines.push(if domain.is_some() { "max(v, outside)" } else { "v" }.into());
     format!("{{\n  {}\n}}", lines.join("\n  "))
+}
+
+/// The line or lines that define a matrix, as whole numbers over one denominator.
+fn table<'a>(name: &str, rows: impl Iterator<Item = &'a [Rational]> + Clone) -> String {
+    let scale = rows.clone().flatten().fold(Rational::ONE, |scale, entry| &scale * (entry * &scale).denominator());
+    let mut lines = vec![format!("let {name} = [")];
+    let indent = " ".repeat(lines[0].len());
+    for (index, row) in rows.enumerate() {
+        let text = list(&Vec::from_iter(row.iter().map(|entry| entry * &scale)), ", ");
+        let last = lines.len() - 1;
+        match index {
+            0 => lines[last] += &text,
+            _ if lines[last].len() + text.len() < LINE_WIDTH => lines[last] += &format!("; {text}"),
+            _ => lines.push(format!("{indent}{text}")),
+        }
+    }
+    format!("{}]{}\n", lines.join(";\n"), if scale == Rational::ONE { String::new() } else { format!("/{scale}") })
 }
 
 fn list(entries: &[Rational], separator: &str) -> String {

@@ -30,7 +30,7 @@ impl<'a> Terms<'a> {
     }
 
     pub(super) fn obligations(&self) -> Result<Vec<Option<Obligation>>> {
-        let Self { claim, learned, equilibrium, facets, .. } = self;
+        let Self { claim, learned, equilibrium, .. } = self;
         let z = Expr::variable("z", claim.states());
         let y = &matrix(&learned.frame)? * &z;
         let x = &y + equilibrium;
@@ -38,9 +38,15 @@ impl<'a> Terms<'a> {
         let mut all = vec![Obligation::new(Requirement::Equilibrium, &z, equilibrium, !claim.rests(equilibrium))?];
 
         // If the polytope is bounded in `z`, the frame is invertible, and the cube holds all of the polytope.
-        let (in_polytope, in_cube) = ((facets * &y).le(1), within(&z, &Rational::ONE));
+        let (in_polytope, in_cube) = (self.planes(&y).le(1), within(&z, &Rational::ONE));
         let near = learned.approach.as_ref().map_or(true.into(), |approach| within(&y, &approach.excursion));
         all.push(at_z(Requirement::Positivity, &in_polytope & !(&in_cube & near))?);
+        if let Some(offsets) = &learned.offsets {
+            let planes = self.planes(&y);
+            let through_zero = (0..offsets.len()).filter(|facet| offsets[*facet].is_zero());
+            let flat = Condition::all(through_zero.map(|facet| planes.at(facet).le(0)));
+            all.push(at_z(Requirement::Positivity, flat & &in_cube & !z.equals(0))?);
+        }
         let in_scope = if learned.global { true.into() } else { &in_cube & &in_polytope };
         all.push(at_z(Requirement::Domain, &in_scope & !claim.in_domain(&x))?);
 
@@ -55,11 +61,11 @@ impl<'a> Terms<'a> {
             (scale, in_range)
         };
         if learned.window > 1 {
-            let jumps = !(facets * self.step(&y)).le(&scale * &learned.growth);
-            all.push(at_z(Requirement::Boundedness, &in_range & (facets * &y).le(&scale) & jumps)?);
+            let jumps = !self.planes(&self.step(&y)).le(&scale * &learned.growth);
+            all.push(at_z(Requirement::Boundedness, &in_range & self.planes(&y).le(&scale) & jumps)?);
         }
         let (in_core, last, bound) = self.core_within(&y, &scale);
-        let grows = !(facets * self.step(&last)).le(bound * &self.factor);
+        let grows = !self.planes(&self.step(&last)).le(bound * &self.factor);
         all.push(at_z(Requirement::Decrease, in_range & in_core & grows)?);
 
         if let (Some(covers), Some(level)) = (&claim.covers, self.certificate.level()) {
@@ -81,13 +87,19 @@ impl<'a> Terms<'a> {
             }
             parts.extend([strayed, outside]);
         }
-        parts.push(&self.facets * &y);
+        parts.push(self.planes(&y));
         let mut weight = Rational::ONE;
         for _ in 1..self.learned.window {
             (y, weight) = (self.step(&y), weight / &self.factor);
-            parts.push((&self.facets * &y).max_entry() * &weight);
+            parts.push(self.planes(&y).max_entry() * &weight);
         }
         Expr::concat(parts).max_entry()
+    }
+
+    /// The affine functions whose maximum is `N(y)`.
+    fn planes(&self, y: &Expr) -> Expr {
+        let linear = &self.facets * y;
+        self.learned.offsets.as_ref().map_or(linear.clone(), |offsets| linear - offsets.clone())
     }
 
     /// The next offset; in continuous time, by an Euler step.
@@ -99,10 +111,10 @@ impl<'a> Terms<'a> {
     /// That the core function is at most `scale`; with the last offset of the window, and the bound on its gauge.
     fn core_within(&self, y: &Expr, scale: &Expr) -> (Condition, Expr, Expr) {
         let (mut y, mut bound) = (y.clone(), scale.clone());
-        let mut parts = vec![(&self.facets * &y).le(&bound)];
+        let mut parts = vec![self.planes(&y).le(&bound)];
         for _ in 1..self.learned.window {
             (y, bound) = (self.step(&y), bound * &self.factor);
-            parts.push((&self.facets * &y).le(&bound));
+            parts.push(self.planes(&y).le(&bound));
         }
         (Condition::all(parts), y, bound)
     }

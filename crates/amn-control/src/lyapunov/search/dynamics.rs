@@ -120,6 +120,13 @@ impl<'a> Dynamics<'a> {
         self.steady.iter().all(|(unit, positive)| pattern[*unit] == *positive) && self.in_domain(offset)
     }
 
+    /// Whether the system fails to vanish with the offset.
+    pub(super) fn jumps_at_rest(&self) -> bool {
+        let mut random = Rng::with_seed(0);
+        let mut changes = (0..64).map(|_| self.tape.run(&scaled(&direction(self.size(), &mut random), TINY)));
+        !self.homogeneous && changes.any(|change| length(&change) > TINY.sqrt())
+    }
+
     /// A length at which only the pieces that meet at the equilibrium matter.
     pub(super) fn local_scale(&self) -> f64 {
         self.bends.map_or(1.0, |[inner, _]| inner / 64.0).max(self.floor)

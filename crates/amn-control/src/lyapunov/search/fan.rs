@@ -23,7 +23,9 @@ const MOST_GROWTH: f64 = 64.0;
 
 pub(super) struct Fan<'a> {
     scene: &'a Scene<'a>,
-    gauge: Gauge,
+    pub(super) gauge: Gauge,
+    /// The polytope need contract only from this fraction of its size upwards.
+    pub(super) least_scale: f64,
     pace: Pace,
     /// Coordinates at which the solver found the function to fall too slowly.
     trouble: Vec<Vec<f64>>,
@@ -31,16 +33,15 @@ pub(super) struct Fan<'a> {
 }
 
 impl<'a> Fan<'a> {
-    /// A template of about `facets` normals around the starts, which are first scaled by `reach`.
-    pub(super) fn new(scene: &'a Scene<'a>, facets: usize, pace: Pace, reach: f64) -> Self {
+    /// A template of about `facets` normals around `seeds`, which are first scaled by `reach`.
+    pub(super) fn new(scene: &'a Scene<'a>, facets: usize, pace: Pace, seeds: &[Vec<f64>], reach: f64) -> Self {
         let global = scene.goal == Goal::Everything;
-        let mut basis = if global { scene.gramian_basis(&pace) } else { scene.basis_of_runs(&scene.starts) };
+        let mut basis = if global { scene.gramian_basis(&pace) } else { scene.basis_of_runs(seeds) };
         let size = basis.size();
-        let mut seeds = Vec::new();
+
         if !global {
-            let radius = scene.starts.iter().map(|start| length(&basis.coordinates(start))).fold(0.0, f64::max);
+            let radius = seeds.iter().map(|start| length(&basis.coordinates(start))).fold(0.0, f64::max);
             (0..size).for_each(|index| basis.stretch(index, radius));
-            seeds.extend(scene.starts.iter().map(|start| basis.coordinates(&scaled(start, reach))));
         }
         let mut normals = template(size, facets);
         let modal = scene.dynamics.jacobian.as_ref().and_then(|matrix| Modal::new(matrix, pace.factor - pace.slack));
@@ -51,9 +52,39 @@ impl<'a> Fan<'a> {
         let radius = if global { 1.0 } else { reach / 16.0 };
         let rows = normals.iter().flat_map(|normal| scaled(normal, (radius * dot(normal, normal).sqrt()).recip()));
         let gauge = Gauge { basis, rows: rows.collect() };
-        let mut fan = Self { scene, gauge, pace, trouble: Vec::new(), random: Rng::with_seed(2) };
-        seeds.iter().for_each(|seed| fan.make_room(seed, 1.0));
+        let mut fan = Self { scene, gauge, least_scale: 0.0, pace, trouble: Vec::new(), random: Rng::with_seed(2) };
+        if !global {
+            fan.enclose(seeds, reach);
+        }
         fan
+    }
+
+    /// Grows the polytope to hold these multiples of offsets.
+    pub(super) fn enclose(&mut self, seeds: &[Vec<f64>], reach: f64) {
+        for seed in seeds {
+            self.make_room(&self.gauge.basis.coordinates(&scaled(seed, reach)), 1.0);
+        }
+    }
+
+    /// Offsets all over the polytope's boundary.
+    pub(super) fn boundary(&mut self) -> Vec<Vec<f64>> {
+        let count = 16 * self.gauge.rows().len();
+        (0..count).map(|_| self.gauge.basis.offset(&self.gauge.boundary_point(&mut self.random))).collect()
+    }
+
+    /// Grows the polytope until a long series of samples demands no more.
+    pub(super) fn settle(&mut self, budget: &Budget) -> Attempt<()> {
+        let enough = 1000 + 30 * self.gauge.rows().len();
+        let (mut quiet, mut spent) = (0, 0);
+        while quiet < enough {
+            let sample = self.sample();
+            let steps = self.follow(sample)?;
+            (quiet, spent) = (if steps == 0 { quiet + 1 } else { 0 }, spent + 1 + steps);
+            if spent > MOST_SAMPLES || (quiet % 256 == 0 && budget.is_exhausted()) {
+                return Err("the polytope does not settle".into());
+            }
+        }
+        Ok(())
     }
 
     /// Moves facets out until the gauge is at most `value` at `point`.
@@ -86,7 +117,7 @@ impl<'a> Fan<'a> {
             (_, 1) => (dynamics.local_scale() / size()).min(1.0).powf(random.f64()),
             _ => 1.0,
         };
-        scaled(&point, scale)
+        scaled(&point, scale.max(self.least_scale))
     }
 
     /// Makes room along the run from `point` for as long as the gauge falls too slowly; returns the steps taken.
@@ -94,6 +125,9 @@ impl<'a> Fan<'a> {
         let Pace { factor, slack, .. } = self.pace;
         for steps in 0..1000 {
             let (offset, value) = (self.gauge.basis.offset(&point), self.gauge.at_coordinates(&point));
+            if value < 0.99 * self.least_scale {
+                return Ok(steps);
+            }
             if length(&point) > MOST_GROWTH * value {
                 return Err("no polytope of the template contracts".into());
             }
@@ -123,18 +157,9 @@ impl Class for Fan<'_> {
     }
 
     fn propose(&mut self, budget: &Budget) -> Attempt<Certificate> {
+        self.settle(budget)?;
         let scene = self.scene;
-        let enough = 1000 + 30 * self.gauge.rows().len();
-        let (mut quiet, mut spent) = (0, 0);
-        while quiet < enough {
-            let sample = self.sample();
-            let steps = self.follow(sample)?;
-            (quiet, spent) = (if steps == 0 { quiet + 1 } else { 0 }, spent + 1 + steps);
-            if spent > MOST_SAMPLES || (quiet % 256 == 0 && budget.is_exhausted()) {
-                return Err("the polytope does not settle".into());
-            }
-        }
-        let homogeneous = scene.dynamics.homogeneous && scene.dynamics.bends.is_none();
+        let homogeneous = scene.dynamics.homogeneous && scene.dynamics.bends.is_none() && self.least_scale == 0.0;
         let draft = Draft { gauge: &self.gauge, pace: &self.pace, window: 1, growth: 1.0, homogeneous };
         let wants_more =
             scene.goal == Goal::Largest && !scene.claim.continuous && !scene.core_suffices(&draft, &scene.starts);

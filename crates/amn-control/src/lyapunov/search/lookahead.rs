@@ -104,7 +104,10 @@ impl<'a> Lookahead<'a> {
             }
         }
         let found = (self.window..=longest).find(|window| works[*window]);
-        self.window = found.ok_or_else(|| format!("no polytope was found that shrinks within {longest} steps"))?;
+        self.window = found.ok_or_else(|| match longest {
+            1 => "no polytope that was tried contracts".into(),
+            _ => format!("no polytope that was tried contracts within {longest} steps"),
+        })?;
         Ok(())
     }
 }

@@ -9,6 +9,7 @@ mod equilibrium;
 mod exact;
 mod fan;
 mod gauge;
+mod layers;
 mod lookahead;
 mod modal;
 mod motion;

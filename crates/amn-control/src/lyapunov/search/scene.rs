@@ -149,6 +149,7 @@ impl Scene<'_> {
         let matrix = |rows: Vec<Vec<f64>>| rows.into_iter().map(|row| row.into_iter().map(exact).collect()).collect();
         let learned = Learned {
             facets: matrix(rounded.facets),
+            offsets: None,
             frame: matrix(rounded.frame),
             window: draft.window,
             growth: exact(draft.growth),

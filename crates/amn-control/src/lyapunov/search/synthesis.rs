@@ -7,6 +7,7 @@ use super::basis::{length, scaled};
 use super::cloud::Cloud;
 use super::dynamics::{Dynamics, Fate, direction, holds};
 use super::fan::Fan;
+use super::layers::Layers;
 use super::lookahead::Lookahead;
 use super::scene::{Goal, Scene};
 use super::{Session, Step, Stop, equilibrium, objections};
@@ -63,6 +64,9 @@ fn survey(session: &mut Session<'_>, scene: &mut Scene<'_>) -> Step<()> {
             objections::replay(scene, witness.point(), 0)?;
         }
     }
+    if claim.continuous && scene.dynamics.jumps_at_rest() {
+        return Err(Stop::unknown("the field jumps at the equilibrium, where only a given candidate can be checked"));
+    }
     objections::check_locally(scene)?;
 
     let dynamics = &scene.dynamics;
@@ -118,11 +122,13 @@ fn try_classes(session: &mut Session<'_>, scene: &Scene<'_>) -> Step<Certificate
             class.propose(budget).map_err(Stop::Unknown)
         });
         match ending {
-            Err(Stop::Unknown(why)) => reason = why,
+            // A solver that gave up is the most useful reason, since another one may not.
+            Err(Stop::Unknown(why)) if !reason.contains("is undecided") => reason = why,
+            Err(Stop::Unknown(_)) => {}
             ending => return ending,
         }
     }
-    Err(Stop::unknown(format!("no Lyapunov function was found; in the last attempt, {reason}")))
+    Err(Stop::unknown(format!("no Lyapunov function was found: {reason}")))
 }
 
 /// The learners in the order in which they are tried. Each is set up only when its turn comes.
@@ -141,7 +147,10 @@ fn classes<'a>(scene: &'a Scene<'a>) -> impl Iterator<Item = Box<dyn Class + 'a>
     let fans = fans.iter().filter(move |_| states <= 2 || continuous || scene.goal == Goal::Everything);
     let fans = fans.map(move |&(facets, share, reach)| {
         let facets = if states > 2 { 4 * facets } else { facets };
-        Box::new(Fan::new(scene, facets, scene.pace(share), reach)) as Box<dyn Class>
+        if continuous && scene.goal != Goal::Everything && states <= 3 && share < 0.1 {
+            return Box::new(Layers::new(scene, facets, scene.pace(share), reach)) as Box<dyn Class>;
+        }
+        Box::new(Fan::new(scene, facets, scene.pace(share), &scene.starts, reach))
     });
     let boxes = [(0.25, true), (0.01, true), (0.1, false)].into_iter();
     let boxes = boxes.map(move |(share, homogeneous)| boxed(Lookahead::boxed(scene, share, homogeneous)));
