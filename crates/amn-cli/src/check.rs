@@ -7,7 +7,7 @@ use amn::Budget;
 use amn::verify::Verification;
 
 use crate::options::NetworkArgs;
-use crate::{console, watchdog};
+use crate::{console, run, watchdog};
 
 const INVALID: u8 = 1;
 
@@ -27,6 +27,9 @@ pub(crate) struct Arguments {
 
 pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
     let budget = Budget::new().with_cancellation(watchdog::cancellation());
+    if arguments.networks.files().next().is_none() && !arguments.claim.to_string_lossy().ends_with(".vnnlib") {
+        return run::check(&arguments.proof, &arguments.claim, &budget);
+    }
     console::start_progress("check", Instant::now());
     let certificate = amn::io::open(&arguments.proof)?;
     let (property, sources) = (arguments.claim.clone(), arguments.networks.sources());

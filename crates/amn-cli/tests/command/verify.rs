@@ -29,6 +29,8 @@ fn the_example_network_is_its_model_file_and_has_the_stated_verdicts() {
     }
     assert_eq!(folder.output("verify braking-close.vnnlib --network braking.onnx"), "unsat\n");
     assert!(folder.output("verify braking-comfort.vnnlib --network braking.onnx").starts_with("sat\n"));
+    folder.output("run braking.amn --proof c");
+    assert!(folder.output("check c braking.amn").starts_with("valid\n"));
     folder.write(
         "differ.vnnlib",
         "(declare-network f (declare-input A real [2]) (declare-output B real []))
