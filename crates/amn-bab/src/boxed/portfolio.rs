@@ -21,6 +21,9 @@ const LONGEST_TURN: Duration = Duration::from_millis(100);
 /// The time after which a method's progress says something.
 const SETTLED: Duration = Duration::from_millis(50);
 
+/// The complete search's first share on a small circuit with few inputs.
+const SMALL_SHARE: f64 = 0.05;
+
 #[derive(Clone, Copy)]
 enum Method {
     Falsify,
@@ -135,7 +138,11 @@ impl<'a> Portfolio<'a> {
                 }
             }
         }
-        // A solution that gradient steps find at all, they mostly find early.
+        // Where splitting drags on over a small circuit, it has met a tie or a thin ridge, which suit linear programs.
+if self.spent[inputs] > 2 * SETTLED && shares[Method::Complete as usize] >= SMALL_SHARE {
+ shares[Method::Complete as usize] = 1.0;
+}
+// A solution that gradient steps find at all, they mostly find early.
         if self.spent[Method::Falsify as usize] > 4 * SETTLED {
             shares[Method::Falsify as usize] /= 2.0;
         }
@@ -165,7 +172,7 @@ fn priors(context: &Context, region: &Region) -> [f64; 4] {
         _ if split_inputs + split_guards < 0.1 => 1.0,
         _ if small && open <= 10 * inputs.min(4) => 1.0,
         0..=64 if small => 0.5,
-        0..=200 if small && inputs <= 20 => 0.05,
+        0..=200 if small && inputs <= 20 => SMALL_SHARE,
         0..=200 => 0.01,
         _ => 0.0,
     };
