@@ -110,30 +110,40 @@ impl<'a> Context<'a> {
     }
 
     /// Drops the cases with a limit that can never hold, for a reason that lies in a few units.
-///
-/// `abs(sat(u)) > 1` misses by nothing at all wherever `u` saturates, so no bound in floats excludes it.
-/// In a certificate, `slot` moves on past these lemmas.
-pub(super) fn drop_impossible(&self, cases: &mut Vec<usize>, slot: &mut Slot, until: Instant) {
- const FEW_UNITS: usize = 32;
- const WORK: u64 = 2_000_000;
- let (mut scribe, budget) = (self.scribe(), self.budget.clone().with_threads(1));
- let mut refute = |limit: &Limit| {
-  let Some(circuit) = (Instant::now() < until).then(|| self.circuit.focused(limit.clause, FEW_UNITS)).flatten() else { return false };
-  let (model, attempt) = (Model::new(&circuit), scribe.open());
-  let duty = self.recorder.map(|recorder| (recorder, attempt));
-  let refuted = Search::refuting(&model, complete::Region::default(), duty).run(&budget, WORK) == Progress::Unsat;
-  if refuted {
-   let [holds, fails] = scribe.assume(*slot, limit.clause);
-   scribe.graft(holds, attempt);
-   *slot = fails;
-  }
-  refuted
- };
- let mut impossible = vec![None; self.goal.limits.len()];
- cases.retain(|&case| !self.goal.cases[case].limits.iter().any(|&limit| *impossible[limit].get_or_insert_with(|| refute(&self.goal.limits[limit]))));
-}
+    ///
+    /// `abs(sat(u)) > 1` misses by nothing at all wherever `u` saturates, so no bound in floats excludes it.
+    /// In a certificate, `slot` moves on past these lemmas.
+    pub(super) fn drop_impossible(&self, cases: &mut Vec<usize>, slot: &mut Slot, until: Instant) {
+        const FEW_UNITS: usize = 32;
+        const WORK: u64 = 2_000_000;
+        let (mut scribe, budget) = (self.scribe(), self.budget.clone().with_threads(1));
+        let mut refute = |limit: &Limit| {
+            let Some(circuit) =
+                (Instant::now() < until).then(|| self.circuit.focused(limit.clause, FEW_UNITS)).flatten()
+            else {
+                return false;
+            };
+            let (model, attempt) = (Model::new(&circuit), scribe.open());
+            let duty = self.recorder.map(|recorder| (recorder, attempt));
+            let refuted =
+                Search::refuting(&model, complete::Region::default(), duty).run(&budget, WORK) == Progress::Unsat;
+            if refuted {
+                let [holds, fails] = scribe.assume(*slot, limit.clause);
+                scribe.graft(holds, attempt);
+                *slot = fails;
+            }
+            refuted
+        };
+        let mut impossible = vec![None; self.goal.limits.len()];
+        cases.retain(|&case| {
+            !self.goal.cases[case]
+                .limits
+                .iter()
+                .any(|&limit| *impossible[limit].get_or_insert_with(|| refute(&self.goal.limits[limit])))
+        });
+    }
 
-/// Gives [`Context::exact_search`] about `work` nanoseconds on this thread to refute a slot.
+    /// Gives [`Context::exact_search`] about `work` nanoseconds on this thread to refute a slot.
     pub(super) fn decide_exactly(
         &self,
         region: &Region,

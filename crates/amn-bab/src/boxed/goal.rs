@@ -24,8 +24,8 @@ pub(super) struct Goal {
 /// A comparison as `sign * check <= bound`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Limit {
-/// An atom of the formula that it stands for.
-pub(super) clause: usize,
+    /// An atom of the formula that it stands for.
+    pub(super) clause: usize,
     pub(super) check: usize,
     pub(super) sign: f64,
     /// Above this, the comparison fails.

@@ -73,11 +73,3 @@ pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget, duty: Du
     scribe.cases(slot, &context.goal, &cases);
     Some(Progress::Unsat)
 }
-
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static K: std::sync::OnceLock<Option<f64>> = std::sync::OnceLock::new();
-        K.get_or_init(|| std::env::var($name).ok().map(|v| v.parse().unwrap())).unwrap_or($default)
-    }};
-}
-use knob;

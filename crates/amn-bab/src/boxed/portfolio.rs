@@ -11,7 +11,6 @@ use super::falsify::Falsifier;
 use super::frontier::explore;
 use super::guards::GuardSearch;
 use super::inputs::InputSearch;
-use super::knob;
 use crate::complete::{Progress, Search};
 use crate::proof::Slot;
 
@@ -79,7 +78,7 @@ impl<'a> Portfolio<'a> {
             self.spent[method as usize] += start.elapsed().max(Duration::from_nanos(1));
             if progress != Progress::Paused {
                 self.context.scribe().graft(self.slot, self.attempts[method as usize]);
-                self.log();
+
                 return progress;
             }
             let mut report = amn_core::Progress::default();
@@ -87,12 +86,8 @@ impl<'a> Portfolio<'a> {
             report.closed = Some((1.0 - self.inputs.remaining().min(self.guards.remaining())).max(0.0));
             budget.report(&report);
         }
-        if budget.is_exhausted() { self.log(); }
-        Progress::Paused
-    }
 
-    fn log(&self) {
-    if knob!("LOG", 0.0) > 0.0 { eprintln!("STAT spent {:.4?} nodes {} {} left {:.4} {:.4} in {} open {} cases {}", self.spent.map(|d| d.as_secs_f64()), self.inputs.nodes(), self.guards.nodes(), self.inputs.remaining(), self.guards.remaining(), self.region.inputs(), self.region.open().count(), self.cases.len()); }
+        Progress::Paused
     }
 
     /// One round of the falsifier first; then the method that would have had its fair share the soonest.
@@ -102,7 +97,8 @@ impl<'a> Portfolio<'a> {
         }
         let shares = self.shares();
         let length = |method: Method| (self.spent[method as usize] / 2).clamp(FIRST_TURN, LONGEST_TURN);
-        let due = |method: Method| (self.spent[method as usize] + length(method)).as_secs_f64() / shares[method as usize];
+        let due =
+            |method: Method| (self.spent[method as usize] + length(method)).as_secs_f64() / shares[method as usize];
         let fairest = METHODS.into_iter().min_by(|&a, &b| due(a).total_cmp(&due(b))).unwrap_or(Method::Complete);
         (fairest, length(fairest))
     }
@@ -112,8 +108,10 @@ impl<'a> Portfolio<'a> {
         match method {
             Method::Falsify => {
                 // A round leaves its token on the stack, so every thread keeps going until the turn is over.
-                let round = |falsifier: &mut Falsifier, _: &mut Vec<()>| falsifier.round(context, &self.region, &self.cases);
-                let found = explore(&mut vec![(); threads], &mut self.falsifiers[..threads], context.budget, until, round);
+                let round =
+                    |falsifier: &mut Falsifier, _: &mut Vec<()>| falsifier.round(context, &self.region, &self.cases);
+                let found =
+                    explore(&mut vec![(); threads], &mut self.falsifiers[..threads], context.budget, until, round);
                 found.map_or(Progress::Paused, Progress::Sat)
             }
             Method::Inputs => self.inputs.run(context, threads, until),
@@ -139,10 +137,10 @@ impl<'a> Portfolio<'a> {
             }
         }
         // Where splitting drags on over a small circuit, it has met a tie or a thin ridge, which suit linear programs.
-if self.spent[inputs] > 2 * SETTLED && shares[Method::Complete as usize] >= SMALL_SHARE {
- shares[Method::Complete as usize] = 1.0;
-}
-// A solution that gradient steps find at all, they mostly find early.
+        if self.spent[inputs] > 2 * SETTLED && shares[Method::Complete as usize] >= SMALL_SHARE {
+            shares[Method::Complete as usize] = 1.0;
+        }
+        // A solution that gradient steps find at all, they mostly find early.
         if self.spent[Method::Falsify as usize] > 4 * SETTLED {
             shares[Method::Falsify as usize] /= 2.0;
         }
@@ -176,5 +174,5 @@ fn priors(context: &Context, region: &Region) -> [f64; 4] {
         0..=200 => 0.01,
         _ => 0.0,
     };
-    [knob!("SF", 0.1), knob!("SI", split_inputs), knob!("SG", split_guards), knob!("SC", complete)]
+    [0.1, split_inputs, split_guards, complete]
 }

@@ -103,12 +103,14 @@ impl<'a> Scribe<'a> {
     }
 
     /// Returns the slots in which a clause holds and fails.
-pub(super) fn assume(&mut self, slot: Slot, clause: usize) -> [Slot; 2] {
- if self.is_on() { self.steps.assume(clause); }
- self.fill(slot)
-}
+    pub(super) fn assume(&mut self, slot: Slot, clause: usize) -> [Slot; 2] {
+        if self.is_on() {
+            self.steps.assume(clause);
+        }
+        self.fill(slot)
+    }
 
-/// A slot for an attempt.
+    /// A slot for an attempt.
     pub(super) fn open(&self) -> Slot {
         self.recorder.map(Recorder::open).unwrap_or_default()
     }

@@ -137,30 +137,32 @@ impl Circuit {
     }
 
     /// The circuit whose formula is just one of this one's atoms, with the same numbering; other units are zero.
-/// Nothing if the atom depends on more than `max_units` ReLUs and gates.
-#[doc(hidden)]
-pub fn focused(&self, clause: usize, max_units: usize) -> Option<Self> {
- let Clause::Atom(atom) = self.formula.clauses().get(clause)? else { return None };
- let mut needed = vec![false; self.inputs.max(atom.variable + 1)];
- needed[atom.variable] = true;
- let mut units = vec![Unit { kind: UnitKind::Linear, form: Form::default() }; needed.len() - self.inputs];
- let mut room = max_units;
- for (at, unit) in units.iter_mut().enumerate().rev() {
-  if needed[self.inputs + at] {
-   unit.clone_from(&self.units[at]);
-   room = room.checked_sub(usize::from(unit.kind != UnitKind::Linear))?;
-   unit.form.terms().iter().for_each(|term| needed[term.0] = true);
-   if let UnitKind::Gate(comparison) = &unit.kind { needed[comparison.variable] = true; }
-  }
- }
- let mut clauses = vec![Clause::All(Vec::new()); clause];
- clauses.push(Clause::Atom(atom.clone()));
- let mut circuit = Self::from_parts(self.inputs, units, clauses.try_into().ok()?, None);
- circuit.narrow_inputs(self.input_ranges.iter().copied());
- Some(circuit)
-}
+    /// Nothing if the atom depends on more than `max_units` ReLUs and gates.
+    #[doc(hidden)]
+    pub fn focused(&self, clause: usize, max_units: usize) -> Option<Self> {
+        let Clause::Atom(atom) = self.formula.clauses().get(clause)? else { return None };
+        let mut needed = vec![false; self.inputs.max(atom.variable + 1)];
+        needed[atom.variable] = true;
+        let mut units = vec![Unit { kind: UnitKind::Linear, form: Form::default() }; needed.len() - self.inputs];
+        let mut room = max_units;
+        for (at, unit) in units.iter_mut().enumerate().rev() {
+            if needed[self.inputs + at] {
+                unit.clone_from(&self.units[at]);
+                room = room.checked_sub(usize::from(unit.kind != UnitKind::Linear))?;
+                unit.form.terms().iter().for_each(|term| needed[term.0] = true);
+                if let UnitKind::Gate(comparison) = &unit.kind {
+                    needed[comparison.variable] = true;
+                }
+            }
+        }
+        let mut clauses = vec![Clause::All(Vec::new()); clause];
+        clauses.push(Clause::Atom(atom.clone()));
+        let mut circuit = Self::from_parts(self.inputs, units, clauses.try_into().ok()?, None);
+        circuit.narrow_inputs(self.input_ranges.iter().copied());
+        Some(circuit)
+    }
 
-/// The number of scalar inputs.
+    /// The number of scalar inputs.
     pub fn inputs(&self) -> usize {
         self.inputs
     }

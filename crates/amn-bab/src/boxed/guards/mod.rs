@@ -1,7 +1,7 @@
 //! Branch and bound on the signs of ReLUs, for queries with many inputs.
 //!
 //! Each box is first sharpened by optimised slopes. Its tree then grows for a while; if that gets nowhere,
-//! as much work goes into [refining](refine) the hidden bounds, and the tree starts again.
+//! twice the work goes into [refining](refine) the hidden bounds, and the tree starts again.
 
 mod refine;
 mod splitter;
@@ -15,7 +15,6 @@ use self::splitter::Tree;
 use self::worker::{Node, Worker, seeds};
 use super::context::Context;
 use super::frontier::{Point, explore};
-use super::knob;
 use crate::complete::Progress;
 use crate::proof::Slot;
 
@@ -24,6 +23,8 @@ const SLOPE_STEPS: usize = 10;
 const ROOT_STEPS: usize = 24;
 /// A tree gets this many nodes for each open ReLU before the first refinement.
 const FIRST_EPOCH: u64 = 10;
+/// A refinement may cost this many passes for each node of the tree before it, which is about twice as much.
+const REFINING_PASSES: usize = 24;
 /// A tree with less than this share left open gets four times as long.
 const NEARLY_DONE: f64 = 0.05;
 
@@ -159,7 +160,7 @@ impl<'a> GuardSearch<'a> {
         let after = group.region.open().count();
         (group.stage, group.epoch) = match group.stage {
             Stage::OwnBox => (Stage::Slopes, 0),
-            Stage::Slopes => (Stage::Refinement, knob!("EPOCH", FIRST_EPOCH as f64) as u64 * after as u64 + 1000),
+            Stage::Slopes => (Stage::Refinement, FIRST_EPOCH * after as u64 + 1000),
             // Where refinement decides few ReLUs, the tree gets far longer before the next.
             Stage::Refinement => {
                 (Stage::Refinement, group.epoch.saturating_mul(if 100 * after > 99 * before { 64 } else { 4 }))
@@ -178,15 +179,6 @@ impl<'a> GuardSearch<'a> {
                 Err(point) => return Some(point),
             }
         }
-        if knob!("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "{:.2?} left; open {:?} cases {} cost {}",
-                context.budget.remaining(),
-                tree.region.layers().map(|l| l.filter(|&r| tree.region.is_open(r)).count()).collect::<Vec<_>>(),
-                self.pending.len(),
-                tree.region.cost()
-            );
-        }
         None
     }
 
@@ -204,7 +196,7 @@ impl<'a> GuardSearch<'a> {
             }
             Stage::Slopes => self.workspace.tighten(region, effort),
             Stage::Refinement => {
-                let work = (group.epoch as usize).saturating_mul(knob!("RWORK", 24.0) as usize * region.cost());
+                let work = (group.epoch as usize).saturating_mul(REFINING_PASSES * region.cost());
                 refine::refine(context, region, work, &mut group.preface)
             }
         };

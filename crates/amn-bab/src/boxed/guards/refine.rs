@@ -14,10 +14,11 @@ use amn_bounds::engine::{Ascent, Effort, Kind, Region, Seed, batch_width};
 use super::splitter::{Branch, Tree, choose};
 use crate::boxed::context::Context;
 use crate::boxed::frontier::explore;
-use crate::boxed::knob;
 use crate::boxed::scribe::Scribe;
 use crate::proof::Slot;
 
+/// Steps of optimisation on each leaf.
+const STEPS: usize = 4;
 /// A search that can afford fewer splits than this is not begun.
 const MIN_SPLITS: usize = 4;
 /// A search ends when no split can move its bound by this share of the row's range.
@@ -68,14 +69,15 @@ pub(super) fn refine(context: &Context, region: &mut Region, mut work: usize, sl
     let mut scribe = context.scribe();
     let mut workspace = scribe.workspace();
     let effort = Effort { budget: context.budget, threads: context.budget.threads(), steps: 8 };
-    let steps = knob!("RSTEPS", 4.0) as usize;
+
     for (depth, layer) in region.layers().collect::<Vec<_>>().into_iter().enumerate().skip(1) {
         let feasible = depth == 1 || workspace.tighten_layers(region, depth..depth + 1, effort);
         scribe.claims(&mut workspace, region);
         [*slot] = scribe.fill(*slot);
         let rows: Vec<_> = layer.clone().filter(|&row| region.is_open(row) && region.kind(row) == Kind::Relu).collect();
-        let split_cost = 2 * (2 * steps + 1) * region.cost_below(layer.start);
-        let splits = (work as f64 * knob!("RSHARE", 0.5)) as usize / (2 * rows.len() * split_cost).max(1);
+        let split_cost = 2 * (2 * STEPS + 1) * region.cost_below(layer.start);
+        // Each layer may take half of what is left.
+        let splits = work / 2 / (2 * rows.len() * split_cost).max(1);
         if !feasible {
             return false;
         } else if rows.is_empty() || splits < MIN_SPLITS {
@@ -89,24 +91,17 @@ pub(super) fn refine(context: &Context, region: &mut Region, mut work: usize, sl
             .collect();
         let mut tree = Tree::new(region.clone(), &sample, &mut workspace);
         tree.ramps.retain(|&unit| unit < layer.start);
-        for side in search_layer(context, &tree, &rows, splits, steps) {
+        for side in search_layer(context, &tree, &rows, splits) {
             work = work.saturating_sub(side.splits * split_cost);
             if !side.conclude(region, &mut scribe, slot) {
                 return false;
             }
         }
-        if knob!("LOG", 0.0) > 0.0 {
-            eprintln!(
-                "  refined layer {depth}: {} -> {} with {splits}",
-                rows.len(),
-                rows.iter().filter(|&&r| region.is_open(r)).count()
-            );
-        }
     }
     true
 }
 
-fn search_layer(context: &Context, tree: &Tree, rows: &[usize], splits: usize, steps: usize) -> Vec<Side> {
+fn search_layer(context: &Context, tree: &Tree, rows: &[usize], splits: usize) -> Vec<Side> {
     let finished = Mutex::new(Vec::new());
     let mut workers: Vec<_> = (0..context.budget.threads()).map(|_| (Ascent::default(), context.scribe())).collect();
     let mut chunks: Vec<_> = rows.chunks(batch_width().div_ceil(8)).collect();
@@ -123,7 +118,7 @@ fn search_layer(context: &Context, tree: &Tree, rows: &[usize], splits: usize, s
                 tree,
                 &mut sides,
                 &mut batch,
-                if std::mem::take(&mut first) { 4 * steps } else { steps },
+                if std::mem::take(&mut first) { 4 * STEPS } else { STEPS },
                 scribe.is_on(),
             );
             if !context.budget.is_exhausted() {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use amn_bounds::Interval;
 use amn_bounds::engine::{Ascent, Kind, MAX_WIDTH, Region, Seed, Workspace};
 
-use crate::boxed::knob;
 use crate::boxed::scribe::Scribe;
 use crate::proof::Slot;
 
@@ -45,7 +44,7 @@ impl Tree {
         let reach = sample.iter().map(|seed| width(seed.variable)).fold(0.0, f64::max);
         let scale = |unit: usize| match region.kind(unit) {
             Kind::Linear => reach / width(unit),
-            _ => knob!("BETA", 2.0) * (weight(unit) + typical / width(unit)),
+            _ => 2.0 * (weight(unit) + typical / width(unit)),
         };
         let scales = (0..region.variables()).map(|unit| scale(unit).max(1e-100)).collect();
         Self { region, ramps, scales }
@@ -73,8 +72,8 @@ impl Branch {
     /// Takes over what a lane has learnt.
     pub(super) fn learn(&mut self, ascent: &Ascent, lane: usize) {
         self.parameters = ascent.parameters(lane).into();
-        let factor = if ascent.overshot(lane) { knob!("DOWN", 0.6) } else { knob!("UP", 1.25) };
-        self.rate = (factor * self.rate).clamp(knob!("MINR", MIN_RATE), MAX_RATE);
+        let factor = if ascent.overshot(lane) { 0.6 } else { 1.25 };
+        self.rate = (factor * self.rate).clamp(MIN_RATE, MAX_RATE);
     }
 
     /// The two sides of a ReLU: first where its row is at most zero.
@@ -107,9 +106,10 @@ pub(super) fn choose<'a>(
     for &unit in &tree.ramps {
         let (range, gap) = (tree.region.range(unit), tree.region.gap(unit));
         // A ReLU that is mostly off is worth more than its gap says: one side loses it altogether.
-        let stake = gap * (range.width() / range.upper).powf(knob!("EXP", 0.5));
+        let stake = gap * (range.width() / range.upper).sqrt();
         for (lane, &coefficient) in ascent.coefficients(unit)[..lanes].iter().enumerate() {
-            let weight = (-coefficient).max(knob!("POS", 0.01) * coefficient);
+            // Only a negative coefficient meets the loose upper line.
+            let weight = (-coefficient).max(0.01 * coefficient);
             if weight * stake > best[lane] && split[unit] >> lane & 1 == 0 {
                 (choices[lane], best[lane]) = (Some((unit, weight * gap)), weight * stake);
             }

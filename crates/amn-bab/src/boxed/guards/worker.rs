@@ -6,11 +6,12 @@ use super::splitter::{Branch, Tree, choose};
 use crate::boxed::context::Context;
 use crate::boxed::frontier::Point;
 use crate::boxed::goal::Goal;
-use crate::boxed::knob;
 use crate::boxed::scribe::Scribe;
 use crate::complete::Progress;
 use crate::proof::Slot;
 
+/// Steps of optimisation on each node. Few suffice, since children go on from their parent.
+const NODE_STEPS: usize = 5;
 /// The complete search's first allowance on a node, in nanoseconds.
 const FIRST_ATTEMPT: u64 = 1_000_000;
 
@@ -81,9 +82,6 @@ impl<'a> Worker<'a> {
             node.branch.enter(&mut self.ascent, tree, lane, target(node));
         }
         let bounds = self.ascent.climb(region, &seeds, steps);
-        if knob!("LOG", 0.0) > 0.0 && batch[0].share == 1.0 {
-            eprintln!("  {:.3?}", (0..batch.len()).map(|l| bounds[l] - target(&batch[l])).collect::<Vec<_>>());
-        }
         let mut open: [bool; MAX_WIDTH] = std::array::from_fn(|lane| lane < batch.len());
         for seed in seeds.iter().filter(|seed| bounds[seed.lane] > target(&batch[seed.lane])) {
             open[seed.lane] = false;
@@ -117,7 +115,7 @@ impl<'a> Worker<'a> {
     /// Replaces the top batch of a stack by its children.
     pub(super) fn visit(&mut self, context: &Context, tree: &Tree, stack: &mut Vec<Node>) -> Option<Point> {
         let mut batch = stack.split_off(stack.len().saturating_sub(batch_width()));
-        let open = match self.bound(context, tree, &mut batch, knob!("STEPS", 5.0) as usize) {
+        let open = match self.bound(context, tree, &mut batch, NODE_STEPS) {
             Ok(open) => open,
             Err(point) => return Some(point),
         };

@@ -4,7 +4,9 @@ use amn_bounds::Interval;
 
 use super::{Node, Worker};
 use crate::boxed::context::Context;
-use crate::boxed::knob;
+
+/// How much a bound's own slope in an input counts beside the units' losses.
+const OWN_WEIGHT: f64 = 0.1;
 
 impl Worker<'_> {
     /// Shares each open unit's loss among the inputs, in proportion to how far each moves its guard.
@@ -22,12 +24,11 @@ impl Worker<'_> {
                 let loss = coefficients[unit].abs() * region.gap(unit) / (moves().sum::<f64>() + 1e-300);
                 self.scratch.iter_mut().zip(moves()).for_each(|(score, moved)| *score += loss * moved);
             }
-            let own = knob!("OWN", 0.1);
+
             for (input, score) in self.scratch.iter_mut().enumerate() {
-                *score += own * coefficients[input].abs() * region.range(input).width();
+                *score += OWN_WEIGHT * coefficients[input].abs() * region.range(input).width();
             }
-            let scale = self.cuts.room(cut).abs().min(1e100).powf(knob!("ROOM", 0.0))
-                / (self.scratch.iter().sum::<f64>() + 1e-300);
+            let scale = 1.0 / (self.scratch.iter().sum::<f64>() + 1e-300);
             self.scores.iter_mut().zip(&self.scratch).for_each(|(score, own)| *score += own * scale);
         }
     }

@@ -45,10 +45,6 @@ impl Cuts {
         &self.coefficients[cut * self.variables..][..self.variables]
     }
 
-    pub(super) fn room(&self, cut: usize) -> f64 {
-        self.rooms[cut]
-    }
-
     /// Shrinks `ranges`, a part of the region's box, to the points that a cut allows; false if none is left.
     pub(super) fn shrink(&self, cut: usize, region: &Region, ranges: &mut [Interval], scribe: &mut Scribe) -> bool {
         let prices =

@@ -17,7 +17,6 @@ use self::cuts::Cuts;
 use self::game::Game;
 use super::context::Context;
 use super::frontier::{Point, explore};
-use super::knob;
 use super::scribe::Scribe;
 use crate::complete::Progress;
 use crate::proof::Slot;
@@ -28,6 +27,11 @@ const FEW_OPEN: [usize; 2] = [24, 5];
 const PATIENCE: u64 = 256;
 /// The complete search's work for each sub-box so far, in nanoseconds.
 const EXACT_WORK_PER_NODE: u64 = 2000;
+
+/// A system is reduced once its inputs and open units are down to this share.
+const WORTH_REDUCING: f64 = 0.85;
+/// A box that its cuts shrink to this share of its volume is bounded again instead of split.
+const WORTH_REVISITING: f64 = 0.4;
 
 pub(super) struct InputSearch<'a> {
     pending: Vec<Node>,
@@ -154,7 +158,7 @@ impl<'a> Worker<'a> {
         }
         let halves = self.halves(context, &node);
         let open = node.region.open().count();
-        if (open + node.region.inputs()) as f64 <= knob!("RED", 0.85) * node.rows as f64 {
+        if (open + node.region.inputs()) as f64 <= WORTH_REDUCING * node.rows as f64 {
             node.region = self.workspace.reduce(&node.region, context.goal.needed_checks(&node.cases, &node.region));
             node.rows = open + node.region.inputs();
         }
@@ -166,7 +170,7 @@ impl<'a> Worker<'a> {
                 Some(Arc::new(Fallback { region, slot: node.slot, nodes: 0.into(), closed: false.into(), outer }));
         }
 
-        let Some(halves) = halves.filter(|_| kept > knob!("KEPT", 0.4)) else {
+        let Some(halves) = halves.filter(|_| kept > WORTH_REVISITING) else {
             [node.slot] = self.scribe.fill(node.slot);
             stack.push(node);
             return None;

@@ -1,0 +1,142 @@
+//! Boxed networks of the kinds that each fast search is for: verdicts, planted solutions and certificates.
+
+use std::time::Duration;
+
+use amn_bab::BranchAndBound;
+use amn_core::{Budget, Condition, Expr, Matrix, Network, Numbers, Optimum, Outcome, Query, Rational};
+use amn_proof::{Checker, Writer};
+use fastrand::Rng;
+
+fn random_network(rng: &mut Rng, widths: &[usize]) -> Network {
+    let mut numbers = |count: usize, scale: f64| {
+        Numbers::from_floats(
+            (0..count).map(|_| f64::from(((2.0 * rng.f64() - 1.0) * scale) as f32)).collect::<Vec<_>>(),
+        )
+        .unwrap()
+    };
+    let layers = |x: &Expr| {
+        widths.windows(2).enumerate().fold(x.clone(), |hidden, (depth, sizes)| {
+            let weights = numbers(sizes[0] * sizes[1], (6.0 / sizes[0] as f64).sqrt());
+            let hidden = if depth == 0 { hidden } else { hidden.relu() };
+            &Matrix::dense(sizes[1], sizes[0], weights).unwrap() * hidden + numbers(sizes[1], 0.3)
+        })
+    };
+    Network::from_fn(widths[0], layers).unwrap()
+}
+
+fn cube(x: &Expr, radius: f64) -> Condition {
+    x.ge(-radius) & x.le(radius)
+}
+
+/// Whether a query has a solution. Without one, the certificate must check; and a plain run must agree.
+fn is_satisfiable(query: &Query, threads: usize) -> bool {
+    let budget = Budget::new().with_threads(threads);
+    let writer = Writer::new(Vec::new()).unwrap();
+    let certified = query.solve(&BranchAndBound::new().certifying(&writer), &budget).unwrap();
+    match (certified, query.solve(&BranchAndBound::new(), &budget).unwrap()) {
+        (Outcome::Sat(_), Outcome::Sat(_)) => true,
+        (Outcome::Unsat(_), Outcome::Unsat(_)) => {
+            Checker::new(&writer.finish().unwrap()[..]).unwrap().check(query).unwrap();
+            false
+        }
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn a_solution_a_few_millionths_wide_is_found() {
+    let mut rng = Rng::with_seed(1);
+    for inputs in [2, 3, 5, 12] {
+        let network = random_network(&mut rng, &[inputs, 30, 30, 1]);
+        let centre: Vec<f64> = (0..inputs).map(|_| rng.f64() - 0.5).collect();
+        let x = Expr::variable("x", inputs);
+        let needle = (1 - (&x - centre.clone()).norm1() / 3e-6).relu();
+        let query = Query::new(&(cube(&x, 1.0) & (network.call(&x) + 2000 * needle).ge(1000))).unwrap();
+        let Outcome::Sat(witness) = query.solve(&BranchAndBound::new(), &Budget::new()).unwrap() else {
+            panic!("missed")
+        };
+        assert!(witness.satisfies(&(&x - centre).norm1().le(3e-6)).unwrap());
+    }
+}
+
+#[test]
+fn the_verdict_turns_at_the_maximum() {
+    let mut rng = Rng::with_seed(2);
+    for (widths, radius) in
+        [(&[2, 30, 30, 1][..], 1.0), (&[5, 16, 16, 1], 0.5), (&[30, 30, 1], 0.3), (&[80, 20, 20, 20, 1], 0.03)]
+    {
+        let x = Expr::variable("x", widths[0]);
+        let y = random_network(&mut rng, widths).call(&x);
+        let query = Query::builder().require(cube(&x, radius)).maximize(&y).build().unwrap();
+        let Optimum::Optimal(best) = query.optimize(&BranchAndBound::new(), &Budget::new()).unwrap() else {
+            panic!("no optimum")
+        };
+        for (threads, offset) in [(1, -1e-4), (1, 1e-4), (3, 1e-2)] {
+            let query = Query::new(&(cube(&x, radius) & y.ge(best.value.to_f64() + offset))).unwrap();
+            assert_eq!(is_satisfiable(&query, threads), offset < 0.0, "{widths:?} at {offset}");
+        }
+    }
+}
+
+/// Sampling finds only real solutions, and a checked certificate excludes all, so both verdicts are confirmed.
+#[test]
+fn conjunctions_and_disjunctions_of_outputs_and_boxes() {
+    let (mut rng, mut verdicts) = (Rng::with_seed(3), [0; 2]);
+    for round in 0..60 {
+        let (inputs, radius) = [(3, 0.5), (10, 0.2), (70, 0.03)][round % 3];
+        let x = Expr::variable("x", inputs);
+        let network = random_network(&mut rng, &[inputs, 16, 16, 4]);
+        let y = network.call(&x) - network.evaluate(&vec![0.0; inputs]).unwrap();
+        let mut atom = || (y.at(rng.usize(..4)) * [1, -1][rng.usize(..2)]).ge(0.6 * rng.f64());
+        let mut group = |size: usize, join: fn(Vec<Condition>) -> Condition| join((0..size).map(|_| atom()).collect());
+        let condition = match round / 3 % 4 {
+            0 => group(3, Condition::all),
+            1 => group(2, Condition::all) | group(2, Condition::all),
+            2 => (x.at(0).le(-0.5 * radius) & group(2, Condition::all)) | (x.at(0).ge(0) & group(2, Condition::all)),
+            // Far too many alternatives to multiply out.
+            _ => Condition::all((0..20).map(|_| group(3, Condition::any))),
+        };
+        verdicts[usize::from(is_satisfiable(&Query::new(&(cube(&x, radius) & condition)).unwrap(), 2))] += 1;
+    }
+    assert!(verdicts.iter().all(|&count| count >= 8), "{verdicts:?}");
+}
+
+#[test]
+fn thousands_of_boxes_hide_one_solution() {
+    let x = Expr::variable("x", 2);
+    let y = random_network(&mut Rng::with_seed(4), &[2, 20, 1]).call(&x)
+        + 1e4 * (0.1 - (&x - [17.25, 30.25]).norm1()).relu();
+    let tiles = |shift: f64| {
+        let corners = (0..2000).map(move |at| [f64::from(at / 40) + shift, f64::from(at % 40)]);
+        Condition::any(corners.map(|[a, b]| x.ge([a, b]) & x.le([a + 0.5, b + 0.5]) & y.ge(500)))
+    };
+    assert!(is_satisfiable(&Query::new(&tiles(0.0)).unwrap(), 2));
+    assert!(!is_satisfiable(&Query::new(&tiles(0.5)).unwrap(), 2));
+}
+
+#[test]
+fn a_saturated_output_never_passes_its_limit() {
+    let x = Expr::variable("x", 4);
+    let limit: Rational = "0.3".parse().unwrap();
+    let y = random_network(&mut Rng::with_seed(5), &[4, 20, 1]).call(&x).clamp(-&limit, &limit);
+    assert!(!is_satisfiable(&Query::new(&(cube(&x, 2.0) & y.abs().gt(&limit))).unwrap(), 2));
+    assert!(is_satisfiable(&Query::new(&(cube(&x, 2.0) & y.abs().ge(&limit))).unwrap(), 2));
+}
+
+#[test]
+fn a_witness_is_single_precision_where_the_box_allows() {
+    let x = Expr::variable("x", 2);
+    let tenth: Rational = "0.1".parse().unwrap();
+    let query = Query::new(&(cube(&x, 1.0) & x.at(0).equals(&tenth) & x.relu().sum().ge(0.7))).unwrap();
+    let Outcome::Sat(witness) = query.solve(&BranchAndBound::new(), &Budget::new()).unwrap() else { panic!("missed") };
+    let free = witness.point()[1].to_f64();
+    assert_eq!((&witness.point()[0], f64::from(free as f32)), (&tenth, free));
+}
+
+#[test]
+fn an_exhausted_budget_gives_no_verdict() {
+    let x = Expr::variable("x", 30);
+    let y = random_network(&mut Rng::with_seed(6), &[30, 60, 60, 1]).call(&x);
+    let query = Query::new(&(cube(&x, 1.0) & y.ge(9))).unwrap();
+    assert_eq!(query.solve(&BranchAndBound::new(), &Budget::new().with_timeout(Duration::ZERO)), Ok(Outcome::TimedOut));
+}
