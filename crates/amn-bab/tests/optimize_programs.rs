@@ -105,3 +105,13 @@ fn a_stopped_search_returns_its_best_point_and_a_bound() {
     let expired = Budget::new().with_timeout(Duration::ZERO);
     assert!(matches!(partition().optimize(&BranchAndBound::new(), &expired), Ok(Optimum::TimedOut(_))));
 }
+
+#[test]
+fn numbers_beyond_the_range_of_floats_are_exact() {
+    let x = Expr::variable("x", 1);
+    for size in ["1e-400", "1e-200", "1e200", "1e400"].map(number) {
+        let ramp = (&x * &size - 1).relu();
+        let query = Query::builder().require(ramp.ge(2)).minimize(&x * &size).build().unwrap();
+        assert_eq!(optimum(&query, &Budget::new()).value, Rational::from(3));
+    }
+}

@@ -72,7 +72,7 @@ impl Case {
             let (Bound::Included(value) | Bound::Excluded(value)) = bound else {
                 panic!("a multiplier on a missing bound");
             };
-            total = total + value * y;
+            total += value * y;
             strict |= matches!(bound, Bound::Excluded(_));
         }
         (sum, total, strict)

@@ -65,7 +65,7 @@ pub(super) fn lower_bound(
             continue;
         }
         let passed = weight.on_passed_value.map_or(0.0, |y| coefficient.value - y);
-        let multiplier = Some(passed - weight.on_form).filter(|m| m.abs() > TINY).unwrap_or(0.0);
+        let multiplier = Some(passed - weight.on_form).filter(|m| m.is_finite() && m.abs() > TINY).unwrap_or(0.0);
         if multiplier != 0.0 {
             support.push((variable, multiplier));
             expand(variable, multiplier, &mut coefficients, &mut total);

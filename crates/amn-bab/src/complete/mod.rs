@@ -41,6 +41,12 @@ use crate::proof::{Duty, Recorder};
 const SOLO_WORK: u64 = 3_000_000;
 /// How many times its work limit a run may take by the clock, as long as it makes progress.
 const PATIENCE: u64 = 2;
+/// Up to this many inputs, splitting their box beats splitting the units of a network.
+const FEW_INPUTS: usize = 8;
+/// With more, a vertex of a dense network's piece has very long fractions.
+const MANY_INPUTS: usize = 100;
+/// The nonzeros from which a circuit counts as a large network.
+const LARGE_NETWORK: usize = 30_000;
 
 /// Where to search: a range for each variable, and for the form of each unit in order.
 ///
@@ -175,13 +181,22 @@ impl<'a> Search<'a> {
         self.model.objective.map_or(Rational::ZERO, value)
     }
 
-    /// Whether all inputs are bounded, and far outnumbered by the open ReLUs or part of a large net.
+    /// The inputs and open units: the order of the dense matrix that the LP keeps at the root.
+    pub(crate) fn columns(&self) -> usize {
+        (0..self.model.variables()).filter(|&variable| self.shared.root.phase(self.model, variable).is_none()).count()
+    }
+
+    /// Whether all inputs are bounded, and far outnumbered by the open units or part of a large net.
     pub(crate) fn is_boxed_network(&self) -> bool {
-        let (model, root) = (self.model, &self.shared.root);
-        let units = model.inputs..model.variables();
-        let open = units.filter(|&unit| root.phase(model, unit).is_none()).count();
-        root.values[..model.inputs].iter().all(|range| range.width().is_finite())
-            && ((model.inputs <= 8 && open > 10 * model.inputs) || model.nonzeros > 30_000)
+        let Model { inputs, nonzeros, .. } = *self.model;
+        self.shared.root.values[..inputs].iter().all(|range| range.is_finite())
+            && ((inputs <= FEW_INPUTS && self.columns() > 11 * inputs) || nonzeros > LARGE_NETWORK)
+    }
+
+    /// Whether even the LP of a single piece is too large to be solved exactly in good time.
+    pub(crate) fn has_large_pieces(&self) -> bool {
+        let Model { inputs, nonzeros, .. } = *self.model;
+        inputs > MANY_INPUTS && nonzeros > LARGE_NETWORK
     }
 
     pub(crate) fn record(&self) -> &Record {

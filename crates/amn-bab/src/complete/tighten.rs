@@ -44,11 +44,11 @@ impl Tightener {
         budget: &Budget,
     ) -> Result<bool, Conflict> {
         let mut attempted = false;
-        for column in model.inputs..pressures.len() {
+        for (column, &pressure) in pressures.iter().enumerate().skip(model.inputs) {
             let variable = relaxation.reduction.columns[column].variable;
             let waits = model.selection.upward(variable).skip(1).any(|unit| domain.phase(model, unit).is_none());
             let is_enumerated = waits || model.selection.selects[variable] || model.selection.is_in_wide_tree[variable];
-            if pressures[column] == 0.0 || is_enumerated || model.forms[variable].terms.is_empty() {
+            if pressure == 0.0 || is_enumerated || model.forms[variable].terms.is_empty() {
                 continue;
             }
             for (end, sign) in [1.0, -1.0].into_iter().enumerate() {

@@ -168,7 +168,8 @@ impl<'a> Worker<'a> {
         let worth = objective.map_or(f64::INFINITY, |v| visit.ceiling - STRICT_SHIFT * probe.relaxation.sizes[v]);
         let promising = probe.feasible_values().is_some_and(|values| objective.is_none_or(|v| values[v] < worth));
         // Now and then, try the piece of a point that is not feasible itself.
-        if !promising && !(*minimises && self.visits.is_power_of_two()) {
+        let is_due = *minimises && self.visits.is_power_of_two();
+        if !(promising || is_due) {
             return false;
         }
         let rounded = if *minimises { None } else { piece::round(model, root, probe.inputs()) };

@@ -4,7 +4,12 @@
 //! budget's tolerance. Large boxed networks suit LP relaxations badly. For them the search only
 //! improves points, and the faster engines answer "is anything better than this?".
 
-use amn_core::{Budget, Evidence, Optimum, Outcome, Partial, Query, Rational, Relation, Result, Solution, Witness};
+use std::time::Duration;
+
+use amn_core::{
+    Budget, Evidence, Optimum, Outcome, Partial, Query, Rational, Relation, Result, Solution, Witness,
+    minimize_by_bisection,
+};
 
 use crate::complete::{Model, Progress, Region, Search};
 
@@ -14,6 +19,10 @@ const SLICE: u64 = 20_000_000;
 const TIE_WORK: u64 = 50_000_000;
 /// The share of the remaining time that the deciding engines get. The rest raises the proven bound.
 const DECIDING_SHARE: f64 = 0.85;
+/// How long the search has a boxed network to itself, however large its first LP is.
+const FIRST_LOOK: Duration = Duration::from_millis(100);
+/// A boxed network with more inputs and open units is left to bisection.
+const MOST_COLUMNS: usize = 2000;
 
 /// Minimises the objective of `query`, which `model` was lowered from.
 pub(crate) fn minimize(
@@ -24,7 +33,16 @@ pub(crate) fn minimize(
     decide: impl Fn(&Query, &Budget) -> Result<Outcome>,
 ) -> Result<Optimum> {
     let mut task = Task { query, budget, search: Search::minimising(model, region) };
-    let mut may_delegate = task.search.is_boxed_network();
+    if task.search.is_boxed_network() {
+        if task.search.has_large_pieces() || task.search.columns() > MOST_COLUMNS {
+            return minimize_by_bisection(query, budget, |query| decide(query, budget));
+        }
+        if task.search.run(&budget.clone().with_timeout(FIRST_LOOK), SLICE) != Progress::Paused
+            || task.delegate(&decide)?
+        {
+            return task.conclude(&decide);
+        }
+    }
     while task.search.run(budget, SLICE) == Progress::Paused {
         if budget.is_exhausted() {
             return Ok(task.partial()?.stopped_by(budget.stopped()));
@@ -33,9 +51,6 @@ pub(crate) fn minimize(
         let ties = task.search.exact_work();
         if ties > TIE_WORK && 3 * ties > task.search.work() {
             task.allow_gap();
-        }
-        if std::mem::take(&mut may_delegate) && task.delegate(&decide)? {
-            break;
         }
     }
     task.conclude(&decide)
