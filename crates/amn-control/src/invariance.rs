@@ -31,8 +31,8 @@ impl Invariance {
         self.validate()?;
         let run = Unrolling::new(&self.system, 1)?;
         let target = self.target.as_ref().unwrap_or(&self.set);
-        let leaves = self.set.contains(run.start()) & !target.contains(run.end());
-        let mut report = Report::from(run.exclude(leaves, solver, budget)?);
+        let verdict = run.ensure(&self.set.contains(run.start()), target.requirements(run.end()), solver, budget)?;
+        let mut report = Report::from(verdict);
         report.warn_if_vacuous(Some(("the set", &self.set)), &self.system, solver, budget)?;
         Ok(report)
     }

@@ -96,7 +96,8 @@ impl Report {
         self.induction.as_ref()
     }
 
-    /// The sets along which a [`Reach`](crate::Reach) claim was proved, if whole runs took too long.
+    /// The sets along which a [`Reach`](crate::Reach) claim was proved over its horizon. The list is
+    /// empty if whole runs were unrolled.
     pub fn waypoints(&self) -> Option<&Waypoints> {
         self.waypoints.as_ref()
     }

@@ -1,12 +1,15 @@
 //! Sets of states, inputs or disturbances.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use amn_core::{Atom, Budget, Clause, Condition, Expr, Matrix, Outcome, Query, Rational, Solver};
 use serde::{Deserialize, Serialize};
 
 use crate::error::same_dimension;
 use crate::{Error, Result, numbers};
+
+/// Beyond this many, separate queries repeat more work than they save.
+const MOST_REQUIREMENTS: usize = 8;
 
 /// A set of vectors, as a function from a point to a condition. Cheap to clone.
 ///
@@ -74,16 +77,40 @@ impl Set {
 
     /// The sets whose intersection this is, as it was written.
     pub(crate) fn conjuncts(&self) -> Result<Vec<Self>> {
+        let conjunct = |position| Self::from_fn(self.dimension(), |x| self.clauses_at(x).swap_remove(position));
+        self.conjunct_positions().into_iter().map(conjunct).collect()
+    }
+
+    /// A few conditions that all hold just if `point` is in the set, one for each compared expression.
+    ///
+    /// Asking about each alone lets a solver pick its method for each: a saturation that meets its
+    /// limit exactly needs exact reasoning, which is far too slow for a network beside it.
+    pub(crate) fn requirements(&self, point: &Expr) -> Vec<Condition> {
+        let (formula, conditions) = (self.membership.formula(), self.clauses_at(point));
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for position in self.conjunct_positions() {
+            let Some(condition) = conditions.get(position) else { return conditions };
+            let node = if let Clause::Atom(atom) = &formula.clauses()[position] { Some(atom.node) } else { None };
+            groups.entry(node).or_default().push(condition.clone());
+        }
+        if (2..=MOST_REQUIREMENTS).contains(&groups.len()) {
+            groups.into_values().map(Condition::all).collect()
+        } else {
+            Vec::from_iter(conditions.last().cloned())
+        }
+    }
+
+    /// The clauses that the formula requires outright.
+    fn conjunct_positions(&self) -> Vec<usize> {
         let formula = self.membership.formula();
-        let mut pending = BTreeSet::from([formula.root()]);
-        let mut conjuncts = Vec::new();
+        let (mut pending, mut positions) = (BTreeSet::from([formula.root()]), Vec::new());
         while let Some(position) = pending.pop_last() {
             match &formula.clauses()[position] {
                 Clause::All(parts) => pending.extend(parts),
-                _ => conjuncts.push(Self::from_fn(self.dimension(), |x| self.clauses_at(x).swap_remove(position))?),
+                _ => positions.push(position),
             }
         }
-        Ok(conjuncts)
+        positions
     }
 
     /// A float that is at most zero just in the set, and passes zero at its edge. It guides

@@ -1,6 +1,6 @@
 //! A run of a system as expressions: the one place where claims become queries.
 
-use amn_core::{Budget, Condition, Expr, Outcome, Query, QueryBuilder, Solver, Witness};
+use amn_core::{Budget, Condition, Evidence, Expr, Outcome, Query, QueryBuilder, Solver, Witness};
 
 use crate::{Error, Result, System, Trajectory, Verdict};
 
@@ -65,7 +65,20 @@ impl<'a> Unrolling<'a> {
         })
     }
 
-    pub(crate) fn trajectory(&self, witness: &Witness) -> Result<Trajectory> {
+    /// Decides the claim that `assumption` implies each of `requirements`, with a query for each.
+    pub(crate) fn ensure(
+        &self,
+        assumption: &Condition,
+        requirements: impl IntoIterator<Item = Condition>,
+        solver: &dyn Solver,
+        budget: &Budget,
+    ) -> Result<Verdict> {
+        requirements.into_iter().try_fold(Verdict::Proved(Evidence::Exact), |verdict, requirement| {
+            verdict.and_then(|| self.exclude(assumption & !requirement, solver, budget))
+        })
+    }
+
+    fn trajectory(&self, witness: &Witness) -> Result<Trajectory> {
         let (start, rest) = witness.point().split_at(self.system.states());
         let width = self.system.disturbance_len();
         self.system.simulate_exact(start, (0..self.steps()).map(|step| rest[step * width..][..width].to_vec()))

@@ -135,3 +135,11 @@ fn a_margin_claims_only_what_was_decided() {
     assert_eq!(margin(0, 8, 0.5, |_| Ok(Some(true))).unwrap().proved, Some(8.into()));
     assert!(margin(0, 8, 0.0, |_| Ok(None)).is_err() && margin(1, 0, 0.5, |_| Ok(None)).is_err());
 }
+
+#[test]
+fn every_part_of_a_set_is_enforced() {
+    let set = Set::from_fn(3, |x| x.at(0).abs().le(1) & (x.at(1).le(0) | x.at(1).ge(5)) & x.at(2).le(1)).unwrap();
+    let jump_to = |state: [f64; 3]| invariant(&System::from_fn(3, |_| state.into()).unwrap(), &set);
+    assert_eq!(jump_to([1.0, 5.0, 1.0]), Some(true));
+    assert_eq!([[2.0, 5.0, 1.0], [1.0, 4.0, 1.0], [1.0, 5.0, 2.0]].map(jump_to), [Some(false); 3]);
+}

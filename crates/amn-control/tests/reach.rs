@@ -205,3 +205,25 @@ fn false_waypoints_prove_nothing_and_coarse_ones_refute_nothing() {
     }
     assert!(spiral().by_waypoints(&Waypoints::new(0, [])).check(&solver(), &budget()).is_err());
 }
+
+#[test]
+fn plain_unrolling_is_checked_again_without_search() {
+    let (claim, recorder) = (spiral().steps(3), Recorder::default());
+    let waypoints = claim.check(&recorder, &budget()).unwrap().waypoints().unwrap().clone();
+    assert!(waypoints.sets().is_empty());
+    let again = claim.by_waypoints(&waypoints).check(&recorder.into_replay(), &budget()).unwrap();
+    assert_eq!(again.verdict().holds(), Some(true));
+}
+
+#[test]
+fn a_saturated_cart_stays_short_of_the_wall() {
+    let cart = |x: &Expr, wind: &Expr| {
+        let push = (-x.at(0) / 2 - x.at(1)).clamp(-1, 1) + wind;
+        Expr::concat([x.sum() + &push / 2, x.at(1) + push])
+    };
+    let start = Set::between([2.0, -0.5], [3.0, 0.5]).unwrap();
+    let runs = Reach::new(&System::disturbed(2, cube(1, "0.1"), cart).unwrap(), &start);
+    let behind =
+        |wall: f64| check(&runs.clone().always(&Set::from_fn(2, |x| x.at(0).ge(wall)).unwrap())).verdict().holds();
+    assert_eq!([-1.0, -0.1].map(behind), [Some(true), Some(false)]);
+}

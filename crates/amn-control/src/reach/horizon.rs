@@ -10,7 +10,7 @@ use amn_core::{Budget, Condition, Evidence, Expr, Rational, Solver};
 use super::simulation::Simulation;
 use crate::{Reach, ReachBox, Report, Result, Set, Verdict, Waypoints};
 
-const FIRST_SLICE: Duration = Duration::from_secs(1);
+const FIRST_SLICE: Duration = Duration::from_secs(2);
 const STRIDES: [usize; 8] = [1, 2, 3, 4, 6, 8, 12, 16];
 /// After this many overruns a round ends, because longer strides would only overrun too.
 const OVERRUNS_PER_ROUND: usize = 2;
@@ -21,13 +21,13 @@ const SWOLLEN: f64 = 100.0;
 
 /// Decides that every run is in each set at its step. The duties are in order of time.
 pub(super) fn decide(claim: &Reach, duties: &[(usize, &Set)], solver: &dyn Solver, budget: &Budget) -> Result<Report> {
-    let mut unrolled = Chain::new(usize::MAX);
+    let horizon = duties.last().map_or(0, |&(step, _)| step);
+    let mut unrolled = Chain::new(horizon.max(1));
     let mut slice = FIRST_SLICE;
     let first = unrolled.advance(claim, duties, f64::INFINITY, solver, &budget.clone().with_timeout(slice))?;
     if first != Verdict::TimedOut || budget.is_exhausted() {
-        return Ok(first.into());
+        return Ok(unrolled.report(first));
     }
-    let horizon = duties.last().map_or(0, |&(step, _)| step);
     let simulation = Simulation::new(claim, horizon, solver, budget)?;
     if let Some(run) = simulation.counterexample(claim, budget)? {
         return Ok(Verdict::Refuted(run).into());
@@ -41,7 +41,7 @@ pub(super) fn decide(claim: &Reach, duties: &[(usize, &Set)], solver: &dyn Solve
                 let turn = budget.clone().with_timeout(slice);
                 match chain.advance(claim, duties, too_large, solver, &turn)? {
                     proved @ Verdict::Proved(_) => {
-                        return Ok(Report { waypoints: Some(chain.waypoints), ..proved.into() });
+                        return Ok(chain.report(proved));
                     }
                     Verdict::TimedOut if turn.is_exhausted() => overruns += 1,
                     _ => continue,
@@ -53,12 +53,12 @@ pub(super) fn decide(claim: &Reach, duties: &[(usize, &Set)], solver: &dyn Solve
         let turn = if chains.is_empty() { budget.clone() } else { budget.clone().with_timeout(slice) };
         let verdict = unrolled.advance(claim, duties, too_large, solver, &turn)?;
         if verdict != Verdict::TimedOut || chains.is_empty() || budget.is_exhausted() {
-            return Ok(verdict.into());
+            return Ok(unrolled.report(verdict));
         }
     }
 }
 
-/// An attempt with one stride, which can be resumed. With a stride beyond the horizon it is plain
+/// An attempt with one stride, which can be resumed. With the horizon as its stride it is plain
 /// unrolling, and only then does a counterexample refute the claim.
 struct Chain {
     waypoints: Waypoints,
@@ -78,6 +78,10 @@ impl Chain {
             evidence: Evidence::Exact,
             scale: 1.0,
         }
+    }
+
+    fn report(self, verdict: Verdict) -> Report {
+        Report { waypoints: (verdict.holds() == Some(true)).then_some(self.waypoints), ..verdict.into() }
     }
 
     /// The links come last: fitted boxes all but surely pass, and a duty may well fail.

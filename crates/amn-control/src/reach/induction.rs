@@ -68,6 +68,8 @@ impl Induction {
     pub(super) fn step(&self, system: &System, safe: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
         let good = |state: &Expr| Condition::all(self.lemma.iter().chain([safe]).map(|set| set.contains(state)));
         let run = Unrolling::new(system, self.depth)?;
-        run.exclude(Condition::all(run.earlier().iter().map(good)) & !good(run.end()), solver, budget)
+        let in_lemma = self.lemma.iter().map(|lemma| lemma.contains(run.end()));
+        let requirements = safe.requirements(run.end()).into_iter().chain(in_lemma);
+        run.ensure(&Condition::all(run.earlier().iter().map(good)), requirements, solver, budget)
     }
 }

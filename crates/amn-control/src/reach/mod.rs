@@ -158,7 +158,7 @@ impl Reach {
     /// Decides that every run is in `set` at one step.
     fn is_in(&self, set: &Set, step: usize, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
         let run = Unrolling::new(&self.system, step)?;
-        run.exclude(self.init.contains(run.start()) & !set.contains(run.end()), solver, budget)
+        run.ensure(&self.init.contains(run.start()), set.requirements(run.end()), solver, budget)
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
