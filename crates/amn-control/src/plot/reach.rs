@@ -70,9 +70,11 @@ impl Scene<'_> {
             plot = plot.layer(slice.region(goal)?.color(Color::GREEN).label("goal"));
         }
         let corners = self.boxes.iter().map(|found| [0, 1].map(|end| [0, 1].map(|axis| found.ranges()[axis][end])));
+        // Boxes of a settled loop pile up, and must not hide what is beneath.
+        let faint = (0.6 / self.boxes.len() as f64).min(0.12);
         Ok(plot
             .layer(slice.region(&self.claim.init)?.color(Color::ORANGE).opacity(0.4).label("initial set"))
-            .layer(box_layer(corners))
+            .layer(box_layer(corners).opacity(faint))
             .layer(self.run_layer(|_, state| slice.project(state)))
             .layers(self.failure.into_iter().flat_map(|run| counterexample(slice.project_exact(run.states())))))
     }
