@@ -78,6 +78,11 @@ fn witness(query: &Query, decoder: &mut Decoder) -> Checked<Witness> {
     Witness::new(query, point).map_err(|error| error.to_string())
 }
 
+/// A check that ran out of budget says nothing of the certificate, though it cannot go on either.
+fn stopped_or_failed(invalid: &Invalid, budget: &Budget) -> amn_core::Result<Outcome> {
+    if budget.is_exhausted() { Ok(budget.stopped()) } else { Err(Error::Solver(invalid.to_string())) }
+}
+
 impl Solver for Checker<'_> {
     fn decide(&self, query: &Query, budget: &Budget) -> amn_core::Result<Outcome> {
         let outcome = self.read(|decoder| match decoder.byte()? {
@@ -86,7 +91,7 @@ impl Solver for Checker<'_> {
             entry::UNKNOWN => Ok(Outcome::Unknown(UNDECIDED.into())),
             _ => Err(OTHER_ENTRY.into()),
         });
-        outcome.map_err(|invalid| Error::Solver(invalid.to_string()))
+        outcome.or_else(|invalid| stopped_or_failed(&invalid, budget))
     }
 
     fn minimize(&self, query: &Query, budget: &Budget) -> amn_core::Result<Optimum> {
@@ -107,9 +112,10 @@ impl Solver for Checker<'_> {
             entry::BISECTION => Ok(None),
             _ => Err(OTHER_ENTRY.into()),
         });
-        match optimum.map_err(|invalid| Error::Solver(invalid.to_string()))? {
-            Some(optimum) => Ok(optimum),
-            None => minimize_by_bisection(query, budget, |query| self.decide(query, budget)),
+        match optimum {
+            Err(invalid) => stopped_or_failed(&invalid, budget).map(|outcome| Partial::default().stopped_by(outcome)),
+            Ok(Some(optimum)) => Ok(optimum),
+            Ok(None) => minimize_by_bisection(query, budget, |query| self.decide(query, budget)),
         }
     }
 

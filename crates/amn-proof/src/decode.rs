@@ -6,6 +6,9 @@ use amn_core::Rational;
 
 use crate::format::{DOUBLE, FRACTION};
 
+/// The longest text of one fraction.
+const MAX_DIGITS: usize = 1 << 20;
+
 /// Why a certificate proves nothing.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{reason} (byte {offset} of the certificate)")]
@@ -78,7 +81,13 @@ impl<'a> Decoder<'a> {
 
     pub(crate) fn rational(&mut self) -> Checked<Rational> {
         match u32::from_le_bytes(self.bytes()?) {
-            FRACTION => self.text()?.parse().map_err(|error: amn_core::Error| error.to_string()),
+            FRACTION => {
+                // Without exponents, a number takes no more memory than its text.
+                let text = self.text()?;
+                let plain =
+                    text.len() <= MAX_DIGITS && text.bytes().all(|byte| byte.is_ascii_digit() || b"-/".contains(&byte));
+                plain.then(|| text.parse().ok()).flatten().ok_or_else(|| "a fraction is malformed or too long".into())
+            }
             head => Rational::from_f64(self.float_after(head)?).ok_or_else(|| "a number is infinite".into()),
         }
     }

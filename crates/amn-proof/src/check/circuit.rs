@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use amn_core::{Clause, Node, Query, Rational, Relation};
+use amn_core::{Budget, Clause, Node, Query, Rational, Relation};
 
 use crate::decode::{Checked, Decoder, require};
 use crate::format::hint;
@@ -77,7 +77,7 @@ impl Form {
 }
 
 impl Circuit {
-    pub(super) fn read(query: &Query, decoder: &mut Decoder) -> Checked<Self> {
+    pub(super) fn read(query: &Query, decoder: &mut Decoder, budget: &Budget) -> Checked<Self> {
         let (graph, mut circuit) = (query.graph(), Self::default());
         circuit.kinds.resize(graph.input_len(), Kind::Input);
         circuit.forms.resize(graph.input_len(), Form::default());
@@ -96,6 +96,7 @@ impl Circuit {
             }
             let mut forms = Vec::new();
             for at in 0..graph.len_of(id) {
+                require(!budget.is_exhausted(), super::STOPPED)?;
                 forms.push(match node {
                     Node::Input { .. } => Form::variable(inputs.next().unwrap_or_default()),
                     Node::Affine { terms, bias } => {

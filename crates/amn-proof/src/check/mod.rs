@@ -17,9 +17,11 @@ use self::state::{Fact, State, Subject};
 use crate::decode::{Checked, Decoder, require};
 use crate::format::{RELATIONS, step};
 
+const STOPPED: &str = "the check was stopped";
+
 /// Reads hints and steps, and succeeds only if they prove that the query has no solution.
 pub(crate) fn refute(query: &Query, decoder: &mut Decoder, budget: &Budget) -> Checked<()> {
-    let circuit = Circuit::read(query, decoder)?;
+    let circuit = Circuit::read(query, decoder, budget)?;
     let mut rounded = Rounded::new(&circuit);
     let mut state = State::new(&circuit);
     state.learn(Fact::Clause(circuit.clauses.len() - 1, true));
@@ -32,7 +34,8 @@ pub(crate) fn refute(query: &Query, decoder: &mut Decoder, budget: &Budget) -> C
     let multipliers = |decoder: &mut Decoder| -> Checked<Vec<_>> {
         (0..decoder.below(1 << 28)?).map(|_| Ok((subject(decoder)?, decoder.float()?))).collect()
     };
-    loop {
+    for count in 0u64.. {
+        require(count % 256 != 0 || !budget.is_exhausted(), STOPPED)?;
         let code = decoder.byte()?;
         let closes = match code {
             step::SPLIT | step::ASSUME => {
@@ -74,9 +77,10 @@ pub(crate) fn refute(query: &Query, decoder: &mut Decoder, budget: &Budget) -> C
             _ => return Err(format!("{code} is not a step")),
         };
         require(closes || state.is_contradicted(), "a branch is closed without a contradiction")?;
-        require(!budget.is_exhausted(), "the check was stopped")?;
-        let Some((mark, fact)) = open.pop() else { return Ok(()) };
+
+        let Some((mark, fact)) = open.pop() else { break };
         state.undo(mark);
         state.learn(fact);
     }
+    Ok(())
 }
