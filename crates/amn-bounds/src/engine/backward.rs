@@ -139,6 +139,8 @@ impl Sweep {
                     multiplier = rule.unit(variable, sums.take(variable), &mut constant);
                 }
                 if mark & SEEDED != 0 {
+                    // A price may cancel the seed, but what was added to the constant for it still rounds.
+                    allowance = allowance.plus(system.slacks[variable], multiplier.unwrap_or(zero).abs());
                     multiplier = Some(multiplier.unwrap_or(zero) + planted.take(self.plots[variable] as usize));
                 }
                 if let Some(multiplier) = multiplier {
