@@ -143,3 +143,38 @@ fn a_maximum_spelt_in_four_relus_becomes_one() {
     let circuit = Circuit::new(&Query::new(&maximum.le(0)).unwrap()).unwrap();
     assert_eq!(circuit.units().iter().filter(|unit| unit.kind == amn_bounds::UnitKind::Relu).count(), 1);
 }
+
+fn bounded(query: &Query) -> Region {
+    let (circuit, budget) = (Circuit::new(query).unwrap(), Budget::new());
+    let (checks, effort) = ([circuit.objective().unwrap()], Effort { budget: &budget, threads: 1, steps: 0 });
+    match Workspace::default().bound_circuit(&circuit, circuit.input_ranges(), &checks, effort) {
+        Tightening::Bounded(region) => region,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn a_price_that_cancels_the_objective_still_pays_for_rounding() {
+    let (x, total, mut ascent) = (Expr::variable("x", 8), 8e9 + 4.0, Ascent::default());
+    let region = bounded(&Query::builder().require(x.ge(1e9) & x.le(1e9 + 1.0)).minimize(x.sum()).build().unwrap());
+    let variable = region.check(0).unwrap();
+    for step in -500..500 {
+        ascent.load(&region, 1, false);
+        ascent.impose(variable, 0, Interval::new(f64::NEG_INFINITY, total), 1.0 + f64::from(step) * 1.7e-10);
+        ascent.set_parameters(0, &[1.0]);
+        assert!(ascent.climb(&region, &[Seed { variable, lane: 0, weight: -1.0 }], 0)[0] <= -total);
+    }
+}
+
+#[test]
+fn wide_maxima_are_bounded_directly() {
+    let x = Expr::variable("x", 1600);
+    let pools = Expr::concat((0..100).map(|pool| x.slice(16 * pool..16 * pool + 16).max_entry()));
+    let mix = Matrix::dense(12, 100, Numbers::filled(&Rational::ONE, 1200)).unwrap();
+    let query = Query::builder().require(x.ge(0) & x.le(1)).maximize((&mix * pools).at(0)).build().unwrap();
+    let (region, mut ascent) = (Workspace::default().reduce_sparingly(&bounded(&query), &[0]), Ascent::default());
+    ascent.load(&region, 1, false);
+    ascent.aim(0, f64::INFINITY, 0.5);
+    let bound = ascent.climb(&region, &[Seed { variable: region.check(0).unwrap(), lane: 0, weight: 1.0 }], 24)[0];
+    assert!((-100.01..=-100.0).contains(&bound), "{bound}");
+}

@@ -3,6 +3,7 @@
 use amn_core::{Clause, Rational, Relation, Result};
 use rustc_hash::FxHashMap;
 
+use super::extrema::{Extrema, Extremum};
 use super::{Circuit, Comparison, Form, Hint, Unit, UnitKind};
 
 /// How many units of one signature are compared; past that a twin is missed, which costs only time.
@@ -17,6 +18,9 @@ pub(super) struct Builder {
     gates: FxHashMap<Unit, usize>,
     /// Kept only for a certificate.
     pub(super) hints: Option<Vec<Hint>>,
+    /// Kept only where their direct bounds will be used, with the linear units that turn out to be some.
+    pub(super) extrema: Option<Extrema>,
+    named_extrema: Vec<(usize, Extremum)>,
 }
 
 impl Builder {
@@ -36,7 +40,10 @@ impl Builder {
             }
         }
         twins.push(self.inputs + self.units.len());
-        plain(self.push(UnitKind::Linear, form.clone()))
+        let variable = self.push(UnitKind::Linear, form.clone());
+        self.named_extrema
+            .extend(self.extrema.as_ref().and_then(|extrema| extrema.wide(form)).map(|wide| (variable, wide.clone())));
+        plain(variable)
     }
 
     /// `max(form, 0)` for a form that is not constant, with the ReLU's variable and the ratio of `form` to its form.
@@ -129,6 +136,7 @@ impl Builder {
     pub(super) fn finish_whole(self, clauses: Vec<Clause<Comparison>>, objective: Option<usize>) -> Result<Circuit> {
         Ok(Circuit {
             hints: self.hints.unwrap_or_default(),
+            extrema: self.named_extrema,
             ..Circuit::from_parts(self.inputs, self.units, clauses.try_into()?, objective)
         })
     }
@@ -152,6 +160,10 @@ impl Builder {
         };
         let count = |next: &mut usize, &needed: &bool| Some(std::mem::replace(next, *next + usize::from(needed)));
         let places: Vec<usize> = needed.iter().scan(0, count).collect();
+        let kept = self.named_extrema.iter().filter(|(variable, _)| needed[*variable]);
+        self.named_extrema = kept
+            .filter_map(|(variable, extremum)| Some((places[*variable], extremum.renumbered(&needed, &places)?)))
+            .collect();
         let mut keep = needed[self.inputs..].iter();
         self.units.retain(|_| keep.next() == Some(&true));
         for unit in &mut self.units {

@@ -15,6 +15,9 @@ const MAX_PRODUCTS: usize = 5000;
 /// A form that has passed through this many nodes is named, so that long chains cost linear time.
 const MAX_AGE: usize = 256;
 
+/// With fewer inputs, splitting the box soon decides a maximum's rounds, and its direct bounds only cost.
+const MANY_INPUTS: usize = 64;
+
 pub(crate) struct Lowered {
     pub(crate) circuit: Circuit,
     /// For each multiplexer node, what each entry is; empty for other nodes.
@@ -55,6 +58,7 @@ pub(crate) fn lower(query: &Query, purpose: Purpose) -> Result<Lowered> {
     let (mut next_input, mut next_cone) = (0, graph.input_len());
     let mut state = Lowering { builder: Builder::new(next_cone + cones), forms: Vec::new(), ages: Vec::new() };
     state.builder.hints = (purpose == Purpose::Certifying).then(Vec::new);
+    state.builder.extrema = (purpose == Purpose::Solving && graph.input_len() > MANY_INPUTS).then(Default::default);
     let mut muxes = Vec::new();
     for (_, node) in graph.nodes() {
         for operand in node.operands() {
@@ -195,7 +199,12 @@ fn select(builder: &mut Builder, then: &Form, otherwise: &Form, guard: &Form) ->
         Some(slope) => {
             let (ramp, variable, ratio) = builder.relu(guard);
             shape.relu = Some((variable, ratio));
-            then.plus(slope, &ramp)
+            let result = then.plus(slope, &ramp);
+            // A ReLU's own relaxation is direct already.
+            if let Some(extrema) = builder.extrema.as_mut().filter(|_| shape.lines.iter().any(Option::is_none)) {
+                extrema.insert(&result, slope.is_positive(), [then, otherwise]);
+            }
+            result
         }
         None => match builder.compare(guard, Relation::Gt, &Rational::ZERO) {
             Ok(comparison) => then.plus(&Rational::ONE, &builder.gate(comparison, difference())),

@@ -1,11 +1,13 @@
 //! Queries lowered, exactly, to scalar units.
 
 mod builder;
+mod extrema;
 mod form;
 mod lower;
 
 use amn_core::{Clause, Error, Formula, Query, Rational, Relation, Result};
 
+pub(crate) use extrema::Extremum;
 pub use form::Form;
 pub(crate) use lower::{Lowered, MuxShape, Purpose, lower};
 
@@ -26,6 +28,8 @@ pub struct Circuit {
     objective: Option<usize>,
     input_ranges: Vec<Interval>,
     hints: Vec<Hint>,
+    /// Linear variables that are wide maxima or minima.
+    pub(crate) extrema: Vec<(usize, Extremum)>,
 }
 
 /// One choice made in lowering, for a certificate's checker to follow. Not part of the public API.
@@ -127,7 +131,7 @@ impl Circuit {
         for (input, range) in implied_ranges(&formula, on_input) {
             input_ranges[input] = input_ranges[input].intersection(range);
         }
-        Self { inputs, units, formula, objective, input_ranges, hints: Vec::new() }
+        Self { inputs, units, formula, objective, input_ranges, hints: Vec::new(), extrema: Vec::new() }
     }
 
     /// Takes in ranges of the inputs that hold wherever the formula does.

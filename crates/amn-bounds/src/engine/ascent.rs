@@ -158,6 +158,8 @@ impl Job for Load<'_> {
             (fields[LOWER], fields[UPPER], fields[CHORD]) = (state.range.lower, state.range.upper, state.above.slope);
             if state.phase == Phase::Open {
                 (fields[PARAMETER], fields[CEILING]) = (state.below.slope, 1.0);
+            } else if state.capped {
+                fields[CEILING] = 1.0;
             }
             for (field, &value) in fields.iter().enumerate() {
                 units.set(unit * FIELDS + field, Lanes::splat(simd, value));
@@ -173,6 +175,8 @@ enum Role {
     Ramp,
     /// A linear row with a bound imposed in some lane.
     Constraint,
+    /// A wide maximum or minimum, whose parameter shifts its coefficient from its row to its direct bounds.
+    Capped,
     /// Anything else keeps the region's lines.
     Fixed,
 }
@@ -207,6 +211,7 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
         match self.kinds[variable] {
             Kind::Relu if self.states[variable].phase == Phase::Open => Role::Ramp,
             Kind::Linear if self.scales[variable] != 0.0 => Role::Constraint,
+            Kind::Linear if self.states[variable].capped => Role::Capped,
             _ => Role::Fixed,
         }
     }
@@ -245,6 +250,10 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
             value = open.if_negative(lambda.if_negative(chord * (z - lower), parameter * z), chord * z);
             gradient = open.if_negative(lambda.positive_part() * z, gradient);
         }
+        if matches!(role, Role::Capped) {
+            let excess = lambda.if_negative(upper, lower) - z;
+            (value, gradient) = (parameter.mul_add(excess, z), lambda * excess);
+        }
         self.values.set(variable, value);
         let momentum = (self.units.get(first + MOMENTUM) * MOMENTUM_DECAY).plus(1.0 - MOMENTUM_DECAY, gradient);
         let peak = (self.units.get(first + PEAK) * PEAK_DECAY).max(gradient.abs());
@@ -269,8 +278,9 @@ impl<S: Simd, const N: usize> Rule<S, N> for Pass<'_, S, N> {
         }
         let (lower, upper) = (self.units.get(first + LOWER), self.units.get(first + UPPER));
         let parameter = self.units.get(first + PARAMETER);
-        let price = parameter * self.scales[variable];
-        if matches!(role, Role::Constraint) {
+        let price =
+            if matches!(role, Role::Capped) { parameter * lambda * -1.0 } else { parameter * self.scales[variable] };
+        if !matches!(role, Role::Ramp) {
             let mu = lambda + self.chosen(first, price);
             *constant = *constant + ((lambda - mu) * lower).min((lambda - mu) * upper);
             return Some(mu);

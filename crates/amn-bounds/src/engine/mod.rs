@@ -18,6 +18,7 @@
 
 mod ascent;
 mod backward;
+mod caps;
 mod claims;
 mod kernels;
 mod lanes;

@@ -176,7 +176,7 @@ impl Workspace {
         places.extend(region.states.iter().zip(&region.system.kinds).map(|(state, kind)| {
             // An input that is fixed to a decimal has the floats on either side as its bounds.
             let varies = *kind == Kind::Input && state.range.lower.next_up() < state.range.upper;
-            if varies || state.phase == Phase::Open { 0 } else { DROPPED }
+            if varies || state.capped || state.phase == Phase::Open { 0 } else { DROPPED }
         }));
         for (unit, place) in places.iter_mut().enumerate().take(kept).skip(region.inputs()) {
             if region.states[unit].phase == Phase::Passing && !matches!(region.kind(unit), Kind::Gate(_)) {

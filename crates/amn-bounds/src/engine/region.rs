@@ -22,6 +22,8 @@ pub(super) struct State {
     pub(super) phase: Phase,
     pub(super) below: Line,
     pub(super) above: Line,
+    /// A linear row whose range says more than its relaxed operands do, so that it is worth keeping.
+    pub(super) capped: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +61,7 @@ impl Line {
 
 impl State {
     pub(super) fn passing(range: Interval) -> Self {
-        Self { range, phase: Phase::Passing, below: Line::IDENTITY, above: Line::IDENTITY }
+        Self { range, phase: Phase::Passing, below: Line::IDENTITY, above: Line::IDENTITY, capped: false }
     }
 
     /// The range of the variable, as opposed to that of its row.
@@ -158,8 +160,9 @@ impl Region {
     pub fn narrow(&mut self, variable: usize, range: Interval) -> bool {
         let range = self.states[variable].range.intersection(range);
         let within = |inner: Interval, outer: Interval| outer.lower <= inner.lower && inner.upper <= outer.upper;
-        let blocked = State { range, phase: Phase::Blocked, below: Line::default(), above: Line::default() };
-        let open = |below| State { range, phase: Phase::Open, below, above: Line::over_ramp(range) };
+        let blocked =
+            State { range, phase: Phase::Blocked, below: Line::default(), above: Line::default(), capped: false };
+        let open = |below| State { range, phase: Phase::Open, below, above: Line::over_ramp(range), capped: false };
         self.states[variable] = match self.kind(variable) {
             Kind::Relu if range.upper <= 0.0 => blocked,
             // The lower line is the one of `0` and `z` that leaves the smaller area.
@@ -175,7 +178,7 @@ impl Region {
                     open(Line { slope: mirrored.slope, offset: -mirrored.offset })
                 }
             }
-            _ => State::passing(range),
+            _ => State { capped: self.states[variable].capped, ..State::passing(range) },
         };
         !range.is_empty()
     }

@@ -7,6 +7,7 @@ use amn_core::Budget;
 
 use super::ascent::Ascent;
 use super::backward::{Seed, Workspace};
+use super::caps::Caps;
 use super::claims::{Claim, Reason};
 use super::lanes::{MAX_WIDTH, batch_width};
 use super::region::{Phase, Region, State};
@@ -65,6 +66,7 @@ impl Workspace {
         states.resize(system.kinds.len(), State::passing(Interval::ALL));
         let mut region = Region { system: Arc::new(system), states };
         let every_unit = region.cost() <= SMALL_SYSTEM && region.variables() <= 2000;
+        let mut caps = Caps::new(circuit, &region);
         let guards = region.guards();
         for layer in 0..region.system.layers.len() {
             let slacks = self.interval_layer(&mut region, layer);
@@ -79,6 +81,7 @@ impl Workspace {
             if !self.tighten_layer(&mut region, layer, effort, wanted) {
                 return Tightening::Empty;
             }
+            caps.apply(&mut region, layer);
         }
         Tightening::Bounded(region)
     }

@@ -1,0 +1,91 @@
+//! The bound kernel beside matrix multiplication, the gain from a second thread, and growth with size.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use amn::bab::BranchAndBound;
+use amn::bounds::Circuit;
+use amn::bounds::engine::{Effort, Seed, Tightening, Workspace, batch_width};
+use amn::{Budget, Expr, Outcome, Query};
+use amn_benches::random_network;
+use ndarray::Array2;
+
+/// The least time of several runs, since noise only adds.
+fn fastest(runs: usize, mut run: impl FnMut()) -> f64 {
+    let time = |_| {
+        let start = Instant::now();
+        run();
+        start.elapsed().as_secs_f64()
+    };
+    (0..runs).map(time).fold(f64::INFINITY, f64::min)
+}
+
+/// Can the first output rise by `rise` above its value at the centre of a cube?
+fn rise_query(widths: &[usize], radius: f64, rise: f64) -> Query {
+    let (network, x) = (random_network(widths), Expr::variable("x", widths[0]));
+    let level = network.evaluate(&vec![0.0; widths[0]]).expect("the point fits")[0] + rise;
+    Query::new(&(x.ge(-radius) & x.le(radius) & network.call(&x).at(0).ge(level))).expect("the shapes fit")
+}
+
+fn refute(query: &Query, threads: usize) {
+    let budget = Budget::new().with_threads(threads).with_timeout(Duration::from_secs(60));
+    let outcome = query.solve(&BranchAndBound::new(), &budget);
+    assert!(matches!(outcome, Ok(Outcome::Unsat(_))), "the benchmark's query should have no solution");
+}
+
+fn kernel() {
+    let matrix = Array2::from_shape_fn((1024, 1024), |(row, column)| (row + 2 * column) as f64);
+    let multiply = 2.0 * 1024f64.powi(3) / fastest(10, || drop(black_box(matrix.dot(&matrix)))) / 1e9;
+
+    // Over so wide a box every ReLU is open, so that no row is skipped.
+    let circuit = Circuit::new(&rise_query(&[256; 6], 10.0, 0.0)).expect("the query has no cones");
+    let (mut workspace, budget) = (Workspace::default(), Budget::new());
+    let effort = Effort { budget: &budget, threads: 1, steps: 0 };
+    let Tightening::Bounded(region) = workspace.bound_circuit(&circuit, circuit.input_ranges(), &[], effort) else {
+        panic!("the benchmark's network should have bounds")
+    };
+    let (last, lanes) = (region.layers().nth(3).expect("there are four hidden layers"), batch_width());
+    let seeds: Vec<_> =
+        last.enumerate().map(|(at, variable)| Seed { variable, lane: at % lanes, weight: 1.0 }).collect();
+    let pass = fastest(2000, || _ = black_box(workspace.lower_bounds(&region, &seeds, lanes, 0)));
+    let bound = (2 * 4 * 256 * 256 * lanes) as f64 / pass / 1e9;
+    println!("matrix multiplication, 1024 by 1024   {multiply:6.1} GFLOP/s");
+    println!("back-substitution, 4 layers of 256    {bound:6.1} GFLOP/s ({:.0}%)\n", 100.0 * bound / multiply);
+}
+
+fn threads() {
+    println!("{:<22} {:>10} {:>10} {:>6}", "long run", "1 thread", "2 threads", "gain");
+    for (name, query) in [
+        ("splitting inputs", rise_query(&[6, 64, 64, 64, 1], 1.0, 2.0)),
+        ("splitting ReLUs", rise_query(&[30, 128, 1], 0.25, 1.6)),
+    ] {
+        let [one, two] = [1, 2].map(|threads| fastest(2, || refute(&query, threads)));
+        println!("{name:<22} {one:>8.2} s {two:>8.2} s {:>6.2}", one / two);
+    }
+}
+
+/// The most memory that this process has held so far, where the system tells.
+fn peak_memory() -> String {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kibibytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse::<f64>().ok());
+    kibibytes.map_or("unknown".into(), |kibibytes| format!("{:.0} MiB", kibibytes / 1024.0))
+}
+
+fn growth() {
+    println!("{:<22} {:>10} {:>10} {:>10}", "784 inputs, 4 layers of", "weights", "time", "peak");
+    for width in [256, 1075] {
+        let widths = [784, width, width, width, width, 10];
+        let query = rise_query(&widths, 0.0005, 0.5);
+        let weights: usize = widths.windows(2).map(|pair| pair[0] * pair[1]).sum();
+        println!("{width:<23} {weights:>10} {:>8.3} s {:>10}", fastest(3, || refute(&query, 2)), peak_memory());
+    }
+    println!();
+}
+
+fn main() {
+    // First, so that the peak memory is its own.
+    growth();
+    kernel();
+    threads();
+}
