@@ -61,3 +61,19 @@ fn a_network_is_maximised_over_a_polytope_with_a_certificate() {
         assert!(matches!(certified_optimum(&query, &Budget::new(), "polytope"), Optimum::Optimal(_)));
     }
 }
+
+/// The tent map stretches by two at every step, so its pieces are thin and relaxations useless.
+#[test]
+fn a_deep_chaotic_loop_is_maximised_with_a_certificate() {
+    let start = Expr::variable("start", 2);
+    let (mut x, mut lag) = (start.at(0) * 0.75 + start.at(1) * 0.25, Expr::from(0));
+    for _ in 0..16 {
+        lag = (&lag * 0.5 + &x - 0.75).relu();
+        x = 1 - (&x * 2 - 1).abs();
+    }
+    // The run must end at 1 with no lag, as it does after a half.
+    let region = start.ge(0.3) & start.le(0.301);
+    let query = Query::builder().require(region).maximize(x - lag).build().unwrap();
+    let Optimum::Optimal(solution) = certified_optimum(&query, &Budget::new(), "tent") else { panic!("no optimum") };
+    assert_eq!(solution.value, 1.into());
+}

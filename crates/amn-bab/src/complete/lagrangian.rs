@@ -60,6 +60,9 @@ pub(super) fn lower_bound(
     }
     for variable in (0..model.variables()).rev() {
         let (mut coefficient, weight) = (coefficients[variable], weights[variable]);
+        if coefficient.is_empty() && weight.on_form == 0.0 && weight.on_passed_value.is_none_or(|y| y == 0.0) {
+            continue;
+        }
         if model.kinds[variable] == Kind::Input {
             total.add(1.0, least_product(coefficient, domain.values[variable]));
             continue;

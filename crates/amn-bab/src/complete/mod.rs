@@ -7,6 +7,7 @@
 mod branching;
 mod domain;
 mod formula;
+mod frontier;
 mod journal;
 mod lagrangian;
 mod model;

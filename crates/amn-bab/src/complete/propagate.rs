@@ -44,6 +44,10 @@ impl<'a, 'r> Propagator<'a, 'r> {
         self.domain
     }
 
+    pub(super) fn journal(&mut self) -> &mut Journal<'r> {
+        self.journal
+    }
+
     /// Propagates a domain whose bounds were set directly.
     pub(super) fn run_on_everything(mut self, work: &mut u64) -> Propagated {
         (0..self.model.variables()).try_for_each(|variable| self.pass_cuts(variable))?;
@@ -261,8 +265,11 @@ impl<'a, 'r> Propagator<'a, 'r> {
     }
 
     fn visit(&mut self, variable: usize) -> Propagated {
+        // A circuit may hold stand-ins for units that nothing reads. A checker would refuse claims about those.
+        let Model { users, cuts, objective, .. } = self.model;
         let form = &self.model.forms[variable];
-        if !form.is_reliable || form.terms.len() > self.longest_form {
+        let is_unread = users[variable].is_empty() && cuts[variable].is_empty() && *objective != Some(variable);
+        if is_unread || !form.is_reliable || form.terms.len() > self.longest_form {
             return self.reconcile(variable);
         }
         self.work += 30 + 6 * form.terms.len() as u64;

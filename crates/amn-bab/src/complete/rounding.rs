@@ -45,6 +45,10 @@ pub(super) struct Sum {
 }
 
 impl Sum {
+    pub(super) fn is_empty(self) -> bool {
+        self.count == 0
+    }
+
     pub(super) fn add(&mut self, factor: f64, value: f64) {
         if factor != 0.0 && value != 0.0 {
             let product = factor * value;

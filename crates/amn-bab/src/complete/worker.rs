@@ -16,7 +16,7 @@ use super::record::Solution;
 use super::relaxation::{Relaxation, STRICT_SHIFT, Verdict};
 use super::rounding::at_most;
 use super::tighten::{self, Tightener};
-use super::{Shared, branching};
+use super::{Shared, branching, frontier};
 
 /// A relaxation is replaced by a smaller one only after this many times the work of building it.
 const REBUILD_PAYBACK: u64 = 8;
@@ -43,6 +43,7 @@ pub(super) struct Worker<'a> {
     pub(super) stack: Vec<Node>,
     relaxation: Option<Relaxation<'a>>,
     tightener: Tightener,
+    goes_from_front: bool,
     /// Operations spent in all.
     pub(super) work: u64,
     /// Operations spent on relaxations that floats could not decide.
@@ -60,6 +61,7 @@ impl<'a> Worker<'a> {
             stack: Vec::new(),
             relaxation: None,
             tightener: Tightener::new(model),
+            goes_from_front: frontier::suits(model),
             work: 0,
             exact_work: 0,
             nodes: 0,
@@ -75,6 +77,13 @@ impl<'a> Worker<'a> {
         let ceiling = cutoff.as_ref().map_or(f64::INFINITY, Rational::to_f64_up);
         if (cutoff.is_some() && node.bound >= ceiling) || self.propagate(node, ceiling, journal).is_err() {
             return Step::Close;
+        }
+        if self.goes_from_front {
+            match frontier::advance(self.model, &mut node.domain, journal, budget, &mut self.work) {
+                Ok(Some(decision)) => return Step::Split(decision),
+                Ok(None) => {}
+                Err(Conflict) => return Step::Close,
+            }
         }
         let mut relaxation = self.relaxation_for(&node.domain, shared.minimises);
         relaxation.set_cutoff(cutoff.as_ref());
