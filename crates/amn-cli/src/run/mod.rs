@@ -53,7 +53,7 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
     let mut start = Instant::now();
     let solver: Arc<dyn Solver> = arguments.solver.solver()?.into();
     if let Some(path) = &arguments.proof {
-        anyhow::ensure!(solver.name() == "bab", "only `--solver bab` writes certificates; leave out `--proof`");
+        arguments.solver.check_certifies()?;
         check_output(path, [&*arguments.file])?;
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         anyhow::ensure!(folder.is_none_or(Path::is_dir), "{}: its folder does not exist", path.display());
