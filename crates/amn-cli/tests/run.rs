@@ -147,3 +147,22 @@ fn the_example_models_give_their_recorded_answers() {
     }
     assert!(checked > 0);
 }
+
+#[test]
+fn a_certificate_is_checked_against_the_file() {
+    let folder = tempfile::tempdir().unwrap();
+    let (file, proof) = (folder.path().join("model.amn"), folder.path().join("model.proof.gz"));
+    let check = |text: &str| {
+        std::fs::write(&file, text).unwrap();
+        let output = Command::new(env!("CARGO_BIN_EXE_amn")).arg("check").args([&proof, &file]).output().unwrap();
+        (output.status.code().unwrap(), String::from_utf8(output.stdout).unwrap())
+    };
+    let text = "prove small { var x; require abs(x) <= 1; assert relu(x) <= 2 }\nfind any { var x }";
+    assert_eq!(run(text, &["--task", "any", "--proof", proof.to_str().unwrap()]).status, 0);
+    assert!(!proof.exists());
+    assert!(run(text, &["--proof", proof.to_str().unwrap()]).stderr.contains("does not cover any (found)"));
+
+    assert_eq!(check(text), (0, "valid\nsmall: proved\nnot covered: any\n".to_owned()));
+    let (status, stdout) = check(&text.replace("<= 2", "<= 0.5"));
+    assert!(status == 1 && stdout.starts_with("invalid\ntask `small`"), "{stdout}");
+}

@@ -2,7 +2,7 @@
 
 use amn::lang::Model;
 use amn::prelude::*;
-use amn::run::{Report, Verdict, run_task};
+use amn::run::{ProofCheck, Report, Verdict, certify_task, check_proof, run_task, write_proof};
 
 fn run(text: &str, task: &str) -> Report {
     let task = Model::parse(text, "m.amn").and_then(|model| model.task(task));
@@ -73,4 +73,66 @@ fn into_replaces_the_target() {
     let sets = "fn f(x) = 2*x\nfn small(x) = abs(x) <= 1\nfn large(x) = abs(x) <= 2\n";
     let verdict = |into| run(&format!("{sets}invariant t {{ system = f; set = small; {into} }}"), "t").verdict;
     assert_eq!(["into = large", ""].map(verdict), [Verdict::Proved, Verdict::Refuted]);
+}
+
+const SETTLED: &str = "
+    let gain = 0.5
+    fn f(x) = gain*x + deadzone(x)/4
+    fn g(x, w) = f(x) + w/4
+    fn unit(x) = abs(x) <= 1
+    fn wide(x) = abs(x) <= 1.5
+    prove bounded { var x; require unit(x); assert unit(f(x)) }
+    find escape { var x; require unit(x) and f(x) > 1 }
+    find left_out { var x }
+    maximize peak { var x; require wide(x); objective f(x) }
+    invariant held { system = g; disturbance = unit; set = unit }
+    contractive shrinks { system = f; G = [1; -1]; w = 1 }
+    reach for_ever { system = g; disturbance = unit; init = unit; always = wide }
+    reach soon { system = f; init = wide; always = wide; finally = unit; steps = 2 }
+    reach late { system = f; init = wide; always = wide; finally = unit; steps = 20 }
+    lyapunov settles { system = f }";
+
+fn proof_of(names: &[&str]) -> Vec<u8> {
+    let model = Model::parse(SETTLED, "m.amn").unwrap();
+    let certify = |name: &&str| certify_task(&model.task(name).unwrap(), &Budget::new()).unwrap();
+    let mut proof = Vec::new();
+    write_proof(&Vec::from_iter(names.iter().map(certify)), &mut proof).unwrap();
+    proof
+}
+
+fn check(text: &str, proof: &[u8]) -> ProofCheck {
+    check_proof(&Model::parse(text, "m.amn").unwrap(), proof, &Budget::new()).unwrap()
+}
+
+#[test]
+fn a_proof_covers_every_settled_task() {
+    let model = Model::parse(SETTLED, "m.amn").unwrap();
+    let found = check(SETTLED, &proof_of(&Vec::from_iter(model.task_names())));
+    assert_eq!((found.fault, found.checked.len(), found.uncovered), (None, 9, vec!["left_out".to_owned()]));
+}
+
+#[test]
+fn a_proof_fits_no_false_claim() {
+    let unstable = SETTLED.replace("gain = 0.5", "gain = 1.5");
+    for name in ["bounded", "escape", "held", "shrinks", "for_ever", "soon", "late", "settles"] {
+        let fault = check(&unstable, &proof_of(&[name])).fault;
+        assert!(fault.as_ref().is_some_and(|fault| fault.contains(name)), "{name}: {fault:?}");
+    }
+    for (name, from, to) in [
+        ("settles", "{ system = f }", "{ system = f; rate = 0.1 }"),
+        ("shrinks", "w = 1", "w = 1; rate = 0.1"),
+        ("soon", "steps = 2 ", "steps = 0 "),
+    ] {
+        assert!(check(&SETTLED.replace(from, to), &proof_of(&[name])).fault.is_some(), "{name}");
+    }
+}
+
+#[test]
+fn an_empty_repeated_or_truncated_proof_is_invalid() {
+    let whole = proof_of(&["bounded"]);
+    for proof in [proof_of(&["left_out"]), proof_of(&["bounded", "bounded"])] {
+        assert!(check(SETTLED, &proof).fault.is_some());
+    }
+    assert!((0..whole.len()).all(|len| check(SETTLED, &whole[..len]).fault.is_some()));
+    assert!(check("find other { }", &whole).fault.is_some());
 }
