@@ -49,9 +49,7 @@ impl Axis {
     pub(crate) fn fit(options: &AxisOptions, values: &[(f64, bool)]) -> Self {
         let scale = options.scale;
         let shown = || {
-            let straight = values
-                .iter()
-                .map(|&(value, padded)| (scale.straighten(value), padded));
+            let straight = values.iter().map(|&(value, padded)| (scale.straighten(value), padded));
             straight
                 .filter(|(value, _)| value.is_finite())
                 .map(|(value, padded)| (value.clamp(-FARTHEST, FARTHEST), padded))
@@ -68,28 +66,14 @@ impl Axis {
         let [mut low, mut high] = match given {
             Some(range) => range,
             None if least > most => [0.0, 1.0],
-            None => [
-                least.min(padded_least - padding),
-                most.max(padded_most + padding),
-            ],
+            None => [least.min(padded_least - padding), most.max(padded_most + padding)],
         };
         if high - low <= (1e-12 * high.abs()).max(1.0 / FARTHEST) {
-            let half = if high.abs() > 1.0 / FARTHEST {
-                0.1 * high.abs()
-            } else {
-                1.0
-            };
+            let half = if high.abs() > 1.0 / FARTHEST { 0.1 * high.abs() } else { 1.0 };
             (low, high) = (low - half, high + half);
         }
-        let whole_numbers = given.is_none()
-            && most - least >= 2.0
-            && shown().all(|(value, _)| value.fract() == 0.0);
-        Self {
-            scale,
-            low,
-            high,
-            whole_numbers,
-        }
+        let whole_numbers = given.is_none() && most - least >= 2.0 && shown().all(|(value, _)| value.fract() == 0.0);
+        Self { scale, low, high, whole_numbers }
     }
 
     pub(crate) fn span(self) -> f64 {
@@ -106,9 +90,7 @@ impl Axis {
         let count = count.clamp(2.0, 20.0);
         let ticks = match self.scale {
             Scale::Linear => even_ticks(self.low, self.high, count, self.whole_numbers),
-            Scale::Log if self.span() < 1.0 => {
-                even_ticks(10f64.powf(self.low), 10f64.powf(self.high), count, false)
-            }
+            Scale::Log if self.span() < 1.0 => even_ticks(10f64.powf(self.low), 10f64.powf(self.high), count, false),
             Scale::Log => self.decade_ticks(count),
         };
         ticks
@@ -156,10 +138,7 @@ fn even_ticks(low: f64, high: f64, count: f64, whole_numbers: bool) -> Vec<(f64,
     let label = |value: f64| match value {
         0.0 => "0".to_owned(),
         _ if plain => format!("{value:.*}", (-exponent).max(0.0) as usize),
-        _ => format!(
-            "{value:.*e}",
-            (value.abs().log10().floor() - exponent).max(0.0) as usize
-        ),
+        _ => format!("{value:.*e}", (value.abs().log10().floor() - exponent).max(0.0) as usize),
     };
     ((low / step).floor() as i64..=(high / step).ceil() as i64)
         .map(|multiple| multiple as f64 * step)
@@ -173,32 +152,16 @@ mod tests {
 
     fn labels(scale: Scale, values: &[f64]) -> String {
         let values: Vec<_> = values.iter().map(|&value| (value, true)).collect();
-        let axis = Axis::fit(
-            &AxisOptions {
-                scale,
-                ..AxisOptions::default()
-            },
-            &values,
-        );
-        let labels: Vec<_> = axis
-            .ticks(6.0)
-            .into_iter()
-            .map(|(_, label)| label)
-            .collect();
+        let axis = Axis::fit(&AxisOptions { scale, ..AxisOptions::default() }, &values);
+        let labels: Vec<_> = axis.ticks(6.0).into_iter().map(|(_, label)| label).collect();
         labels.join(" ").replace('\u{2212}', "-")
     }
 
     #[test]
     fn ticks_are_round_and_distinct() {
-        assert_eq!(
-            labels(Scale::Linear, &[-0.4, 0.6]),
-            "-0.4 -0.2 0 0.2 0.4 0.6"
-        );
+        assert_eq!(labels(Scale::Linear, &[-0.4, 0.6]), "-0.4 -0.2 0 0.2 0.4 0.6");
         assert_eq!(labels(Scale::Linear, &[0.0, 1.0, 3.0]), "0 1 2 3");
-        assert_eq!(
-            labels(Scale::Linear, &[0.0, 2e-7]),
-            "0 5e-8 1.0e-7 1.5e-7 2.0e-7"
-        );
+        assert_eq!(labels(Scale::Linear, &[0.0, 2e-7]), "0 5e-8 1.0e-7 1.5e-7 2.0e-7");
         assert_eq!(labels(Scale::Log, &[0.0, 0.01, 100.0]), "0.01 0.1 1 10 100");
         assert_eq!(labels(Scale::Log, &[1e-9, 1.0]), "1e-8 1e-6 1e-4 1e-2 1");
         assert_eq!(labels(Scale::Log, &[1.0, 20.0]), "1 2 5 10 20");

@@ -38,16 +38,8 @@ impl Color {
 
     /// Entry `index` of the palette, which repeats after eight.
     pub const fn palette(index: usize) -> Self {
-        let palette = [
-            Self::BLUE,
-            Self::ORANGE,
-            Self::GREEN,
-            Self::RED,
-            Self::PURPLE,
-            Self::SKY,
-            Self::GRAY,
-            Self::BLACK,
-        ];
+        let palette =
+            [Self::BLUE, Self::ORANGE, Self::GREEN, Self::RED, Self::PURPLE, Self::SKY, Self::GRAY, Self::BLACK];
         palette[index % palette.len()]
     }
 }

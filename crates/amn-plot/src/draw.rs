@@ -34,9 +34,7 @@ impl View {
 
     /// The pixel of a corner of some shading, which may be infinitely far.
     fn corner(&self, corner: [f64; 2]) -> Option<[f64; 2]> {
-        let [x, y] = self
-            .pixel(corner)
-            .map(|pixel| pixel.clamp(-FARTHEST_PIXEL, FARTHEST_PIXEL));
+        let [x, y] = self.pixel(corner).map(|pixel| pixel.clamp(-FARTHEST_PIXEL, FARTHEST_PIXEL));
         (!x.is_nan() && !y.is_nan()).then_some([x, y])
     }
 }
@@ -46,28 +44,15 @@ pub(crate) fn layer(svg: &mut Svg, view: &View, layer: &Layer, color: Color) {
     match &layer.shape {
         Shape::Lines(lines) => {
             for line in lines {
-                svg.path(
-                    &polyline(line.iter().map(|&point| view.point(point))),
-                    &paint,
-                );
+                svg.path(&polyline(line.iter().map(|&point| view.point(point))), &paint);
             }
         }
         Shape::Area { curves, .. } => {
             let outlines = curves
                 .iter()
-                .map(|curve| {
-                    polyline(
-                        curve
-                            .iter()
-                            .filter_map(|&corner| view.corner(corner))
-                            .map(Some),
-                    )
-                })
+                .map(|curve| polyline(curve.iter().filter_map(|&corner| view.corner(corner)).map(Some)))
                 .filter(|outline| !outline.is_empty());
-            svg.path(
-                &outlines.map(|outline| outline + "Z").collect::<String>(),
-                &paint,
-            );
+            svg.path(&outlines.map(|outline| outline + "Z").collect::<String>(), &paint);
         }
         Shape::Boxes(boxes) => {
             for corners in boxes {
@@ -79,12 +64,7 @@ pub(crate) fn layer(svg: &mut Svg, view: &View, layer: &Layer, color: Color) {
         Shape::Markers(points, marker) => {
             let size = marker_size(layer);
             let pixels = points.iter().filter_map(|&point| view.point(point));
-            svg.path(
-                &pixels
-                    .map(|at| symbol(*marker, at, size))
-                    .collect::<String>(),
-                &paint,
-            );
+            svg.path(&pixels.map(|at| symbol(*marker, at, size)).collect::<String>(), &paint);
         }
         Shape::Rule { axis, value } => {
             let ends = [f64::NEG_INFINITY, f64::INFINITY].map(|far| {
@@ -98,12 +78,7 @@ pub(crate) fn layer(svg: &mut Svg, view: &View, layer: &Layer, color: Color) {
         Shape::Text(at, text) => {
             let size = layer.size.unwrap_or(SMALL_TEXT);
             if let Some([x, y]) = view.point(*at) {
-                svg.text(
-                    [x, y + 0.35 * size],
-                    size,
-                    &format!("text-anchor=\"middle\" {paint}"),
-                    text,
-                );
+                svg.text([x, y + 0.35 * size], size, &format!("text-anchor=\"middle\" {paint}"), text);
             }
         }
     }
@@ -121,34 +96,19 @@ pub(crate) fn swatch(svg: &mut Svg, [x, y]: [f64; 2], layer: &Layer, color: Colo
 
 fn paint(layer: &Layer, color: Color) -> String {
     let stroke = |width: f64| {
-        let dashes = if layer.dashed {
-            " stroke-dasharray=\"5 3\""
-        } else {
-            ""
-        };
+        let dashes = if layer.dashed { " stroke-dasharray=\"5 3\"" } else { "" };
         format!("stroke=\"{color}\" stroke-width=\"{width}\"{dashes}")
     };
     let opacity = layer.opacity.unwrap_or(1.0);
-    let shading = format!(
-        "fill=\"{color}\" fill-opacity=\"{}\" fill-rule=\"evenodd\"",
-        layer.opacity.unwrap_or(0.2)
-    );
+    let shading = format!("fill=\"{color}\" fill-opacity=\"{}\" fill-rule=\"evenodd\"", layer.opacity.unwrap_or(0.2));
     match layer.shape {
         Shape::Lines(_) | Shape::Rule { .. } => {
-            format!(
-                "fill=\"none\" {} stroke-opacity=\"{opacity}\"",
-                stroke(layer.size.unwrap_or(1.8))
-            )
+            format!("fill=\"none\" {} stroke-opacity=\"{opacity}\"", stroke(layer.size.unwrap_or(1.8)))
         }
         Shape::Markers(_, Marker::Cross) => {
-            format!(
-                "fill=\"none\" {} stroke-opacity=\"{opacity}\"",
-                stroke(marker_size(layer) / 4.0)
-            )
+            format!("fill=\"none\" {} stroke-opacity=\"{opacity}\"", stroke(marker_size(layer) / 4.0))
         }
-        Shape::Area {
-            outlined: false, ..
-        } => shading,
+        Shape::Area { outlined: false, .. } => shading,
         Shape::Area { .. } | Shape::Boxes(_) => {
             format!("{shading} {}", stroke(layer.size.unwrap_or(1.2)))
         }
@@ -176,12 +136,7 @@ fn polyline(pixels: impl Iterator<Item = Option<[f64; 2]>>) -> String {
     }
     let mut data = String::new();
     for (index, [x, y]) in pieces.iter().flat_map(|piece| piece.iter().enumerate()) {
-        data += &format!(
-            "{}{} {}",
-            if index == 0 { 'M' } else { 'L' },
-            x / 10.0,
-            y / 10.0
-        );
+        data += &format!("{}{} {}", if index == 0 { 'M' } else { 'L' }, x / 10.0, y / 10.0);
     }
     data
 }
@@ -189,8 +144,7 @@ fn polyline(pixels: impl Iterator<Item = Option<[f64; 2]>>) -> String {
 fn between(first: [f64; 2], middle: [f64; 2], last: [f64; 2]) -> bool {
     let before = [middle[0] - first[0], middle[1] - first[1]];
     let after = [last[0] - middle[0], last[1] - middle[1]];
-    before[0] * after[1] == before[1] * after[0]
-        && before[0] * after[0] + before[1] * after[1] >= 0.0
+    before[0] * after[1] == before[1] * after[0] && before[0] * after[0] + before[1] * after[1] >= 0.0
 }
 
 fn marker_size(layer: &Layer) -> f64 {
@@ -219,18 +173,13 @@ fn image(svg: &mut Svg, view: &View, columns: usize, shades: &[Color]) {
         let mut start = 0;
         for run in row.chunk_by(Color::eq) {
             let corners = [[start, height], [start + run.len(), height + 1]];
-            if let [Some(first), Some(second)] =
-                corners.map(|at| view.corner(at.map(|index| index as f64)))
-            {
+            if let [Some(first), Some(second)] = corners.map(|at| view.corner(at.map(|index| index as f64))) {
                 *paths.entry(run[0]).or_default() += &rectangle(first, second);
             }
             start += run.len();
         }
     }
     for (shade, data) in paths {
-        svg.path(
-            &data,
-            &format!("fill=\"{shade}\" shape-rendering=\"crispEdges\""),
-        );
+        svg.path(&data, &format!("fill=\"{shade}\" shape-rendering=\"crispEdges\""));
     }
 }

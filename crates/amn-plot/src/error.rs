@@ -24,30 +24,19 @@ impl Error {
         if columns >= least && values.is_multiple_of(columns) && values / columns >= least {
             return Ok(());
         }
-        Err(Self::Shape {
-            values,
-            columns,
-            least,
-        })
+        Err(Self::Shape { values, columns, least })
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Shape {
-                values,
-                columns,
-                least,
-            } => write!(
+            Self::Shape { values, columns, least } => write!(
                 formatter,
                 "{values} values in rows of {columns} do not make a table of at least {least} by {least}"
             ),
             Self::Range([low, high]) => {
-                write!(
-                    formatter,
-                    "the range from {low} to {high} is not finite and increasing"
-                )
+                write!(formatter, "the range from {low} to {high} is not finite and increasing")
             }
         }
     }

@@ -31,12 +31,7 @@ impl Figure {
     pub fn table(columns: usize, plots: impl IntoIterator<Item = Plot>) -> Self {
         let plots = Vec::from_iter(plots);
         let columns = columns.min(plots.len()).max(1);
-        Self {
-            title: None,
-            columns,
-            plot_size: [480.0, 420.0],
-            plots,
-        }
+        Self { title: None, columns, plot_size: [480.0, 420.0], plots }
     }
 
     /// Sets the heading above all plots.
@@ -55,40 +50,19 @@ impl Figure {
     pub fn to_svg(&self) -> String {
         let [width, height] = self.plot_size;
         let rows = self.plots.len().div_ceil(self.columns).max(1);
-        let top = if self.title.is_some() {
-            TITLE_ROOM
-        } else {
-            0.0
-        };
+        let top = if self.title.is_some() { TITLE_ROOM } else { 0.0 };
         let full_width = width * self.columns as f64;
         let mut svg = Svg::new(full_width, top + height * rows as f64);
         if let Some(title) = &self.title {
             svg.heading([full_width / 2.0, 25.0], 16.0, full_width - 16.0, title);
         }
-        let wanted: Vec<_> = self
-            .plots
-            .iter()
-            .map(|plot| plot.margins(self.plot_size))
-            .collect();
+        let wanted: Vec<_> = self.plots.iter().map(|plot| plot.margins(self.plot_size)).collect();
         for (index, plot) in self.plots.iter().enumerate() {
             let (row, column) = (index / self.columns, index % self.columns);
             let in_row = widest(wanted.iter().skip(row * self.columns).take(self.columns));
             let in_column = widest(wanted.iter().skip(column).step_by(self.columns));
-            let cell = Frame {
-                left: width * column as f64,
-                top: top + height * row as f64,
-                width,
-                height,
-            };
-            plot.draw(
-                &mut svg,
-                cell,
-                Margins {
-                    top: in_row.top,
-                    bottom: in_row.bottom,
-                    ..in_column
-                },
-            );
+            let cell = Frame { left: width * column as f64, top: top + height * row as f64, width, height };
+            plot.draw(&mut svg, cell, Margins { top: in_row.top, bottom: in_row.bottom, ..in_column });
         }
         svg.finish()
     }

@@ -32,12 +32,7 @@ impl Grid {
             }
         }
         Error::check_shape(values.len(), columns, 2)?;
-        Ok(Self {
-            x,
-            y,
-            columns,
-            values,
-        })
+        Ok(Self { x, y, columns, values })
     }
 
     /// Samples `function` at `side` by `side` points.
@@ -76,10 +71,7 @@ impl Grid {
         let mut ends: Vec<Crossing> = next.values().copied().collect();
         ends.sort_unstable();
         // Open curves are followed from their first crossing; what remains are loops.
-        let (open, rest): (Vec<_>, Vec<_>) = next
-            .keys()
-            .copied()
-            .partition(|start| ends.binary_search(start).is_err());
+        let (open, rest): (Vec<_>, Vec<_>) = next.keys().copied().partition(|start| ends.binary_search(start).is_err());
         let mut curves = Vec::new();
         for start in open.into_iter().chain(rest) {
             let curve: Vec<_> = std::iter::successors(Some(start), |at| next.remove(at))
@@ -98,22 +90,11 @@ impl Grid {
         let mut next = BTreeMap::new();
         for row in -rim..self.rows() as isize - 1 + rim {
             for column in -rim..self.columns as isize - 1 + rim {
-                let around = [
-                    [column, row],
-                    [column + 1, row],
-                    [column + 1, row + 1],
-                    [column, row + 1],
-                ];
-                let below =
-                    around.map(|corner| self.value(corner).is_some_and(|value| value <= level));
+                let around = [[column, row], [column + 1, row], [column + 1, row + 1], [column, row + 1]];
+                let below = around.map(|corner| self.value(corner).is_some_and(|value| value <= level));
                 for leave in (0..4).filter(|&side| below[side] && !below[(side + 1) % 4]) {
-                    let enter = (leave + 2..leave + 4)
-                        .find(|side| below[side % 4])
-                        .unwrap_or(leave + 4);
-                    next.insert(
-                        [around[leave], around[(leave + 1) % 4]],
-                        [around[enter % 4], around[(enter - 1) % 4]],
-                    );
+                    let enter = (leave + 2..leave + 4).find(|side| below[side % 4]).unwrap_or(leave + 4);
+                    next.insert([around[leave], around[(leave + 1) % 4]], [around[enter % 4], around[(enter - 1) % 4]]);
                 }
             }
         }
@@ -127,19 +108,12 @@ impl Grid {
             _ => 0.5,
         };
         let index = |axis: usize| below[axis] as f64 + share * (above[axis] - below[axis]) as f64;
-        [
-            along(self.x, index(0), self.columns),
-            along(self.y, index(1), self.rows()),
-        ]
+        [along(self.x, index(0), self.columns), along(self.y, index(1), self.rows())]
     }
 
     fn value(&self, [column, row]: Corner) -> Option<f64> {
-        let column = usize::try_from(column)
-            .ok()
-            .filter(|&column| column < self.columns)?;
-        self.values
-            .get(usize::try_from(row).ok()? * self.columns + column)
-            .copied()
+        let column = usize::try_from(column).ok().filter(|&column| column < self.columns)?;
+        self.values.get(usize::try_from(row).ok()? * self.columns + column).copied()
     }
 
     fn rows(&self) -> usize {
@@ -159,9 +133,7 @@ mod tests {
         let grid = Grid::from_fn([-2.0, 2.0], [-2.0, 2.0], 81, function).unwrap();
         let curves = grid.curves(0.0, true);
         let sides = curves.iter().flat_map(|curve| curve.windows(2));
-        sides
-            .map(|side| (side[0][0] * side[1][1] - side[1][0] * side[0][1]) / 2.0)
-            .sum()
+        sides.map(|side| (side[0][0] * side[1][1] - side[1][0] * side[0][1]) / 2.0).sum()
     }
 
     #[test]
@@ -178,10 +150,6 @@ mod tests {
         let grid = Grid::from_fn([0.0, 1.0], [0.0, 1.0], 11, |[x, y]| y - 0.3 * x).unwrap();
         let curves = grid.curves(0.25, false);
         assert_eq!(curves.len(), 1);
-        assert!(
-            curves[0]
-                .iter()
-                .all(|[x, y]| (y - 0.3 * x - 0.25).abs() < 1e-12)
-        );
+        assert!(curves[0].iter().all(|[x, y]| (y - 0.3 * x - 0.25).abs() < 1e-12));
     }
 }

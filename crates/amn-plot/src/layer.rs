@@ -55,15 +55,7 @@ pub(crate) enum Shape {
 
 impl Layer {
     fn new(shape: Shape) -> Self {
-        Self {
-            shape,
-            canvas: None,
-            label: None,
-            color: None,
-            size: None,
-            opacity: None,
-            dashed: false,
-        }
+        Self { shape, canvas: None, label: None, color: None, size: None, opacity: None, dashed: false }
     }
 
     /// Straight segments through `points`.
@@ -73,9 +65,7 @@ impl Layer {
 
     /// Many lines with one style and one legend entry.
     pub fn lines(lines: impl IntoIterator<Item = impl IntoIterator<Item = [f64; 2]>>) -> Self {
-        Self::new(Shape::Lines(
-            lines.into_iter().map(Vec::from_iter).collect(),
-        ))
+        Self::new(Shape::Lines(lines.into_iter().map(Vec::from_iter).collect()))
     }
 
     /// A staircase that holds each `y` until the next point's `x`.
@@ -100,23 +90,15 @@ impl Layer {
 
     /// A shaded polygon.
     pub fn polygon(vertices: impl IntoIterator<Item = [f64; 2]>) -> Self {
-        Self::new(Shape::Area {
-            curves: vec![Vec::from_iter(vertices)],
-            outlined: true,
-        })
+        Self::new(Shape::Area { curves: vec![Vec::from_iter(vertices)], outlined: true })
     }
 
     /// The shading between two curves, from samples `[x, lower, upper]`.
     pub fn band(samples: impl IntoIterator<Item = [f64; 3]>) -> Self {
-        let (mut outline, upper): (Vec<_>, Vec<_>) = samples
-            .into_iter()
-            .map(|[x, lower, upper]| ([x, lower], [x, upper]))
-            .unzip();
+        let (mut outline, upper): (Vec<_>, Vec<_>) =
+            samples.into_iter().map(|[x, lower, upper]| ([x, lower], [x, upper])).unzip();
         outline.extend(upper.into_iter().rev());
-        Self::new(Shape::Area {
-            curves: vec![outline],
-            outlined: false,
-        })
+        Self::new(Shape::Area { curves: vec![outline], outlined: false })
     }
 
     /// A horizontal line across the plot.
@@ -131,26 +113,14 @@ impl Layer {
 
     /// The curves on which the sampled function takes each of `levels`.
     pub fn contours(grid: &Grid, levels: impl IntoIterator<Item = f64>) -> Self {
-        let curves = levels
-            .into_iter()
-            .flat_map(|level| grid.curves(level, false));
-        Self {
-            canvas: Some(grid.corners()),
-            size: Some(1.0),
-            ..Self::lines(curves)
-        }
+        let curves = levels.into_iter().flat_map(|level| grid.curves(level, false));
+        Self { canvas: Some(grid.corners()), size: Some(1.0), ..Self::lines(curves) }
     }
 
     /// The shaded set on which the sampled function is at most `level`.
     pub fn region(grid: &Grid, level: f64) -> Self {
-        let shape = Shape::Area {
-            curves: grid.curves(level, true),
-            outlined: true,
-        };
-        Self {
-            canvas: Some(grid.corners()),
-            ..Self::new(shape)
-        }
+        let shape = Shape::Area { curves: grid.curves(level, true), outlined: true };
+        Self { canvas: Some(grid.corners()), ..Self::new(shape) }
     }
 
     /// A grey-scale picture of unit squares, with its lower left corner at the origin.
@@ -172,20 +142,11 @@ impl Layer {
     ///
     /// # Errors
     /// If the pixels do not fill whole rows of `columns`.
-    pub fn colored_image(
-        columns: usize,
-        pixels: impl IntoIterator<Item = Color>,
-    ) -> Result<Self, Error> {
+    pub fn colored_image(columns: usize, pixels: impl IntoIterator<Item = Color>) -> Result<Self, Error> {
         let shades = Vec::from_iter(pixels);
         Error::check_shape(shades.len(), columns, 1)?;
-        let canvas = Some([
-            [0.0, 0.0],
-            [columns as f64, (shades.len() / columns) as f64],
-        ]);
-        Ok(Self {
-            canvas,
-            ..Self::new(Shape::Image { columns, shades })
-        })
+        let canvas = Some([[0.0, 0.0], [columns as f64, (shades.len() / columns) as f64]]);
+        Ok(Self { canvas, ..Self::new(Shape::Image { columns, shades }) })
     }
 
     /// Words centred on a point.
@@ -230,9 +191,7 @@ impl Layer {
         }
         let padded = |point: &[f64; 2]| (point[axis], true);
         match &self.shape {
-            Shape::Lines(curves) | Shape::Area { curves, .. } => {
-                curves.iter().flatten().map(padded).collect()
-            }
+            Shape::Lines(curves) | Shape::Area { curves, .. } => curves.iter().flatten().map(padded).collect(),
             Shape::Boxes(boxes) => boxes.iter().flatten().map(padded).collect(),
             Shape::Markers(points, _) => points.iter().map(padded).collect(),
             Shape::Text(at, _) => vec![padded(at)],

@@ -27,11 +27,7 @@ impl<'a> Legend<'a> {
         let mut rows: Vec<Vec<Entry>> = Vec::new();
         for &(layer, color) in layers {
             let Some(label) = &layer.label else { continue };
-            let entry = Entry {
-                layer,
-                color,
-                label,
-            };
+            let entry = Entry { layer, color, label };
             match rows.last_mut() {
                 Some(row) if row_width(row) + entry.width() <= width => row.push(entry),
                 _ => rows.push(vec![entry]),

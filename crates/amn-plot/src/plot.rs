@@ -110,12 +110,8 @@ impl Plot {
         let room = |text: &Option<String>, room: f64| if text.is_some() { room } else { 0.0 };
         let ticks = if self.bare { 0.0 } else { 16.0 };
         Margins {
-            left: 8.0
-                + self.tick_room(self.fit()[1], height)
-                + room(&self.axes[1].label, LABEL_ROOM),
-            top: 12.0
-                + room(&self.title, TITLE_ROOM)
-                + Legend::new(&self.colored(), width - 60.0).height(),
+            left: 8.0 + self.tick_room(self.fit()[1], height) + room(&self.axes[1].label, LABEL_ROOM),
+            top: 12.0 + room(&self.title, TITLE_ROOM) + Legend::new(&self.colored(), width - 60.0).height(),
             right: 8.0 + ticks,
             bottom: 8.0 + ticks + room(&self.axes[0].label, LABEL_ROOM),
         }
@@ -123,10 +119,7 @@ impl Plot {
 
     pub(crate) fn draw(&self, svg: &mut Svg, cell: Frame, margins: Margins) {
         let axes = self.fit();
-        let view = View {
-            frame: self.frame(cell, margins, axes),
-            axes,
-        };
+        let view = View { frame: self.frame(cell, margins, axes), axes };
         let (frame, layers) = (view.frame, self.colored());
         let [middle_x, middle_y] = frame.middle();
         if !self.bare {
@@ -143,12 +136,7 @@ impl Plot {
         legend.draw(svg, middle_x, frame.top - 4.0 - legend.height());
         if let Some(title) = &self.title {
             let room = 2.0 * (cell.right() - middle_x);
-            svg.heading(
-                [middle_x, frame.top - margins.top + 22.0],
-                13.5,
-                room,
-                title,
-            );
+            svg.heading([middle_x, frame.top - margins.top + 22.0], 13.5, room, title);
         }
         if let Some(label) = &self.axes[0].label {
             let y = frame.bottom() + if self.bare { 17.0 } else { 34.0 };
@@ -156,19 +144,14 @@ impl Plot {
         }
         if let Some(label) = &self.axes[1].label {
             let x = frame.left - margins.left + LABEL_ROOM - 2.0;
-            let upright =
-                format!("text-anchor=\"middle\" transform=\"rotate(-90 {x:.1} {middle_y:.1})\"");
+            let upright = format!("text-anchor=\"middle\" transform=\"rotate(-90 {x:.1} {middle_y:.1})\"");
             svg.text([x, middle_y], LABEL_TEXT, &upright, label);
         }
     }
 
     fn fit(&self) -> [Axis; 2] {
         [0, 1].map(|axis| {
-            let values: Vec<_> = self
-                .layers
-                .iter()
-                .flat_map(|layer| layer.extent(axis))
-                .collect();
+            let values: Vec<_> = self.layers.iter().flat_map(|layer| layer.extent(axis)).collect();
             Axis::fit(&self.axes[axis], &values)
         })
     }
@@ -197,28 +180,14 @@ impl Plot {
             return 0.0;
         }
         let ticks = vertical_ticks(axis, cell_height);
-        6.0 + ticks
-            .iter()
-            .map(|(_, label)| text_width(label, SMALL_TEXT))
-            .fold(0.0, f64::max)
+        6.0 + ticks.iter().map(|(_, label)| text_width(label, SMALL_TEXT)).fold(0.0, f64::max)
     }
 
     /// Each layer with its own colour, or else the next that no layer has asked for.
     fn colored(&self) -> Vec<(&Layer, Color)> {
         let taken = |color: &Color| self.layers.iter().any(|layer| layer.color == Some(*color));
-        let mut free = (0..8)
-            .map(Color::palette)
-            .filter(|color| !taken(color))
-            .chain((0..).map(Color::palette));
-        self.layers
-            .iter()
-            .map(|layer| {
-                (
-                    layer,
-                    layer.color.or_else(|| free.next()).unwrap_or(Color::BLACK),
-                )
-            })
-            .collect()
+        let mut free = (0..8).map(Color::palette).filter(|color| !taken(color)).chain((0..).map(Color::palette));
+        self.layers.iter().map(|layer| (layer, layer.color.or_else(|| free.next()).unwrap_or(Color::BLACK))).collect()
     }
 }
 
@@ -232,22 +201,12 @@ fn draw_ticks(svg: &mut Svg, &View { frame, axes }: &View, cell_height: f64) {
     for (fraction, label) in axes[0].ticks(frame.width / 65.0) {
         let x = frame.left + fraction * frame.width;
         lines += &format!("M{x:.1} {:.1}V{:.1}", frame.top, frame.bottom());
-        svg.text(
-            [x, frame.bottom() + 15.0],
-            SMALL_TEXT,
-            "text-anchor=\"middle\" fill=\"#565d66\"",
-            &label,
-        );
+        svg.text([x, frame.bottom() + 15.0], SMALL_TEXT, "text-anchor=\"middle\" fill=\"#565d66\"", &label);
     }
     for (fraction, label) in vertical_ticks(axes[1], cell_height) {
         let y = frame.bottom() - fraction * frame.height;
         lines += &format!("M{:.1} {y:.1}H{:.1}", frame.left, frame.right());
-        svg.text(
-            [frame.left - 6.0, y + 4.0],
-            SMALL_TEXT,
-            "text-anchor=\"end\" fill=\"#565d66\"",
-            &label,
-        );
+        svg.text([frame.left - 6.0, y + 4.0], SMALL_TEXT, "text-anchor=\"end\" fill=\"#565d66\"", &label);
     }
     svg.path(&lines, "fill=\"none\" stroke=\"#e9ebee\"");
 }

@@ -53,10 +53,8 @@ impl Svg {
     }
 
     pub(crate) fn text(&mut self, [x, y]: [f64; 2], size: f64, attributes: &str, text: &str) {
-        self.0 += &format!(
-            "<text x=\"{x:.1}\" y=\"{y:.1}\" font-size=\"{size:.1}\" {attributes}>{}</text>\n",
-            escape(text)
-        );
+        self.0 +=
+            &format!("<text x=\"{x:.1}\" y=\"{y:.1}\" font-size=\"{size:.1}\" {attributes}>{}</text>\n", escape(text));
     }
 
     /// A centred bold heading, in smaller type if it would be wider than `room`.
@@ -68,12 +66,7 @@ impl Svg {
     /// Hides what `draw` puts outside `frame`. A nested viewport needs no identifier, so several
     /// figures can share a web page.
     pub(crate) fn clipped(&mut self, frame: Frame, draw: impl FnOnce(&mut Self)) {
-        let Frame {
-            left,
-            top,
-            width,
-            height,
-        } = frame;
+        let Frame { left, top, width, height } = frame;
         self.0 += &format!(
             "<svg x=\"{left:.1}\" y=\"{top:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" \
              viewBox=\"{left:.1} {top:.1} {width:.1} {height:.1}\" overflow=\"hidden\">\n"
