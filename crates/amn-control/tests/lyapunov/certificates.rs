@@ -67,6 +67,20 @@ fn no_alteration_proves_a_false_claim() {
 }
 
 #[test]
+fn offsets_cannot_hide_a_flat_spot() {
+    // V = max(|x| - 1, 0) falls at the rate, although every state within 1 rests.
+    let stalls = system(1, |x| x - x.deadzone(-1, 1) / 2);
+    let honest = proved(&Stability::new(&system(1, |x| x / 2)).covers(cube(1, 1.0)));
+    let learned = |field: &str| format!("/function/learned/{field}");
+    let places = ["facets", "offsets", "frame", "homogeneous"].map(learned);
+    let values = [json!([["1"], ["-1"], ["0"]]), json!(["1", "1", "0"]), json!([["2"]]), json!(false)];
+    let forged = altered(&honest, &Vec::from_iter(places.iter().map(String::as_str).zip(values)));
+    let report =
+        Stability::new(&stalls).covers(cube(1, 1.0)).verify(&forged, &BranchAndBound::default(), &Budget::new());
+    assert!(report.unwrap().conclusion().to_string().contains("`positivity` fails"));
+}
+
+#[test]
 fn a_candidates_constants_are_all_checked() {
     let claim = Stability::new(&system(1, |x| x / -2)).candidate(function(1, Expr::abs));
     let claim = claim.domain(amn_control::Set::between(-10, 2).unwrap());

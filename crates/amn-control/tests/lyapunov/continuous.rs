@@ -39,6 +39,7 @@ fn a_relay_comes_to_rest_on_its_surface() {
     let relay = system(1, |x| x.le(0).select(1, -1));
     let checked = claim(&relay).candidate(function(1, Expr::abs)).domain(cube(1, 2.0));
     assert!(proved(&checked).level().unwrap() < number("2"));
+    assert!(unknown(&claim(&system(1, |x| -x.sign())).covers(cube(1, 1.0))).contains("candidate"));
 }
 
 #[test]
@@ -61,7 +62,10 @@ fn the_search_finds_functions_that_fall_along_the_field() {
     let oscillator = system(2, |x| &array![[0.0, 1.0], [-4.0, -1.0]] * x);
     let critical = system(3, |x| &array![[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [-1.0, -3.0, -3.0]] * x);
     let motor = system(2, |x| Expr::concat([x.at(1), -x.at(1) / 2 - (x.at(0) + x.at(1)).clamp(-1, 1)]));
+    // No single polytope contracts at all the scales that this needs.
+    let coasting = system(2, |x| Expr::concat([x.at(1), -x.sum().clamp(-1, 1)]));
     for (field, claim) in [
+        (&coasting, claim(&coasting).covers(cube(2, 3.0))),
         (&oscillator, claim(&oscillator).rate(number("0.45"))),
         (&critical, claim(&critical)),
         (&motor, claim(&motor).covers(cube(2, 2.0))),
@@ -78,5 +82,5 @@ fn the_search_finds_functions_that_fall_along_the_field() {
             assert!(!inside || value(&later) <= value(&state) * (1.0 - 0.999e-6 * certificate.rate().to_f64()));
         }
     }
-    assert_eq!(refuted(&claim(&oscillator).rate(number("0.51"))).condition(), Requirement::Convergence);
+    assert!(refuted(&claim(&oscillator).rate(number("0.51"))).to_string().ends_with("rate is about 0.5"));
 }

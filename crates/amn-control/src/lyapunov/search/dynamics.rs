@@ -120,6 +120,11 @@ impl<'a> Dynamics<'a> {
         self.steady.iter().all(|(unit, positive)| pattern[*unit] == *positive) && self.in_domain(offset)
     }
 
+    /// Whether the system seems to be positively homogeneous everywhere.
+    pub(super) fn is_conic(&self) -> bool {
+        self.homogeneous && self.bends.is_none()
+    }
+
     /// Whether the system fails to vanish with the offset.
     pub(super) fn jumps_at_rest(&self) -> bool {
         let mut random = Rng::with_seed(0);

@@ -159,7 +159,7 @@ impl Class for Fan<'_> {
     fn propose(&mut self, budget: &Budget) -> Attempt<Certificate> {
         self.settle(budget)?;
         let scene = self.scene;
-        let homogeneous = scene.dynamics.homogeneous && scene.dynamics.bends.is_none() && self.least_scale == 0.0;
+        let homogeneous = scene.dynamics.is_conic() && self.least_scale == 0.0;
         let draft = Draft { gauge: &self.gauge, pace: &self.pace, window: 1, growth: 1.0, homogeneous };
         let wants_more =
             scene.goal == Goal::Largest && !scene.claim.continuous && !scene.core_suffices(&draft, &scene.starts);

@@ -12,7 +12,7 @@ use super::synthesis::{Attempt, Class};
 use crate::lyapunov::proof::Failure;
 use crate::lyapunov::{Certificate, Requirement};
 
-const LONGEST_WINDOW: usize = 96;
+const LONGEST_WINDOW: usize = 256;
 /// Over all of space no bound prunes the solver's cases, and they multiply with each step.
 const LONGEST_GLOBAL_WINDOW: usize = 32;
 
@@ -31,9 +31,13 @@ pub(super) struct Lookahead<'a> {
     /// The polytope must be smaller than this multiple of its shape.
     ceiling: f64,
     window: usize,
+    /// The share of what is allowed that the samples may use at the window's end.
+    margin: f64,
     growth: f64,
     /// How deep in the core the sampled runs must end.
     depth: f64,
+    /// How often the region has missed a state to cover.
+    misses: f64,
 }
 
 impl<'a> Lookahead<'a> {
@@ -63,7 +67,10 @@ impl<'a> Lookahead<'a> {
     /// From a box in coordinates that the runs suggest, asking for this share of the local decay.
     pub(super) fn boxed(scene: &'a Scene<'a>, share: f64, homogeneous: bool) -> Self {
         let pace = scene.pace(share);
-        Self::new(scene, Gauge::cube(scene.gramian_basis(&pace)), pace, homogeneous)
+        let learner = Self::new(scene, Gauge::cube(scene.gramian_basis(&pace)), pace, homogeneous);
+        // With many states the solver splits boxes, and a few more steps cost it far less than a tight claim.
+        let roomy = learner.homogeneous && !learner.plain && scene.dynamics.size() > 2;
+        Self { margin: if roomy { 0.4 } else { 1.0 }, ..learner }
     }
 
     fn new(scene: &'a Scene<'a>, shape: Gauge, pace: Pace, homogeneous: bool) -> Self {
@@ -79,9 +86,11 @@ impl<'a> Lookahead<'a> {
             starts: scene.starts.clone(),
             trouble: Vec::new(),
             ceiling: f64::INFINITY,
+            misses: 0.0,
             window: 1,
+            margin: 1.0,
             growth: 1.0,
-            depth: 0.5,
+            depth: if dynamics.size() > 2 && !scene.claim.continuous { 0.125 } else { 0.5 },
         }
     }
 
@@ -89,7 +98,7 @@ impl<'a> Lookahead<'a> {
     fn fit_window(&mut self, gauge: &Gauge, samples: &[Vec<f64>]) -> Attempt<()> {
         let longest = match self.scene.goal {
             _ if self.plain => 1,
-            Goal::Everything => LONGEST_GLOBAL_WINDOW,
+            Goal::Everything if !self.homogeneous => LONGEST_GLOBAL_WINDOW,
             _ => LONGEST_WINDOW,
         };
         let target = self.pace.factor - self.pace.slack / 2.0 + 1e-11;
@@ -98,7 +107,7 @@ impl<'a> Lookahead<'a> {
             let (mut allowed, mut previous) = (0.0, f64::INFINITY);
             for (works, offset) in works.iter_mut().zip(self.scene.dynamics.orbit(sample)) {
                 let value = gauge.at(&offset);
-                *works &= value <= allowed;
+                *works &= value <= self.margin * allowed;
                 self.growth = self.growth.max(power_below(8.0 * value / previous));
                 (allowed, previous) = (target * value.max(allowed), value);
             }
@@ -132,6 +141,7 @@ impl Class for Lookahead<'_> {
             Requirement::Covers => {
                 self.starts.push(offset);
                 self.depth /= 2.0;
+                self.misses += 1.0;
             }
             _ => return Err(format!("the condition `{condition}` fails")),
         }
@@ -147,7 +157,7 @@ impl Class for Lookahead<'_> {
                 |sample: &Vec<f64>| scaled(sample, scene.dynamics.any_scale(&mut random) / length(sample));
             samples = samples.iter().map(&mut rescale).collect();
         } else {
-            let spare = if self.plain { 0.53 / self.depth } else { 4.0 };
+            let spare = if self.plain { 1.06 * (1.0 + self.misses) } else { 4.0 };
             let wanted = spare * self.starts.iter().map(|start| gauge.at(start)).fold(0.0, f64::max);
             let level = local_limit(scene, &samples, wanted.min(self.ceiling));
             gauge.enlarge(level);

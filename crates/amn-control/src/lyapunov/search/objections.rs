@@ -5,6 +5,7 @@ use std::time::Duration;
 use amn_core::{Budget, Expr, Outcome, Query, Rational};
 
 use super::dynamics::{Fate, Run};
+use super::eigen::eigenvalues;
 use super::exact::Piece;
 use super::motion::is_off_surfaces;
 use super::scene::Scene;
@@ -117,7 +118,13 @@ pub(super) fn check_locally(scene: &Scene<'_>) -> Step<()> {
     if dynamics.decay <= allowed {
         return Ok(());
     }
-    let observed = dynamics.time_step.map_or(dynamics.decay, |step| (1.0 - dynamics.decay) / step);
+    let observed = match (dynamics.time_step, &dynamics.jacobian) {
+        (None, _) => dynamics.decay,
+        (Some(step), None) => (1.0 - dynamics.decay) / step,
+        (Some(step), Some(euler)) => {
+            eigenvalues(euler).iter().map(|value| (1.0 - value.re) / step).fold(f64::MAX, f64::min)
+        }
+    };
     if let Some(piece) = only_piece(scene.circuit, &scene.equilibrium) {
         // The rate asked for is allowed itself, so the test is made at a slightly slower one.
         let nudge = Rational::fraction(1, 1 << 44).unwrap_or_default();

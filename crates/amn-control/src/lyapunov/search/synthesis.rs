@@ -72,13 +72,17 @@ fn survey(session: &mut Session<'_>, scene: &mut Scene<'_>) -> Step<()> {
     let dynamics = &scene.dynamics;
     let count = (SIMULATED_STEPS * (1.0 - dynamics.decay) / 8.0).clamp(100.0, 1500.0) as usize;
     let ray = |scale: f64, random: &mut Rng| scaled(&direction(dynamics.size(), random), scale);
+    // If all scales behave alike, the proof near the equilibrium is already a global one.
+    let is_conic = dynamics.is_conic() && dynamics.jacobian.is_none() && claim.domain.is_none();
     let (goal, mut starts) = match &cloud {
         None if set.is_some() => {
             session.report.warnings.push("the set to cover is empty, so the proof is only local".into());
             (Goal::Cover, Vec::new())
         }
         Some(cloud) if claim.covers.is_none() => (Goal::Largest, converging(scene, cloud, count, session.budget)),
-        Some(cloud) if cloud.bounded => (Goal::Cover, cloud.harsh(count.min(300 * claim.states()), &mut random)),
+        Some(cloud) if cloud.bounded && !is_conic => {
+            (Goal::Cover, cloud.harsh(count.min(300 * claim.states()), &mut random))
+        }
         Some(cloud) => (Goal::Everything, cloud.harsh(64, &mut random)),
         None => (Goal::Everything, (0..64).map(|_| ray(dynamics.any_scale(&mut random), &mut random)).collect()),
     };
@@ -143,8 +147,9 @@ fn classes<'a>(scene: &'a Scene<'a>) -> impl Iterator<Item = Box<dyn Class + 'a>
         Goal::Largest => &[(96, 0.002, 0.985), (48, 0.02, 0.9)],
         _ => &[(12, 0.25, 1.04), (32, 0.125, 1.04), (64, 0.03, 1.04), (128, 0.004, 1.03)],
     };
-    // Above two states, pulling a region back is cheaper than a polytope of many facets, where it can be done.
-    let fans = fans.iter().filter(move |_| states <= 2 || continuous || scene.goal == Goal::Everything);
+    // Above two states, looking ahead is cheaper than a polytope of many facets, if the queries are bounded.
+    let unbounded = scene.goal == Goal::Everything && !scene.dynamics.is_conic();
+    let fans = fans.iter().filter(move |_| states <= 2 || continuous || unbounded);
     let fans = fans.map(move |&(facets, share, reach)| {
         let facets = if states > 2 { 4 * facets } else { facets };
         if continuous && scene.goal != Goal::Everything && states <= 3 && share < 0.1 {
