@@ -41,6 +41,7 @@ pub(super) fn draw(claim: &Stability, report: &Report) -> Result<Vec<(&'static s
 }
 
 type Run = Vec<Vec<f64>>;
+type Projection<'a> = Box<dyn Fn(&Vec<f64>) -> [f64; 2] + 'a>;
 
 struct Scene<'a> {
     claim: &'a Stability,
@@ -132,7 +133,7 @@ impl Scene<'_> {
             _ => "Not proved".into(),
         };
         let rejected = Vec::from_iter(self.report.counterexamples().iter().map(|state| floats(state)));
-        let (plot, project): (_, Box<dyn Fn(&Vec<f64>) -> [f64; 2]>) = if let [window] = self.window[..] {
+        let (plot, project): (_, Projection<'_>) = if let [window] = self.window[..] {
             let shown = self.function.as_ref().unwrap_or(self.claim.system.network());
             let project = |state: &Vec<f64>| [state[0], shown.evaluate(state).map_or(f64::NAN, |value| value[0])];
             (self.line(window, region, project)?, Box::new(project))

@@ -26,7 +26,7 @@ impl<'a> Cloud<'a> {
         let (x, centre) = (Expr::variable("x", set.dimension()), floats(centre));
         let query = Query::builder().variables([&x]).require(set.contains(&x));
         let (mut extremes, mut ends) = (Vec::new(), Vec::new());
-        for axis in 0..centre.len() {
+        for (axis, middle) in centre.iter().enumerate() {
             for query in [query.clone().minimize(x.at(axis)), query.clone().maximize(x.at(axis))] {
                 let (witness, end) = match query.build()?.optimize(session.solver, session.budget)? {
                     Optimum::Optimal(solution) => (solution.witness, Some(solution.value.to_f64())),
@@ -38,7 +38,7 @@ impl<'a> Cloud<'a> {
                     _ => return Err(Stop::unknown("a set has no known size")),
                 };
                 extremes.push(floats(witness.point()));
-                ends.push(end.map(|end| end - centre[axis]));
+                ends.push(end.map(|end| end - middle));
             }
         }
         let far = 16.0 * length(&Vec::from_iter(ends.iter().flatten().copied())).max(scale);
