@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use amn_bab::BranchAndBound;
-use amn_core::{Budget, Cancellation, Condition, Expr, Optimum, Query, Rational, Solution};
+use amn_core::{Budget, Cancellation, Condition, Expr, Optimum, Query, Rational, Solution, Solver};
 
 fn number(text: &str) -> Rational {
     text.parse().unwrap()
@@ -114,4 +114,10 @@ fn numbers_beyond_the_range_of_floats_are_exact() {
         let query = Query::builder().require(ramp.ge(2)).minimize(&x * &size).build().unwrap();
         assert_eq!(optimum(&query, &Budget::new()).value, Rational::from(3));
     }
+}
+
+#[test]
+fn minimising_without_an_objective_is_an_error() {
+    let query = Query::new(&Expr::variable("x", 1).abs().le(1)).unwrap();
+    assert!(BranchAndBound::new().minimize(&query, &Budget::new()).is_err());
 }

@@ -194,6 +194,11 @@ impl<'a> Search<'a> {
             && ((inputs <= FEW_INPUTS && self.columns() > 11 * inputs) || nonzeros > LARGE_NETWORK)
     }
 
+    /// Whether it goes through the affine pieces one by one, which no thin ridge can hold up.
+    pub(crate) fn enumerates_pieces(&self) -> bool {
+        frontier::suits(self.model)
+    }
+
     /// Whether even the LP of a single piece is too large to be solved exactly in good time.
     pub(crate) fn has_large_pieces(&self) -> bool {
         let Model { inputs, nonzeros, .. } = *self.model;

@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use amn_core::{
-    Budget, Evidence, Optimum, Outcome, Partial, Query, Rational, Relation, Result, Solution, Witness,
+    Budget, Error, Evidence, Optimum, Outcome, Partial, Query, Rational, Relation, Result, Solution, Witness,
     minimize_by_bisection,
 };
 
@@ -21,6 +21,8 @@ const TIE_WORK: u64 = 50_000_000;
 const DECIDING_SHARE: f64 = 0.85;
 /// How long the search has a boxed network to itself, however large its first LP is.
 const FIRST_LOOK: Duration = Duration::from_millis(100);
+/// The factor between the lengths of successive turns.
+const GROWTH: u32 = 4;
 /// A boxed network with more inputs and open units is left to bisection.
 const MOST_COLUMNS: usize = 2000;
 
@@ -32,14 +34,15 @@ pub(crate) fn minimize(
     budget: &Budget,
     decide: impl Fn(&Query, &Budget) -> Result<Outcome>,
 ) -> Result<Optimum> {
+    if query.objective().is_none() {
+        return Err(Error::Invalid("the query has no objective".into()));
+    }
     let mut task = Task { query, budget, search: Search::minimising(model, region) };
     if task.search.is_boxed_network() {
         if task.search.has_large_pieces() || task.search.columns() > MOST_COLUMNS {
             return minimize_by_bisection(query, budget, |query| decide(query, budget));
         }
-        if task.search.run(&budget.clone().with_timeout(FIRST_LOOK), SLICE) != Progress::Paused
-            || task.delegate(&decide)?
-        {
+        if task.take_turns(&decide)? {
             return task.conclude(&decide);
         }
     }
@@ -67,21 +70,43 @@ impl Task<'_> {
         self.search.record().allow_gap(self.budget.gap_at(&Rational::ZERO) / Rational::from(2));
     }
 
+    /// Shares a boxed network with the deciding engines, and tells whether that finished it.
+    fn take_turns(&mut self, decide: impl Fn(&Query, &Budget) -> Result<Outcome>) -> Result<bool> {
+        let budget = self.budget;
+        let within = |time: Duration| budget.clone().with_timeout(time);
+        if self.search.run(&within(FIRST_LOOK), SLICE) != Progress::Paused {
+            return Ok(true);
+        }
+        if !self.search.enumerates_pieces() {
+            let share = budget.remaining().map_or(Duration::MAX, |time| time.mul_f64(DECIDING_SHARE));
+            return self.delegate(decide, &within(share));
+        }
+        // Either may be hopeless, and the deciding engines start afresh each time.
+        let mut turn = 2 * FIRST_LOOK;
+        while !budget.is_exhausted() {
+            let own_turn = turn.saturating_mul(GROWTH);
+            if self.delegate(&decide, &within(turn))?
+                || self.search.run(&within(own_turn), u64::MAX) != Progress::Paused
+            {
+                return Ok(true);
+            }
+            self.report();
+            turn = own_turn;
+        }
+        Ok(false)
+    }
+
     /// Asks for ever better points, and tells whether it came to the end of them.
-    fn delegate(&mut self, decide: impl Fn(&Query, &Budget) -> Result<Outcome>) -> Result<bool> {
+    fn delegate(&mut self, decide: impl Fn(&Query, &Budget) -> Result<Outcome>, share: &Budget) -> Result<bool> {
         self.allow_gap();
-        let share = match self.budget.remaining() {
-            Some(time) => self.budget.clone().with_timeout(time.mul_f64(DECIDING_SHARE)),
-            None => self.budget.clone(),
-        };
         while !self.search.record().is_final() {
             let cutoff = self.search.record().cutoff();
             let asked = match &cutoff {
                 Some(cutoff) => self.query.at_level(Relation::Lt, cutoff.clone())?,
                 None => self.query.without_objective(),
             };
-            match decide(&asked, &share)? {
-                Outcome::Sat(witness) => self.search.adopt(witness.point(), &share),
+            match decide(&asked, share)? {
+                Outcome::Sat(witness) => self.search.adopt(witness.point(), self.budget),
                 Outcome::Unsat(_) => return Ok(true),
                 _ => {}
             }
