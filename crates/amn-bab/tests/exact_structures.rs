@@ -1,4 +1,4 @@
-//! Homogeneous queries, which are unbounded and tight at the origin.
+//! Shapes that defeat plain branching: wide maxima on cones, slanted polytopes and deep loops.
 
 mod exact_support;
 
