@@ -39,7 +39,7 @@ impl Stability {
         Self { continuous: true, ..self }
     }
 
-    /// Where the search for the exact fixed point starts. With a candidate, it is the fixed point itself.
+    /// The claim is about the fixed point nearest to this state in the maximum norm; with a candidate, the state itself.
     pub fn equilibrium(self, state: impl IntoIterator<Item = impl Into<Rational>>) -> Self {
         Self { equilibrium: state.into_iter().map(Into::into).collect(), ..self }
     }

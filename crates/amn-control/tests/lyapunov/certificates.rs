@@ -39,6 +39,16 @@ fn a_certificate_proves_only_its_own_claim() {
 }
 
 #[test]
+fn a_certificate_is_about_the_nearest_fixed_point() {
+    // The origin repels, and 4/3 attracts.
+    let claim = Stability::new(&system(1, |x| (x * 2).clamp(-1, 1) + x / 4)).domain(cube(1, 2.0));
+    let certificate = proved(&claim.clone().equilibrium([1]));
+    assert!(accepts(&claim.clone().equilibrium([number("0.7")]), &certificate));
+    assert!(!accepts(&claim.clone().equilibrium([number("0.6")]), &certificate));
+    assert!(!accepts(&claim, &certificate));
+}
+
+#[test]
 fn no_alteration_proves_a_false_claim() {
     // States beyond 1 rest, so no region covers 2.
     let sticky = system(1, |x| x.abs().le(1).select(x / 2, x));

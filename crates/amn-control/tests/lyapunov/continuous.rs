@@ -50,6 +50,13 @@ fn a_value_on_a_surface_is_not_a_rest() {
 }
 
 #[test]
+fn the_nearest_equilibrium_is_found_where_newton_jumps_past_it() {
+    let field = system(1, |x| x.le(0.0625).select(x / 128 + 0.125, (0.125 - x) * 2));
+    let certificate = proved(&claim(&field).domain(cube(1, 1.0)).covers(cube(1, 0.5)));
+    assert_eq!(certificate.equilibrium(), [number("1/8")]);
+}
+
+#[test]
 fn a_function_with_a_jump_is_not_accepted() {
     let stepped = function(1, |x| x.abs().gt(1).select(x.abs() * 2, x.abs()));
     assert!(unknown(&claim(&system(1, |x| -x)).candidate(stepped)).contains("continuous"));

@@ -37,6 +37,8 @@ impl<'a> Terms<'a> {
         let at_z = |condition, violation| Obligation::new(condition, &z, &x, violation);
         let mut all = vec![Obligation::new(Requirement::Equilibrium, &z, equilibrium, !claim.rests(equilibrium))?];
 
+        all.push(nearer_rest(claim, &self.certificate.equilibrium)?);
+
         // If the polytope is bounded in `z`, the frame is invertible, and the cube holds all of the polytope.
         let (in_polytope, in_cube) = (self.planes(&y).le(1), within(&z, &Rational::ONE));
         let near = learned.approach.as_ref().map_or(true.into(), |approach| within(&y, &approach.excursion));
@@ -130,6 +132,16 @@ impl<'a> Terms<'a> {
         }
         self.core_within(&y, &level.into()).0 & Condition::all(parts)
     }
+}
+
+/// The search for a fixed point that is nearer than `equilibrium` to the claim's own, which the claim is then about.
+pub(in crate::lyapunov) fn nearer_rest(claim: &Stability, equilibrium: &[Rational]) -> Result<Option<Obligation>> {
+    let distance = equilibrium.iter().zip(&claim.equilibrium).map(|(a, b)| (a - b).abs()).max();
+    let Some(distance) = distance.filter(Rational::is_positive) else { return Ok(None) };
+    let x = Expr::variable("x", claim.states());
+    let from_guess = &x - claim.equilibrium.clone();
+    let nearer = from_guess.lt(&distance) & from_guess.gt(-&distance);
+    Obligation::new(Requirement::Equilibrium, &x, &x, nearer & claim.rests(&x))
 }
 
 /// That some multiplexer takes another branch at `x` than at `equilibrium`. Those are exempt whose guard is zero

@@ -1,21 +1,45 @@
 //! The exact fixed point near a guess.
 
+use amn_core::exists_forall::Verification;
 use amn_core::{Expr, Optimum, Query, Rational};
 
 use super::exact::Piece;
 use super::tape::Tape;
 use super::{Session, Step, Stop, basis};
 use crate::lyapunov::proof::circuit::Circuit;
+use crate::lyapunov::proof::learned::nearer_rest;
 use crate::lyapunov::report::floats;
-use crate::lyapunov::{Refutation, Requirement};
+use crate::lyapunov::{Refutation, Requirement, Stability};
 
+/// How often a nearer fixed point may displace the one found.
+const RIVALS: usize = 8;
 const NEWTON_STEPS: usize = 16;
 const SETTLING_STEPS: usize = 4096;
 
-/// The guess if it is a fixed point; else the nearer of those that Newton's method finds from the guess and from
-/// the end of its run; else the nearest of all.
+/// A fixed point that no other is nearer to the guess than, in the maximum norm.
 pub(super) fn find(session: &mut Session<'_>, circuit: &Circuit) -> Step<Vec<Rational>> {
-    let (claim, guess) = (session.claim, &session.claim.equilibrium);
+    let mut point = match by_newton(session.claim, circuit) {
+        Some(point) => point,
+        None => by_solver(session)?,
+    };
+    for attempt in 0..RIVALS {
+        let obligation = Vec::from_iter(nearer_rest(session.claim, &point)?);
+        point = match session.checker.discharge(&obligation, session.budget)? {
+            Verification::Valid(evidence) => {
+                session.report.evidence = evidence;
+                return Ok(point);
+            }
+            Verification::Invalid(_) if attempt == 0 => by_solver(session)?,
+            Verification::Invalid(mut rivals) => rivals.swap_remove(0).state,
+            _ => break,
+        };
+    }
+    Err(Stop::unknown("the fixed point nearest to the equilibrium given was not identified"))
+}
+
+/// The nearer of the fixed points that Newton's method finds from the guess, and from the end of its run.
+fn by_newton(claim: &Stability, circuit: &Circuit) -> Option<Vec<Rational>> {
+    let guess = &claim.equilibrium;
     let newton = |mut point: Vec<Rational>| {
         for _ in 0..NEWTON_STEPS {
             if claim.rests(&point.clone().into()).as_constant() == Some(true) {
@@ -30,13 +54,16 @@ pub(super) fn find(session: &mut Session<'_>, circuit: &Circuit) -> Step<Vec<Rat
     };
     let direct = newton(guess.clone());
     if direct.as_ref() == Some(guess) {
-        return Ok(guess.clone());
+        return direct;
     }
     let settled = (!claim.continuous).then(|| settle(circuit, guess)).flatten().and_then(newton);
     let distance = |point: &Vec<Rational>| point.iter().zip(guess).map(|(a, b)| (a - b).abs()).max();
-    if let Some(point) = direct.into_iter().chain(settled).min_by_key(distance) {
-        return Ok(point);
-    }
+    direct.into_iter().chain(settled).min_by_key(distance)
+}
+
+/// The nearest fixed point, to within the solver's tolerance.
+fn by_solver(session: &mut Session<'_>) -> Step<Vec<Rational>> {
+    let (claim, guess) = (session.claim, &session.claim.equilibrium);
     let x = Expr::variable("x", claim.states());
     let query = Query::builder().variables([&x]).require(claim.rests(&x));
     match query.minimize((&x - guess.clone()).norm_inf()).build()?.optimize(session.solver, session.budget)? {
