@@ -126,6 +126,8 @@ fn shapes_and_types() {
         ("find t { var x[2]\nrequire §norm2(x) < 1 }", "closed cone"),
         ("find t { var x\nlet v = [1; 2]\nif x > 0 { §v = [1; 2; 3] } }", "in one branch"),
         ("find t { var x\nlet A = §if x > 0 { eye(2) } else { -eye(2) } }", "inside the branches"),
+        ("find t { var x\nrequire sum(§if x > 0 { 1 } else { [1; 1] }) == 2 }", "`c*ones(n)`"),
+        ("find t { var x\nlet v = x\nif x > 0 { §v = [1; 1] } }", "`c*ones(n)`"),
         ("let a = §if true { 1 }", "needs an `else`"),
         ("let a = 1/§(2 - 2)", "division by zero"),
         ("let a = 1 + §(1 < 2)", "`if c { 1 } else { 0 }`"),

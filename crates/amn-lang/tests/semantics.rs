@@ -239,3 +239,11 @@ fn functions_become_networks() {
     assert_eq!([[0.5, 0.0], [0.5, 1.0]].map(|point| inside.evaluate(&point).unwrap()[0]), [1.0, 0.0]);
     assert_eq!(Vec::from_iter(model.function_names()), ["f", "inside"]);
 }
+
+#[test]
+fn a_zero_beside_a_vector_is_widened_with_a_warning() {
+    let body = "var x[2]\nfor i in 0..2 { x = if x > 0 { x } else { 0 } }\nassert x[1] >= 0";
+    assert!(is_proved(body));
+    let task = Model::parse(&format!("prove t {{ {body} }}"), "test.amn").unwrap().task("t").unwrap();
+    assert!(matches!(task.warnings(), [only] if only.contains("line 2") && only.contains("`zeros(2)`")));
+}

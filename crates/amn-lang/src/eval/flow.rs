@@ -1,6 +1,6 @@
 //! Statements, loops and branches.
 
-use super::value::{Shape, Truth, Value};
+use super::value::{Array, Shape, Truth, Value};
 use super::{Evaluator, Operand, PendingTask, varying_matrix};
 use crate::error::{Fault, Result};
 use crate::source::Span;
@@ -85,7 +85,7 @@ impl Evaluator<'_> {
         }
         self.meter.rounds(usize::try_from(end.saturating_sub(first)).unwrap_or(0), at)?;
         for round in first..end {
-            self.frame[*slot] = Value::Numbers(super::Array::scalar(round.into()));
+            self.frame[*slot] = Value::Numbers(Array::scalar(round.into()));
             self.counters.push((*counter, round));
             let result = self.block(body, false);
             self.counters.pop();
@@ -154,15 +154,21 @@ impl Evaluator<'_> {
         match (then, otherwise) {
             (Value::Condition(a), Value::Condition(b)) => Ok(Value::Condition(self.either(test, a, b, at)?)),
             (Value::Function(a), Value::Function(b)) if a.is(b) => Ok(then.clone()),
-            (Value::Numbers(a), Value::Numbers(b)) if a.shape.broadcast(b.shape).is_some() => {
+            (Value::Numbers(a), Value::Numbers(b)) if a.shape == b.shape || is_plain_zero(a) || is_plain_zero(b) => {
                 if a.shape == b.shape && !a.varies() && a.constant() == b.constant() {
                     return Ok(then.clone());
                 }
-                let shape = if a.shape == Shape::SCALAR { b.shape } else { a.shape };
+                let shape = if is_plain_zero(a) { b.shape } else { a.shape };
                 if shape.columns != 1 {
                     return Err(
                         varying_matrix(shape, at).help("multiply inside the branches: `if c { A*x } else { B*x }`")
                     );
+                }
+                if a.shape != b.shape && self.widened.insert(at) {
+                    let zeros = format!("zeros({})", shape.rows);
+                    let message =
+                        format!("a branch's 0 is read as `{zeros}`, but is a scalar under a constant condition");
+                    self.warnings.push(Fault::new(at, format!("{message}: write `{zeros}`")).into_warning(self.source));
                 }
                 self.meter.choice(test.size, shape.len(), at)?;
                 self.array(test.condition.select(&a.entries, &b.entries), shape, at).map(Value::Numbers)
@@ -171,7 +177,8 @@ impl Evaluator<'_> {
                 Err(Fault::new(at, format!("{} is {then}, which a variable cannot choose", subject(self)))
                     .help("use it inside each branch instead"))
             }
-            _ => Err(Fault::new(at, format!("{} is {then} in one branch, but {otherwise} in another", subject(self)))),
+            _ => Err(Fault::new(at, format!("{} is {then} in one branch, but {otherwise} in another", subject(self)))
+                .help("every branch needs the same shape: write `c*ones(n)` to repeat a scalar")),
         }
     }
 
@@ -226,4 +233,10 @@ impl Evaluator<'_> {
         self.draft.objective = Some(array.entries.clone());
         Ok(())
     }
+}
+
+/// A constant condition skips the other branch, and so cannot learn its shape. Repeating a scalar to
+/// fit would thus give one `if` two meanings; only the common `else { 0 }` is let through, with a warning.
+fn is_plain_zero(array: &Array) -> bool {
+    array.shape == Shape::SCALAR && array.constant().is_some_and(|values| values.are_zero())
 }

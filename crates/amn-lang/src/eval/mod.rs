@@ -10,7 +10,7 @@ mod matrix;
 mod meter;
 pub(crate) mod value;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -36,6 +36,8 @@ pub(crate) struct Evaluator<'a> {
     /// The enclosing loops' counters and their values.
     counters: Vec<(Span, i64)>,
     files: HashMap<(&'static str, PathBuf), Value>,
+    /// The branches whose 0 has been read as a vector, so that each warns once.
+    widened: HashSet<Span>,
     /// What the running task has declared so far.
     pub(crate) draft: Draft,
     /// The tasks met so far.
@@ -76,6 +78,7 @@ impl<'a> Evaluator<'a> {
             path: true.into(),
             counters: Vec::new(),
             files: HashMap::new(),
+            widened: HashSet::new(),
             draft: Draft::default(),
             tasks: Vec::new(),
             warnings: Vec::new(),
