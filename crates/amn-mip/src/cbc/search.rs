@@ -22,7 +22,11 @@ struct Search<'a> {
 /// What the exact solve of one pattern leads to.
 enum Step {
     /// Every pattern but those with one of these switches on is dealt with.
-    Exclude(Vec<Switch>),
+    Exclude {
+        escapes: Vec<Switch>,
+        /// The objective at the pattern's best point, if it is feasible.
+        value: Option<Rational>,
+    },
     Finish(Optimum),
 }
 
@@ -36,7 +40,7 @@ pub(super) fn search(query: &Query, program: &Program, budget: &Budget) -> Resul
     // Without an integer column CBC prints, and reports no status (coin_cbc issue 25). Nor is it needed.
     if program.binaries == 0 {
         return Ok(match search.judge(&[])? {
-            Step::Exclude(_) => search.exhausted(Evidence::Exact),
+            Step::Exclude { .. } => search.exhausted(Evidence::Exact),
             Step::Finish(optimum) => optimum,
         });
     }
@@ -70,14 +74,14 @@ impl Search<'_> {
                 self.open_floor =
                     Rational::from_f64(bound * scaled.cost_unit).map(|b| b + &self.program.objective.constant);
             }
-            let escapes = match self.judge(&pattern)? {
-                Step::Exclude(escapes) => escapes,
+            let (escapes, value) = match self.judge(&pattern)? {
+                Step::Exclude { escapes, value } => (escapes, value),
                 Step::Finish(optimum) => return Ok(optimum),
             };
             if escapes.is_empty() {
                 return Ok(self.exhausted(Evidence::Exact));
             }
-            if !self.agrees_with_cbc() {
+            if value.is_some_and(|value| self.beats_cbc(&value)) {
                 self.open_floor = None;
             }
             if let Some(optimum) = self.closed(Evidence::Numerical) {
@@ -96,16 +100,16 @@ impl Search<'_> {
     fn judge(&mut self, pattern: &[bool]) -> Result<Step> {
         let (mut problem, switches) = self.program.linear_program(Some(pattern));
         problem.set_costs(self.program.objective.terms.iter().cloned());
-        let multipliers = match problem.solve(self.budget) {
-            amn_lp::Solution::Infeasible { multipliers, .. } => multipliers,
+        let (multipliers, value) = match problem.solve(self.budget) {
+            amn_lp::Solution::Infeasible { multipliers, .. } => (multipliers, None),
             amn_lp::Solution::Optimal { point, infimum, multipliers, .. } => {
                 let value = self.program.objective.at(&point);
                 if self.best.as_ref().is_none_or(|best| value < best.1) {
-                    self.best = Some((self.witness(point)?, value));
+                    self.best = Some((self.witness(point)?, value.clone()));
                 }
                 let infimum = infimum + &self.program.objective.constant;
                 self.excluded_floor = self.excluded_floor.take().into_iter().chain([infimum]).min();
-                multipliers
+                (multipliers, Some(value))
             }
             amn_lp::Solution::Unbounded { point, .. } => {
                 return Ok(Step::Finish(Optimum::Unbounded(self.witness(point)?)));
@@ -119,7 +123,7 @@ impl Search<'_> {
         let mut escapes: Vec<_> = multipliers.iter().filter_map(escape).collect();
         escapes.sort();
         escapes.dedup();
-        Ok(Step::Exclude(escapes))
+        Ok(Step::Exclude { escapes, value })
     }
 
     fn witness(&self, mut point: Vec<Rational>) -> Result<Witness> {
@@ -130,9 +134,10 @@ impl Search<'_> {
         }
     }
 
-    /// False if an exact point clearly beats CBC's bound, which then deserves no trust.
-    fn agrees_with_cbc(&self) -> bool {
-        self.best.iter().zip(&self.open_floor).all(|((_, value), floor)| floor - value <= self.budget.gap_at(value))
+    /// Whether the exact value of the pattern just judged clearly beats CBC's bound, which then deserves no
+    /// trust. The bound says nothing of the patterns excluded earlier, so they may well beat it.
+    fn beats_cbc(&self, value: &Rational) -> bool {
+        self.open_floor.as_ref().is_some_and(|floor| floor - value > self.budget.gap_at(value))
     }
 
     fn bound(&self) -> Option<Rational> {
