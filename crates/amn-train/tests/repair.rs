@@ -1,7 +1,7 @@
 //! The least change that gives a property.
 
 use amn_bab::BranchAndBound;
-use amn_core::{Budget, Condition, Expr, Network, Outcome, Rational};
+use amn_core::{Budget, Condition, Evidence, Expr, Network, Outcome, Query, Rational, Solver};
 use amn_train::{Model, Norm, Repair, Repaired};
 use ndarray::array;
 
@@ -59,8 +59,29 @@ fn what_holds_already_or_cannot_hold_changes_nothing() {
     assert!(matches!(bent, Repaired::Impossible { inputs, .. } if inputs.len() >= 3));
     let solver = BranchAndBound::default();
     let empty = options.apply(&mut model, |x| x.lt(0) & x.gt(0), |_, y| y.le(-9), &solver, &Budget::new());
-    assert_eq!(empty, Ok(Repaired::EmptyDomain));
+    assert_eq!(empty, Ok(Repaired::EmptyDomain(Evidence::Exact)));
     let stray = options.apply(&mut model, |x| x.le(1), |_, y| y.le(Expr::variable("z", 1)), &solver, &Budget::new());
     assert!(stray.unwrap_err().to_string().contains("`z`"));
     assert_eq!(model.parameters(), vee().parameters());
+}
+
+#[test]
+fn a_domain_that_may_be_empty_gives_no_proof() {
+    /// Leaves a query undecided if it holds at 1, as the domain does, and refutes the others.
+    struct Unsure(Outcome);
+
+    impl Solver for Unsure {
+        fn decide(&self, query: &Query, _: &Budget) -> amn_core::Result<Outcome> {
+            Ok(if query.holds_at(&[Rational::ONE])? { self.0.clone() } else { Outcome::Unsat(Evidence::Exact) })
+        }
+    }
+
+    let answers = [
+        (Outcome::Unknown("unsure".into()), Repaired::Unknown("unsure".into())),
+        (Outcome::TimedOut, Repaired::TimedOut),
+    ];
+    for (outcome, expected) in answers {
+        let answer = Repair::default().apply(&mut vee(), |x| x.le(1), |_, y| y.le(2), &Unsure(outcome), &Budget::new());
+        assert_eq!(answer, Ok(expected));
+    }
 }

@@ -56,7 +56,7 @@ pub enum Fit {
     /// The model now holds weights that fit. They were checked as stored: by exact evaluation, or
     /// over boxes of noise by a proof with this evidence.
     Consistent(Evidence),
-    /// No values of the free parameters fit.
+    /// No values of the free parameters fit. With a [`Consistency::parameter_bound`], this holds only within it.
     #[non_exhaustive]
     Impossible {
         /// Rows of the data, counted from 0, that already contradict each other. With an affine dual

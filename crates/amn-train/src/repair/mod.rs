@@ -48,7 +48,7 @@ pub enum Repaired {
         /// What the refutation and the bound rest on.
         evidence: Evidence,
     },
-    /// No last layer gives the property.
+    /// No values of the last layer's free parameters give the property. Frozen ones were not varied.
     #[non_exhaustive]
     Impossible {
         /// Inputs in the domain at which it cannot hold together.
@@ -56,8 +56,8 @@ pub enum Repaired {
         /// What the proof rests on.
         evidence: Evidence,
     },
-    /// The domain holds no input, so that every property is true on it.
-    EmptyDomain,
+    /// The domain holds no input, so that every property is true on it. This rests on the evidence.
+    EmptyDomain(Evidence),
     /// The search gave up or was cancelled, for this reason.
     Unknown(String),
     /// The deadline passed.
@@ -85,8 +85,11 @@ impl Repair {
         let domain = domain(&x);
         let inhabited = Query::builder().variables([&x]).require(&domain).build()?;
         refuse_other_variables(&inhabited, 1)?;
-        if let Outcome::Unsat(_) = inhabited.solve(solver, budget)? {
-            return Ok(Repaired::EmptyDomain);
+        match inhabited.solve(solver, budget)? {
+            Outcome::Sat(_) => {}
+            Outcome::Unsat(evidence) => return Ok(Repaired::EmptyDomain(evidence)),
+            Outcome::Unknown(reason) => return Ok(Repaired::Unknown(reason)),
+            _ => return Ok(Repaired::TimedOut),
         }
 
         let mut learner = LeastChange::new(last, &property, self.norm, margin, solver);
