@@ -84,7 +84,7 @@ impl Suite {
         let mut report = Report { solver: solver.name().into(), right: 0, declined: Vec::new(), failures: Vec::new() };
         let graded =
             self.cases().map(|case| (case.grade(solver, &Budget::new().with_timeout(self.timeout)), case.name));
-        for (grade, name) in graded.chain(case::grade_stopping(solver)) {
+        for (grade, name) in graded.chain(case::grade_stopping(solver)).chain([case::grade_no_objective(solver)]) {
             match grade {
                 Grade::Right => report.right += 1,
                 Grade::Declined(reason) => report.declined.push(format!("{name}: {reason}")),

@@ -126,6 +126,18 @@ pub(super) fn grade_stopping(solver: &dyn Solver) -> [(Grade, String); 2] {
     })
 }
 
+/// There is nothing to minimise in a query without an objective, so any optimum would be made up.
+pub(super) fn grade_no_objective(solver: &dyn Solver) -> (Grade, String) {
+    let grade = guarded(|| {
+        let x = Expr::variable("x", 1);
+        Ok(match solver.minimize(&Query::new(&(x.ge(0) & x.le(1)))?, &Budget::new()) {
+            Ok(optimum) => Grade::Failed(format!("answered {optimum:?}, not an error")),
+            Err(_) => Grade::Right,
+        })
+    });
+    (grade, "minimising without an objective".into())
+}
+
 /// Turns errors and panics into grades.
 fn guarded(attempt: impl FnOnce() -> Result<Grade>) -> Grade {
     match catch_unwind(AssertUnwindSafe(attempt)) {
