@@ -148,9 +148,9 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
             || *loss.get_or_insert(Loss::CrossEntropy) != Loss::CrossEntropy
         {
             arguments.model.load(false)?;
-            bail!("{name}: its final {activation:?} cannot be trained through");
+            bail!("{name}: its final {activation} cannot be trained through");
         }
-        console::warn(format_args!("{name}: the saved network ends before the final {activation:?}"));
+        console::warn(format_args!("{name}: the saved network ends before the final {activation}"));
     }
     let mut model = Model::new(network).with_context(|| name.to_string())?;
     for &layer in &arguments.freeze {

@@ -31,6 +31,18 @@ pub enum Activation {
     },
 }
 
+/// The name of the ONNX operator.
+impl fmt::Display for Activation {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Sigmoid => "Sigmoid",
+            Self::Tanh => "Tanh",
+            Self::Softmax { .. } => "Softmax",
+            Self::LogSoftmax { .. } => "LogSoftmax",
+        })
+    }
+}
+
 impl Activation {
     /// Whether the output's entries at two flat indices compare, strictly or not, just as they did
     /// before the activation.

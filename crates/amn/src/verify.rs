@@ -248,7 +248,7 @@ fn binding(loaded: &Loaded) -> Result<Binding, amn_io::Error> {
             Some(amn_onnx::Activation::Tanh) => Activation::Tanh,
             Some(&amn_onnx::Activation::Softmax { len, stride }) => Activation::Softmax { len, stride },
             Some(&amn_onnx::Activation::LogSoftmax { len, stride }) => Activation::LogSoftmax { len, stride },
-            Some(other) => return Err(amn_io::Error::new(format!("a property cannot pass a final {other:?}"))),
+            Some(other) => return Err(amn_io::Error::new(format!("a property cannot pass a final {other}"))),
         };
         binding = binding.with_activation(output, activation);
     }
