@@ -16,6 +16,9 @@ const LOOKALIKES: [(&[u8], &str); 5] = [
     (b"<!DOCTYPE", "a web page: download the raw file"),
 ];
 
+/// A model has a few fields of metadata. A run of one byte, such as blanks, reads as fields without end.
+const MOST_SKIPPED: usize = 1_000_000;
+
 pub(crate) fn decode(source: &mut dyn Read) -> Result<Model> {
     let mut start = Vec::new();
     source.take(32).read_to_end(&mut start)?;
@@ -25,12 +28,19 @@ pub(crate) fn decode(source: &mut dyn Read) -> Result<Model> {
     let mut whole = start.chain(source);
     let reader = &mut Reader::new(&mut whole);
     let mut model = Model::default();
+    let mut skipped = 0;
     while let Some(field) = reader.field()? {
         match field.number {
             7 => merge_graph(reader, field, model.graph.get_or_insert_default())?,
             8 => model.opsets.push(opset(reader, field)?),
             25 => model.functions.push(function(reader, field)?),
-            _ => reader.skip(field)?,
+            _ if skipped == MOST_SKIPPED => {
+                bail!("not an ONNX model: it has more than {MOST_SKIPPED} fields outside its graph")
+            }
+            _ => {
+                skipped += 1;
+                reader.skip(field)?;
+            }
         }
     }
     model.stored_bytes = reader.stored_bytes();
@@ -231,4 +241,14 @@ fn sparse_tensor(reader: &mut Reader, field: Field) -> Result<Tensor> {
         _ => reader.skip(field),
     })?;
     Ok(Tensor { sparse: Some((Box::new(indices), dims)), ..values })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn an_endless_run_of_one_byte_is_refused() {
+        for byte in *b"\0 a\xff" {
+            assert!(super::decode(&mut std::io::repeat(byte)).is_err(), "{byte}");
+        }
+    }
 }
