@@ -42,7 +42,7 @@ fn write_stripes(folder: &Path, part: &str, count: usize) {
 }
 
 #[test]
-#[ignore = "needs MNIST: set AMN_MNIST to the folder of its IDX files"]
+#[ignore = "needs MNIST; `cargo xtask test` runs it if AMN_MNIST names the folder of its IDX files"]
 fn mnist_is_learnt_and_every_seven_is_decided() {
     let (accuracy, decided) = run_study(Path::new(&std::env::var_os("AMN_MNIST").expect(idx::WHERE_TO_GET)));
     assert!(accuracy >= 0.90, "{accuracy}");

@@ -21,13 +21,13 @@ fn passes_the_suite(command: &[&str]) {
 }
 
 #[test]
-#[ignore = "needs the program z3"]
+#[ignore = "needs the program z3; `cargo xtask test` runs it"]
 fn the_example_passes_the_suite_with_z3() {
     passes_the_suite(&["z3", "-in"]);
 }
 
 #[test]
-#[ignore = "needs the program cvc5"]
+#[ignore = "needs the program cvc5; `cargo xtask test` runs it if cvc5 is installed"]
 fn the_example_passes_the_suite_with_cvc5() {
     passes_the_suite(&["cvc5", "--lang", "smt2", "--strict-parsing"]);
 }
@@ -42,8 +42,8 @@ fn run(program: &str, extension: &str, text: &str, arguments: &[&str]) -> String
 }
 
 #[test]
-#[ignore = "needs the programs z3 and cvc5"]
-fn plain_smtlib_files_give_the_same_answers() {
+#[ignore = "needs the programs z3 and cvc5; `cargo xtask test` runs it if cvc5 is installed"]
+fn plain_smtlib_files_give_the_same_answers_in_z3_and_cvc5() {
     for (name, query) in Suite::new().with_random_networks(4).queries().filter(|case| !case.1.graph().has_cones()) {
         let text = amn::smt::to_smtlib(&query, Encoding::Plain).unwrap();
         let expected = if best(&query.without_objective()).is_some() { "sat\n" } else { "unsat\n" };
@@ -86,7 +86,7 @@ fn cbc_optimum(extension: &str, text: &str) -> Option<f64> {
 }
 
 #[test]
-#[ignore = "needs the program cbc"]
+#[ignore = "needs the program cbc; `cargo xtask test` runs it"]
 fn lp_and_mps_files_give_the_same_answers() {
     let (mut equal, mut relaxed) = (0, 0);
     for (name, query) in Suite::new().with_random_networks(6).queries() {

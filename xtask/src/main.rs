@@ -62,12 +62,17 @@ fn test() -> Result<()> {
     setup::run()?;
     shell::run(cargo_test().arg("--no-fail-fast"))?;
     // A plain `cargo test` ignores the tests that need other programs or data.
-    for (test, can_run) in
-        [("exports", setup::has_cvc5()), ("classifier_study", std::env::var_os("AMN_MNIST").is_some())]
-    {
-        if can_run {
-            shell::run(cargo_test().args(["--test", test, "--", "--ignored"]))?;
-        }
+    let mut exports = cargo_test();
+    exports.args(["--test", "exports", "--", "--ignored"]);
+    if !setup::has_cvc5() {
+        eprintln!("Skipping the tests that need the program cvc5.");
+        exports.args(["--skip", "cvc5"]);
+    }
+    shell::run(&mut exports)?;
+    if std::env::var_os("AMN_MNIST").is_some() {
+        shell::run(cargo_test().args(["--test", "classifier_study", "--", "--ignored"]))?;
+    } else {
+        eprintln!("Skipping the MNIST study: AMN_MNIST is not set.");
     }
     manual::run(&[])
 }
