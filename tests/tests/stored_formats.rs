@@ -1,0 +1,87 @@
+//! Files written at version 1 of each stored format keep their meaning.
+//!
+//! The fixtures stand for users' files: never write them again. A new version gets new ones beside them.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use amn::lang::Model;
+use amn::run::{Verdict, check_proof};
+use amn::verify::{Sources, Verification};
+use amn::{Budget, Evidence, Network, Outcome, Query, Rational};
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name)
+}
+
+fn text(name: &str) -> String {
+    fs::read_to_string(fixture(name)).unwrap()
+}
+
+fn numbers(text: &str) -> Vec<Rational> {
+    text.split(' ').map(|number| number.parse().unwrap()).collect()
+}
+
+/// From `amn export layers.amn:layers --output network.json`.
+#[test]
+fn a_saved_network_computes_the_same_function() {
+    let saved = Network::from_json(&text("network.json")).unwrap();
+    let source = Model::load(fixture("layers.amn")).unwrap().network("layers").unwrap();
+    assert_eq!((saved.inputs()[0].name(), saved.inputs()[0].shape()), ("x", &[8][..]));
+    for (input, output) in [("3 1 0 2 -1 0 0 5", "58/3 3/2 2/7"), ("0 -1 0 0 0 0 1 -4", "196/3 -11 -4")] {
+        assert_eq!(saved.evaluate_exact(&numbers(input)).unwrap(), numbers(output));
+        assert_eq!(source.evaluate_exact(&numbers(input)).unwrap(), numbers(output));
+    }
+}
+
+/// From `amn export layers.amn --task corner --output query.json`.
+#[test]
+fn a_saved_query_keeps_its_set_and_its_objective() {
+    let query = Query::from_json(&text("query.json")).unwrap();
+    let points =
+        [("0 1", true), ("1 1/2", true), ("33/100 1", true), ("1/3 1", false), ("2 0", false), ("0 -1", false)];
+    for (point, holds) in points {
+        assert_eq!(query.holds_at(&numbers(point)).unwrap(), holds, "{point}");
+    }
+    assert!(query.maximizes());
+    let optimum = query.optimize(&amn::bab::BranchAndBound::new(), &Budget::new()).unwrap();
+    let amn::Optimum::Optimal(solution) = optimum else { panic!("{optimum:?}") };
+    assert!((solution.value.to_f64() - 11.0 / 6.0).abs() < 1e-5, "{solution:?}");
+}
+
+/// From `amn verify braking-close.vnnlib --network braking.onnx --proof braking-close.proof`.
+#[test]
+fn a_certificate_proves_its_property_and_no_false_one() {
+    let check = |property: &Path| {
+        let verification = Verification::load(property, &Sources::new().network(fixture("braking.onnx"))).unwrap();
+        verification.check(File::open(fixture("braking-close.proof")).unwrap(), &Budget::new())
+    };
+    assert_eq!(check(&fixture("braking-close.vnnlib")).unwrap().outcome(), &Outcome::Unsat(Evidence::Exact));
+
+    let folder = tempfile::tempdir().unwrap();
+    let stronger = folder.path().join("stronger.vnnlib");
+    fs::write(&stronger, text("braking-close.vnnlib").replace("Y_0 -1.5", "Y_0 -5")).unwrap();
+    assert!(check(&stronger).is_err());
+}
+
+/// From `amn run tank.amn --proof tank.proof`.
+#[test]
+fn a_certificate_settles_its_tasks_and_no_false_one() {
+    let check = |source: &str| {
+        let model = Model::parse(source, fixture("tank.amn")).unwrap();
+        check_proof(&model, File::open(fixture("tank.proof")).unwrap(), &Budget::new()).unwrap()
+    };
+    let found = check(&text("tank.amn"));
+    assert_eq!(found.fault, None);
+    let verdicts: Vec<_> = found.checked.iter().map(|report| (report.name.as_str(), report.verdict)).collect();
+    let expected = [
+        ("drains", Verdict::Proved),
+        ("highest", Verdict::Optimal),
+        ("never_overflows", Verdict::Proved),
+        ("stays_low", Verdict::Proved),
+        ("stays_low_for_ever", Verdict::Proved),
+    ];
+    assert_eq!(verdicts, expected);
+
+    assert!(check(&text("tank.amn").replace("inflow <= 1.2", "inflow <= 1.5")).fault.is_some());
+}
