@@ -25,7 +25,7 @@ fn a_rate_is_proved_just_above_the_spectral_radius_and_refuted_just_below() {
 #[test]
 fn a_rate_that_is_attained_is_proved() {
     assert_eq!(proved(&Stability::new(&system(2, |x| x / 2)).rate(number("0.5"))).rate(), &number("0.5"));
-    assert!(proved(&Stability::new(&system(1, |x| x * 0)).rate(Rational::ZERO)).rate().is_zero());
+    assert!(proved(&Stability::new(&system(1, |_| Expr::from(0))).rate(Rational::ZERO)).rate().is_zero());
 }
 
 #[test]
