@@ -65,8 +65,9 @@ fn random_loop(states: usize, neural: bool, random: &mut Rng) -> Result<(System,
 
 /// The radius of the box, and the share of runs from it that saturate an input.
 fn testing_box(system: &System, command: &Network, random: &mut Rng) -> Result<(f64, f64)> {
-    let mut entry =
-        |row: usize| if row % 2 == 0 { 2.0 * random.f64() - 1.0 } else { f64::from(random.bool()) * 2.0 - 1.0 };
+    let mut entry = |row: usize| {
+        if row.is_multiple_of(2) { 2.0 * random.f64() - 1.0 } else { f64::from(random.bool()) * 2.0 - 1.0 }
+    };
     let unit = Array2::from_shape_fn((SAMPLES, system.states()), |(row, _)| entry(row));
     let simulate = |radius: f64| -> Result<(bool, f64)> {
         let (mut states, mut saturated) = (&unit * radius, Array1::from_elem(SAMPLES, false));
