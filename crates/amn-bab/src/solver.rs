@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use amn_bounds::Circuit;
-use amn_proof::Writer;
 use amn_core::{Budget, Evidence, Optimum, Outcome, Query, Result, Solver, Witness};
+use amn_proof::Writer;
 
 use crate::complete::{Model, Progress, Region, Search};
 use crate::proof::{Certifying, Duty};
@@ -44,11 +44,25 @@ impl Solver for BranchAndBound {
     }
 }
 
+/// The complete search keeps a dense matrix of this order, which is 2 GB.
+pub(crate) const MAX_COLUMNS: usize = 16_000;
+
+/// The answer for a query whose linear programs would not fit in memory.
+pub(crate) fn too_large() -> Outcome {
+    Outcome::Unknown(format!(
+        "more than {MAX_COLUMNS} variables and undecided guards are too many for linear programs; bound every variable"
+    ))
+}
+
 /// Searches with whatever suits the circuit, until it has an answer or the budget runs out.
 pub(crate) fn search(query: &Query, circuit: &Circuit, budget: &Budget, duty: Duty) -> Progress {
     // Asking the system for its core count is slow enough to do only once.
     let budget = &budget.clone().with_threads(budget.threads());
-    let completely = || Search::refuting(&Model::new(circuit), Region::default(), duty).run(budget, u64::MAX);
+    let completely = || {
+        let model = Model::new(circuit);
+        let mut search = Search::refuting(&model, Region::default(), duty);
+        if search.columns() > MAX_COLUMNS { Progress::Paused } else { search.run(budget, u64::MAX) }
+    };
     boxed::decide(query, circuit, budget, duty).unwrap_or_else(completely)
 }
 
@@ -56,6 +70,7 @@ pub(crate) fn outcome(query: &Query, progress: Progress, budget: &Budget) -> Res
     Ok(match progress {
         Progress::Sat(point) => Outcome::Sat(Witness::new(query, point)?),
         Progress::Unsat => Outcome::Unsat(Evidence::Exact),
-        Progress::Paused => budget.stopped(),
+        Progress::Paused if budget.is_exhausted() => budget.stopped(),
+        Progress::Paused => too_large(),
     })
 }

@@ -13,6 +13,7 @@ use super::guards::GuardSearch;
 use super::inputs::InputSearch;
 use crate::complete::{Progress, Search};
 use crate::proof::Slot;
+use crate::solver::MAX_COLUMNS;
 
 /// A method's turns grow with the time that it has had, between these.
 const FIRST_TURN: Duration = Duration::from_micros(400);
@@ -167,6 +168,7 @@ fn priors(context: &Context, region: &Region) -> [f64; 4] {
     };
     let small = context.root.cost() <= 20_000;
     let complete = match open {
+        _ if inputs + open > MAX_COLUMNS => 0.0,
         _ if split_inputs + split_guards < 0.1 => 1.0,
         _ if small && open <= 10 * inputs.min(4) => 1.0,
         0..=64 if small => 0.5,

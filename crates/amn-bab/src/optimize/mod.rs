@@ -12,6 +12,7 @@ use amn_core::{
 };
 
 use crate::complete::{Model, Progress, Region, Search};
+use crate::solver::{MAX_COLUMNS, too_large};
 
 /// The work between two reports of progress.
 const SLICE: u64 = 20_000_000;
@@ -45,6 +46,9 @@ pub(crate) fn minimize(
         if task.take_turns(&decide)? {
             return task.conclude(&decide);
         }
+    }
+    if task.search.columns() > MAX_COLUMNS {
+        return Ok(Partial::default().stopped_by(too_large()));
     }
     while task.search.run(budget, SLICE) == Progress::Paused {
         if budget.is_exhausted() {

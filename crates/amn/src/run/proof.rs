@@ -4,13 +4,15 @@
 //! that [`follow`] asks. The same function runs on the certifying solver and on the checker.
 
 use std::collections::HashSet;
-use std::io::{self, Read, Write};
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use amn_bab::BranchAndBound;
 use amn_control::lyapunov::Certificate;
 use amn_control::{Induction, Waypoints};
-use amn_core::{Budget, Evidence, Solver};
+use amn_core::{Budget, Error, Evidence, Solver};
 use amn_lang::{Model, Problem, Task};
 use amn_proof::{Checker, Writer};
 use serde::{Deserialize, Serialize};
@@ -46,7 +48,7 @@ pub struct ProofCheck {
 /// since a check uses the default.
 ///
 /// # Errors
-/// As [`run_task`].
+/// As [`run_task`], or if a temporary file cannot be written.
 pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
     let (start, solver) = (Instant::now(), BranchAndBound::new());
     let budget = &budget.clone().with_tolerance(Budget::new().tolerance());
@@ -65,9 +67,9 @@ pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
         }
     }
 
-    let (recorded, entries) = record(task, &argument, budget)?;
+    let (recorded, file) = record(task, &argument, budget)?;
     // A step that was skipped for lack of time would be missing from the record.
-    let proof = (is_settled(&recorded) && !budget.is_exhausted()).then(|| entries.into());
+    let proof = (is_settled(&recorded) && !budget.is_exhausted()).then(|| Arc::new(Mutex::new(file)));
     let cause = recorded.reason.clone().unwrap_or_else(|| "time ran out".to_owned());
     let mut report = Report { proof, ..searched.unwrap_or(recorded) };
     if is_settled(&report) && !report.is_certified() {
@@ -78,16 +80,14 @@ pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
     Ok(report)
 }
 
-/// Follows an argument on the certifying solver, and returns its entries without a certificate's frame.
-fn record(task: &Task, argument: &Argument, budget: &Budget) -> Result<(Report, Vec<u8>), RunError> {
-    const IN_MEMORY: &str = "writing to memory cannot fail";
-    let writer = Writer::new(Vec::new()).expect(IN_MEMORY);
-    writer.note(&serde_json::to_string(argument).expect(IN_MEMORY)).expect(IN_MEMORY);
+/// Follows an argument on the certifying solver, and returns its certificate in a nameless file.
+fn record(task: &Task, argument: &Argument, budget: &Budget) -> Result<(Report, File), RunError> {
+    let unwritable =
+        |error: io::Error| RunError::new(task, Error::Solver(format!("cannot write the certificate: {error}")));
+    let writer = tempfile::tempfile().and_then(Writer::new).map_err(unwritable)?;
+    serde_json::to_string(argument).map_err(io::Error::from).and_then(|note| writer.note(&note)).map_err(unwritable)?;
     let report = follow(task, argument, &BranchAndBound::new().certifying(&writer), budget)?;
-    let (mut bytes, (head, end)) = (writer.finish().expect(IN_MEMORY), frame().expect(IN_MEMORY));
-    bytes.truncate(bytes.len() - end.len());
-    bytes.drain(..head.len());
-    Ok((report, bytes))
+    Ok((report, writer.finish().map_err(unwritable)?))
 }
 
 /// What a certificate has before and after its entries: the end is one byte.
@@ -104,7 +104,12 @@ fn frame() -> io::Result<(Vec<u8>, Vec<u8>)> {
 pub fn write_proof(reports: &[Report], mut out: impl Write) -> io::Result<()> {
     let (head, end) = frame()?;
     out.write_all(&head)?;
-    reports.iter().flat_map(|report| &report.proof).try_for_each(|entries| out.write_all(entries))?;
+    for proof in reports.iter().flat_map(|report| &report.proof) {
+        let mut file = &*proof.lock().unwrap_or_else(PoisonError::into_inner);
+        let entries = file.seek(SeekFrom::End(0))? - (head.len() + end.len()) as u64;
+        file.seek(SeekFrom::Start(head.len() as u64))?;
+        io::copy(&mut file.take(entries), &mut out)?;
+    }
     out.write_all(&end)
 }
 

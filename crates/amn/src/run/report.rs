@@ -1,7 +1,8 @@
 //! What became of a task.
 
 use std::fmt;
-use std::sync::Arc;
+use std::fs::File;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use amn_core::{Evidence, Rational};
@@ -93,7 +94,7 @@ pub struct Report {
     pub warnings: Vec<String>,
     pub(super) analysis: Option<Analysis>,
     /// The task's entries in a certificate.
-    pub(super) proof: Option<Arc<Vec<u8>>>,
+    pub(super) proof: Option<Arc<Mutex<File>>>,
 }
 
 /// The full report of `amn-control`, which figures need.
