@@ -1,6 +1,8 @@
 //! Building, evaluating, simplifying and storing graphs.
 
-use amn_core::{Condition, Convolution, ConvolutionAxis, Error, Expr, Matrix, Network, Numbers, Query, Rational, gates};
+use amn_core::{
+    Condition, Convolution, ConvolutionAxis, Error, Expr, Matrix, Network, Numbers, Query, Rational, gates,
+};
 use ndarray::{Array2, array};
 
 fn exact(values: &[f64]) -> Vec<Rational> {
@@ -32,7 +34,8 @@ fn the_table_of_functions() {
     check(|x, y| Expr::concat([x, y]).card(), |x, y| f64::from(x != 0.0) + f64::from(y != 0.0));
     check(|x, y| x.variable_gain(y, 3), |x, y| if x * y > 0.0 { 3.0 * x } else { 0.0 });
     check(|x, _| x.pwl([0.0, 1.0, 2.0], [0.0, 2.0, 1.0]), |x, _| (2.0 * x).max(0.0).min((3.0 - x).max(1.0)));
-    let rows = [[1., 0., -1., 0., 1., 0.], [2., 0., 0., 1., 1., -1.], [0., 5., 1., 0., -1., 0.], [1., 0., 1., 0., 1., 1.]];
+    let rows =
+        [[1., 0., -1., 0., 1., 0.], [2., 0., 0., 1., 1., -1.], [0., 5., 1., 0., -1., 0.], [1., 0., 1., 0., 1., 1.]];
     let mux = |x, y, z: f64| if z <= 0.0 { x } else { y };
     check(|x, _| x.triplexer(&rows), |x, _| mux(mux(2.0 * x, 1.0, x - 1.0), mux(5.0, x, -x), 1.0 - x.abs()));
 }
