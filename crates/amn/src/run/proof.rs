@@ -83,7 +83,7 @@ pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
 /// Follows an argument on the certifying solver, and returns its certificate in a nameless file.
 fn record(task: &Task, argument: &Argument, budget: &Budget) -> Result<(Report, File), RunError> {
     let unwritable =
-        |error: io::Error| RunError::new(task, Error::Solver(format!("cannot write the certificate: {error}")));
+        |error: io::Error| RunError::new(task, Error::Solver(format!("cannot write the certificate: {error}")).into());
     let writer = tempfile::tempfile().and_then(Writer::new).map_err(unwritable)?;
     serde_json::to_string(argument).map_err(io::Error::from).and_then(|note| writer.note(&note)).map_err(unwritable)?;
     let report = follow(task, argument, &BranchAndBound::new().certifying(&writer), budget)?;
