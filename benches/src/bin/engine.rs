@@ -27,10 +27,10 @@ fn rise_query(widths: &[usize], radius: f64, rise: f64) -> Query {
     Query::new(&(x.ge(-radius) & x.le(radius) & network.call(&x).at(0).ge(level))).expect("the shapes fit")
 }
 
-fn refute(query: &Query, threads: usize) {
-    let budget = Budget::new().with_threads(threads).with_timeout(Duration::from_secs(60));
-    let outcome = query.solve(&BranchAndBound::new(), &budget);
-    assert!(matches!(outcome, Ok(Outcome::Unsat(_))), "the benchmark's query should have no solution");
+/// The seconds that it takes to prove that a query has no solution, if that is so and takes under ten.
+fn refute(query: &Query, threads: usize) -> Option<f64> {
+    let (start, budget) = (Instant::now(), Budget::new().with_threads(threads).with_timeout(Duration::from_secs(10)));
+    matches!(query.solve(&BranchAndBound::new(), &budget), Ok(Outcome::Unsat(_))).then(|| start.elapsed().as_secs_f64())
 }
 
 fn kernel() {
@@ -55,12 +55,17 @@ fn kernel() {
 
 fn threads() {
     println!("{:<22} {:>10} {:>10} {:>6}", "long run", "1 thread", "2 threads", "gain");
-    for (name, query) in [
-        ("splitting inputs", rise_query(&[6, 64, 64, 64, 1], 1.0, 2.0)),
-        ("splitting ReLUs", rise_query(&[30, 128, 1], 0.25, 1.6)),
-    ] {
-        let [one, two] = [1, 2].map(|threads| fastest(2, || refute(&query, threads)));
-        println!("{name:<22} {one:>8.2} s {two:>8.2} s {:>6.2}", one / two);
+    for (name, widths, radius) in
+        [("splitting inputs", &[6, 64, 64, 64, 1][..], 1.0), ("splitting ReLUs", &[30, 128, 1], 0.5)]
+    {
+        // The level comes down until the proof takes a second.
+        let queries = (0..100).map(|step| rise_query(widths, radius, 30.0 * 0.95f64.powi(step)));
+        let timed = queries.map_while(|query| Some((refute(&query, 2)?, query)));
+        let long = timed.take_while(|(seconds, _)| *seconds < 5.0).find(|(seconds, _)| *seconds > 1.0);
+        match long.and_then(|(_, query)| refute(&query, 1).zip(refute(&query, 2))) {
+            Some((one, two)) => println!("{name:<22} {one:>8.2} s {two:>8.2} s {:>6.2}", one / two),
+            None => println!("{name:<22} no level gave a long proof"),
+        }
     }
 }
 
@@ -76,9 +81,10 @@ fn growth() {
     println!("{:<22} {:>10} {:>10} {:>10}", "784 inputs, 4 layers of", "weights", "time", "peak");
     for width in [256, 1075] {
         let widths = [784, width, width, width, width, 10];
-        let query = rise_query(&widths, 0.0005, 0.5);
+        let query = rise_query(&widths, 1e-5, 0.5);
         let weights: usize = widths.windows(2).map(|pair| pair[0] * pair[1]).sum();
-        println!("{width:<23} {weights:>10} {:>8.3} s {:>10}", fastest(3, || refute(&query, 2)), peak_memory());
+        let seconds = fastest(3, || assert!(refute(&query, 2).is_some(), "so small a cube holds no solution"));
+        println!("{width:<23} {weights:>10} {seconds:>8.3} s {:>10}", peak_memory());
     }
     println!();
 }

@@ -172,6 +172,9 @@ impl<'a> GuardSearch<'a> {
             group.cases.iter().map(|&(case, slot)| Node::root(goal, &group.region, case, slot)).collect();
         let sample = seeds(goal, &group.region, &roots[..roots.len().min(batch_width())]);
         let tree = self.tree.insert(Tree::new(group.region.clone(), &sample, &mut self.workspace));
+        if tree.is_shallow {
+            group.epoch_end = u64::MAX;
+        }
         while !roots.is_empty() {
             let mut batch = roots.split_off(roots.len().saturating_sub(batch_width()));
             match self.workers[0].bound(context, tree, &mut batch, ROOT_STEPS) {

@@ -21,6 +21,8 @@ use crate::proof::Slot;
 const STEPS: usize = 4;
 /// A search that can afford fewer splits than this is not begun.
 const MIN_SPLITS: usize = 4;
+/// The leaves of one search hold at most this many parameters, which bounds memory however long it runs.
+const MAX_PARAMETERS: usize = 4 << 20;
 /// A search ends when no split can move its bound by this share of the row's range.
 const NEGLIGIBLE: f64 = 0.002;
 
@@ -77,7 +79,7 @@ pub(super) fn refine(context: &Context, region: &mut Region, mut work: usize, sl
         let rows: Vec<_> = layer.clone().filter(|&row| region.is_open(row) && region.kind(row) == Kind::Relu).collect();
         let split_cost = 2 * (2 * STEPS + 1) * region.cost_below(layer.start);
         // Each layer may take half of what is left.
-        let splits = work / 2 / (2 * rows.len() * split_cost).max(1);
+        let splits = (work / 2 / (2 * rows.len() * split_cost).max(1)).min(MAX_PARAMETERS / region.variables());
         if !feasible {
             return false;
         } else if rows.is_empty() || splits < MIN_SPLITS {
@@ -124,6 +126,10 @@ fn search_layer(context: &Context, tree: &Tree, rows: &[usize], splits: usize) -
             if !context.budget.is_exhausted() {
                 gather(tree, &mut sides, &mut batch, splits, scribe);
             }
+        }
+        if !scribe.is_on() {
+            // Only the least bound is still needed.
+            sides.iter_mut().for_each(|side| side.leaves = side.leaves.pop().into_iter().collect());
         }
         finished.lock().unwrap_or_else(PoisonError::into_inner).append(&mut sides);
         None

@@ -19,6 +19,8 @@ pub(super) struct Tree {
     pub(super) ramps: Vec<usize>,
     /// The size of price to expect on each variable.
     pub(super) scales: Vec<f64>,
+    /// Whether all open ReLUs lie in one layer, so that their bounds owe nothing to a relaxation.
+    pub(super) is_shallow: bool,
 }
 
 #[derive(Clone)]
@@ -47,7 +49,8 @@ impl Tree {
             _ => 2.0 * (weight(unit) + typical / width(unit)),
         };
         let scales = (0..region.variables()).map(|unit| scale(unit).max(1e-100)).collect();
-        Self { region, ramps, scales }
+        let is_shallow = region.layers().filter(|layer| layer.clone().any(|unit| region.is_open(unit))).count() <= 1;
+        Self { region, ramps, scales, is_shallow }
     }
 }
 
@@ -106,7 +109,9 @@ pub(super) fn choose<'a>(
     for &unit in &tree.ramps {
         let (range, gap) = (tree.region.range(unit), tree.region.gap(unit));
         // A ReLU that is mostly off is worth more than its gap says: one side loses it altogether.
-        let stake = gap * (range.width() / range.upper).sqrt();
+        // In deeper networks the coefficients shift with each split, and that counts for less.
+        let rarity = range.width() / range.upper;
+        let stake = gap * if tree.is_shallow { rarity } else { rarity.sqrt() };
         for (lane, &coefficient) in ascent.coefficients(unit)[..lanes].iter().enumerate() {
             // Only a negative coefficient meets the loose upper line.
             let weight = (-coefficient).max(0.01 * coefficient);
