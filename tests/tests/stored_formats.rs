@@ -80,6 +80,7 @@ fn a_certificate_settles_its_tasks_and_no_false_one() {
         ("never_overflows", Verdict::Proved),
         ("stays_low", Verdict::Proved),
         ("stays_low_for_ever", Verdict::Proved),
+        ("empties", Verdict::Proved),
     ];
     assert_eq!(verdicts, expected);
 
