@@ -58,7 +58,9 @@ struct Fallback {
     outer: Option<Arc<Self>>,
 }
 
+/// Aligned so that neighbouring threads share no cache line.
 #[derive(Default)]
+#[repr(align(128))]
 struct Worker<'a> {
     scribe: Scribe<'a>,
     workspace: Workspace,
