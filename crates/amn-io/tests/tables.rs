@@ -88,6 +88,12 @@ fn damage_and_ambiguity_are_refused_with_their_place() {
     }
 }
 
+#[test]
+fn row_numbers_alone_are_no_data() {
+    let error = Table::parse(",x,y\n0,left\n1,right,up\n").unwrap_err();
+    assert!(error.message().contains("counts the rows"), "{error}");
+}
+
 /// `AMN_FUZZ_ROUNDS` lengthens the run.
 #[test]
 fn mutated_tables_are_read_whole_or_refused() {
@@ -107,11 +113,12 @@ fn mutated_tables_are_read_whole_or_refused() {
             };
             bytes.splice(at..end, insert);
         }
+        let text = String::from_utf8_lossy(&bytes).into_owned();
         let Ok(table) = decode_text(bytes).and_then(|text| Table::parse(&text)) else {
             continue;
         };
         let (rows, columns) = table.shape();
-        assert!(rows > 0 && columns > 0, "seed {seed}");
+        assert!(rows > 0 && columns > 0, "seed {seed}: {text:?}");
         assert!(table.names().is_none_or(|names| names.len() == columns), "seed {seed}");
         match table.to_floats() {
             Ok(_) => accepted += 1,

@@ -107,6 +107,11 @@ impl<'a> Layout<'a> {
         }
         if header[0].is_empty() && self.counts_rows()? {
             self.columns[0] = Column::RowNumbers;
+            if !self.columns.contains(&Column::Data) {
+                return Err(self
+                    .rows
+                    .error(first[0].offset, "no column holds numbers but the one that counts the rows"));
+            }
             self.warnings.push("the unnamed first column counts the rows, and is skipped".to_owned());
         }
         let name = |index: usize| header.get(index).map_or(String::new(), |cell| cell.text.replace("\"\"", "\""));
