@@ -28,14 +28,14 @@ fn main() -> Result {
     let (solver, budget) = (BranchAndBound::new(), Budget::new());
     for (name, scale, contracts) in [("contractive_polyhedron", 1.0, true), ("enlarged_polyhedron", 1.01, false)] {
         let claim = Contraction::new(&system, &faces, &offsets * scale)?;
-        let report = claim.check(&solver, &budget)?;
+        let report = claim.prove(&solver, &budget)?;
         let rate = report.least_rate().and_then(|rate| rate.upper.as_ref()).ok_or("no rate was found")?;
         println!("scaled by {scale}: {}, least rate {:.6}", report.verdict(), rate.to_f64());
         for state in report.counterexample().iter().flat_map(|run| run.states()) {
             println!("  ({:.4}, {:.4})", state[0].to_f64(), state[1].to_f64());
         }
         assert_eq!(report.verdict().holds(), Some(contracts));
-        save(name, &claim.plot(&report, &solver, &budget)?)?;
+        save(name, &claim.figure(&report, &solver, &budget)?)?;
     }
     Ok(())
 }

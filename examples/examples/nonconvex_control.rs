@@ -30,7 +30,7 @@ fn main() -> Result {
         };
         let fuel = solution.value.to_f64();
         println!("{name}: fuel {fuel:.6}, and no schedule needs less than {:.6}", solution.bound.to_f64());
-        save(name, &problem.plot(run)?.title(format!("Least fuel: {fuel:.4}")))?;
+        save(name, &problem.figure(run)?.title(format!("Least fuel: {fuel:.4}")))?;
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 //! The function printed in the paper is no Lyapunov function for the printed matrix; the search finds one that is.
 
 use amn::bab::BranchAndBound;
-use amn::control::lyapunov::{Conclusion, Names, Stability};
+use amn::control::lyapunov::{Names, Stability, Verdict};
 use amn::control::{Set, System};
 use amn::{Budget, Network};
 use amn_examples::{Result, save};
@@ -23,13 +23,13 @@ fn main() -> Result {
         [0.5036, -0.1632]
     ];
     let printed = Network::from_fn(2, |x| (&printed * x).max_entry())?;
-    let report = Stability::new(&linear).domain(square.clone()).candidate(printed).prove(&solver, &budget)?;
-    println!("the printed function is {}", report.conclusion());
-    assert!(matches!(report.conclusion(), Conclusion::Refuted(_)));
+    let report = Stability::new(&linear).domain(&square.clone()).candidate(&printed).prove(&solver, &budget)?;
+    println!("the printed function is {}", report.verdict());
+    assert!(matches!(report.verdict(), Verdict::Refuted(_)));
 
-    let claim = Stability::new(&linear).covers(square);
+    let claim = Stability::new(&linear).covers(&square);
     let report = claim.prove(&solver, &budget)?;
-    println!("the square is {}", report.conclusion());
+    println!("the square is {}", report.verdict());
     print!("{}", report.certificate().ok_or("the square was not covered")?.definitions(&Names::new("f")));
     for (name, figure) in claim.figures(&report)? {
         save(&format!("attraction_{name}"), &figure)?;
@@ -38,9 +38,9 @@ fn main() -> Result {
     // With only a domain, the region is as large as can be proved.
     let (a, b, gain) = (array![[0.8, 0.5], [-0.4, 1.2]], array![[0.0], [1.0]], array![[0.2888, -1.835]]);
     let saturated = System::from_fn(2, |x| &a * x + &b * (&gain * x).clamp(-7, 7))?;
-    let claim = Stability::new(&saturated).domain(Set::from_fn(2, |x| x.abs().le(100))?);
+    let claim = Stability::new(&saturated).domain(&Set::from_fn(2, |x| x.abs().le(100))?);
     let report = claim.prove(&solver, &budget)?;
-    println!("the saturated loop is {}", report.conclusion());
+    println!("the saturated loop is {}", report.verdict());
     let region = claim.region(report.certificate().ok_or("no region was proved")?)?;
     let (mut certified, mut converging) = (0, 0);
     for [first, second] in (-25..25).flat_map(|row| (-25..25).map(move |column| [4 * row + 2, 4 * column + 2])) {

@@ -21,7 +21,7 @@ fn main() -> Result {
     for (name, system, stable) in [("switched_stable", tamed, true), ("switched_unstable", pumped, false)] {
         let claim = Stability::new(&system);
         let report = claim.prove(&BranchAndBound::new(), &Budget::new())?;
-        println!("{name} is {}", report.conclusion());
+        println!("{name} is {}", report.verdict());
         assert_eq!(report.certificate().is_some(), stable);
         for (picture, figure) in claim.figures(&report)? {
             save(&format!("{name}_{picture}"), &figure)?;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use amn::bab::BranchAndBound;
 use amn::plot::{Color, Figure, Layer, Marker, Plot};
-use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Model};
+use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Trainable};
 use amn::{Budget, Network};
 use amn_examples::Result;
 use ndarray::{Array1, Axis};
@@ -17,17 +17,17 @@ const NOISE: f64 = 0.07;
 fn main() -> Result {
     let inputs = Array1::linspace(-REACH, REACH, 21).insert_axis(Axis(1));
     let data = Dataset::new(inputs.view(), inputs.cos().view())?;
-    let triplexer = Model::new(&Network::from_fn(1, |x| x.triplexer(&[[0.0; 6]; 4]))?)?;
+    let triplexer = Trainable::new(&Network::from_fn(1, |x| x.triplexer(&[[0.0; 6]; 4]))?)?;
     let (solver, budget) = (BranchAndBound::default(), Budget::new().with_timeout(Duration::from_secs(120)));
 
     // The paper's gradient descent leaves the enable weights where a well-spread start put them.
     let (mut stuck, mut options) = (triplexer.clone(), Descent::default());
     options.enable_weights = EnableWeights::Stuck;
-    let report = options.fit(&mut stuck, &data)?;
+    let report = options.fit(&mut stuck, &data, &Budget::new())?;
     println!("gradient descent, enable weights stuck:   mean squared error {:.5}", report.final_loss());
 
     let mut trained = triplexer.clone();
-    let report = Descent::default().fit(&mut trained, &data)?;
+    let report = Descent::default().fit(&mut trained, &data, &Budget::new())?;
     println!("gradient descent, enable weights trained: mean squared error {:.5}", report.final_loss());
 
     let mut consistent = triplexer.clone();
@@ -55,7 +55,7 @@ fn main() -> Result {
         plot("robust consistency training", Some(boxes(NOISE, ROBUST_EPSILON)), &robust, &data)?,
     ];
     amn_examples::save("triplexer", &Figure::table(2, plots).title("A triplexer fitted to a cosine"))?;
-    amn_examples::save("triplexer-loss", &report.plot().title("Training the triplexer's enable weights"))
+    amn_examples::save("triplexer-loss", &report.figure().title("Training the triplexer's enable weights"))
 }
 
 fn expect_consistent(fit: Fit) -> Result {
@@ -65,7 +65,7 @@ fn expect_consistent(fit: Fit) -> Result {
     }
 }
 
-fn plot(title: &str, tolerance: Option<Layer>, model: &Model, data: &Dataset) -> Result<Plot> {
+fn plot(title: &str, tolerance: Option<Layer>, model: &Trainable, data: &Dataset) -> Result<Plot> {
     let grid = Array1::linspace(-REACH - NOISE, REACH + NOISE, 800).insert_axis(Axis(1));
     let outputs = model.network().evaluate_batch(grid.view())?;
     let samples = data.inputs().into_iter().zip(data.targets()).map(|(&x, &y)| [x, y]);

@@ -4,7 +4,7 @@
 
 use amn::bab::BranchAndBound;
 use amn::control::System;
-use amn::control::lyapunov::{Conclusion, Stability};
+use amn::control::lyapunov::{Stability, Verdict};
 use amn::{Budget, Expr, Rational};
 use amn_examples::{Result, save};
 
@@ -21,12 +21,12 @@ fn main() -> Result {
     let rate: Rational = "0.4".parse()?;
     let fixed = System::from_fn(2, |x| &ndarray::array![[0.0, 1.0], [-1.0, -0.5]] * x)?;
     let report = Stability::new(&fixed).continuous().rate(rate.clone()).prove(&solver, &budget)?;
-    println!("fixed gain is {}", report.conclusion());
-    assert!(matches!(report.conclusion(), Conclusion::Refuted(_)));
+    println!("fixed gain is {}", report.verdict());
+    assert!(matches!(report.verdict(), Verdict::Refuted(_)));
 
     let claim = Stability::new(&stage(3)?).continuous().rate(rate);
     let report = claim.prove(&solver, &budget)?;
-    println!("variable gain is {}", report.conclusion());
+    println!("variable gain is {}", report.verdict());
     assert!(report.certificate().is_some());
     for (name, figure) in claim.figures(&report)? {
         save(&format!("variable_gain_{name}"), &figure)?;

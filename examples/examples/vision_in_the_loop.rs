@@ -25,7 +25,7 @@ fn perceived_position(picture: &Expr) -> Expr {
 
 fn trolley(noise_level: &Rational) -> amn::control::Result<System> {
     let noise = Set::from_fn(PIXELS, |noise| noise.le(noise_level) & noise.ge(-noise_level))?;
-    System::disturbed(2, noise, |state, noise| {
+    System::disturbed(2, &noise, |state, noise| {
         let (position, speed) = (state.at(0), state.at(1));
         let force = (-(perceived_position(&picture(&position, noise)) + &speed) / 2).clamp(-0.5, 0.5);
         Expr::concat([&position + &speed / 2, &speed / 2 + force])
@@ -37,7 +37,7 @@ fn main() -> Result {
     // Near the lamp, and slow enough to roll to a stop near it.
     let corridor = Set::from_fn(2, |state| state.at(0).abs().le(1) & state.sum().abs().le(1))?;
     let found = margin(0, 0.5, 1e-3, |noise_level| {
-        Ok(Invariance::new(&trolley(noise_level)?, &corridor).check(&solver, &budget)?.verdict().holds())
+        Ok(Invariance::new(&trolley(noise_level)?, &corridor).prove(&solver, &budget)?.verdict().holds())
     })?;
     let (Some(safe), Some(too_much)) = (found.proved, found.refuted) else { return Err("no margin was found".into()) };
     println!(
@@ -47,7 +47,7 @@ fn main() -> Result {
     );
 
     let claim = Invariance::new(&trolley(&safe)?, &corridor);
-    save("vision_corridor", &claim.plot(&claim.check(&solver, &budget)?, &solver, &budget)?)?;
+    save("vision_corridor", &claim.figure(&claim.prove(&solver, &budget)?, &solver, &budget)?)?;
     save("vision_in_the_loop", &film(&safe)?)
 }
 

@@ -2,7 +2,7 @@
 //! Lyapunov function, by queries that share nothing with the obligations that proved them.
 
 use amn::bab::BranchAndBound;
-use amn::control::lyapunov::{Certificate, Conclusion};
+use amn::control::lyapunov::{self, Certificate};
 use amn::lang::{Model, Problem};
 use amn::run::{Verdict, run_task};
 use amn::{Budget, Solver};
@@ -47,8 +47,8 @@ fn confirm(text: &str, solver: &dyn Solver) -> Certificate {
     let task = Model::parse(&text, "loop.amn").unwrap().task("claim").unwrap();
     let Problem::Lyapunov(lyapunov) = task.problem() else { panic!("{text}") };
     let report = lyapunov.claim().prove(&BranchAndBound::default(), &budget).unwrap();
-    let Conclusion::Proved(certificate) = report.conclusion() else { panic!("{}\n{text}", report.conclusion()) };
-    assert_eq!(lyapunov.claim().verify(certificate, solver, &budget).unwrap().certificate(), Some(certificate));
+    let lyapunov::Verdict::Proved(certificate) = report.verdict() else { panic!("{}\n{text}", report.verdict()) };
+    assert_eq!(lyapunov.claim().check(certificate, solver, &budget).unwrap().certificate(), Some(certificate));
 
     let extended = format!("{text}{}{DEFINITION}", lyapunov.format_certificate(certificate).unwrap());
     let model = Model::parse(&extended, "loop.amn").unwrap();

@@ -6,7 +6,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use amn::lang::Model;
-use amn::run::{Verdict, check_proof};
+use amn::run::{Verdict, check_certificate};
 use amn::verify::{Sources, Verification};
 use amn::{Budget, Evidence, Network, Outcome, Query, Rational};
 
@@ -53,7 +53,7 @@ fn a_saved_query_keeps_its_set_and_its_objective() {
 #[test]
 fn a_certificate_proves_its_property_and_no_false_one() {
     let check = |property: &Path| {
-        let verification = Verification::load(property, &Sources::new().network(fixture("braking.onnx"))).unwrap();
+        let verification = Verification::load(property, &Sources::new().with_network(fixture("braking.onnx"))).unwrap();
         verification.check(File::open(fixture("braking-close.proof")).unwrap(), &Budget::new())
     };
     assert_eq!(check(&fixture("braking-close.vnnlib")).unwrap().outcome(), &Outcome::Unsat(Evidence::Exact));
@@ -69,7 +69,7 @@ fn a_certificate_proves_its_property_and_no_false_one() {
 fn a_certificate_settles_its_tasks_and_no_false_one() {
     let check = |source: &str| {
         let model = Model::parse(source, fixture("tank.amn")).unwrap();
-        check_proof(&model, File::open(fixture("tank.proof")).unwrap(), &Budget::new()).unwrap()
+        check_certificate(&model, File::open(fixture("tank.proof")).unwrap(), &Budget::new()).unwrap()
     };
     let found = check(&text("tank.amn"));
     assert_eq!(found.fault, None);

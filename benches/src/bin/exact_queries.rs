@@ -3,24 +3,20 @@
 use std::time::{Duration, Instant};
 
 use amn::bab::BranchAndBound;
-use amn::{Budget, Condition, Expr, Optimum, Outcome, Query, Rational, Result};
+use amn::control::{OptimalControl, Plant, Result, Set};
+use amn::ndarray::array;
+use amn::{Budget, Condition, Expr, Optimum, Outcome, Query, Rational};
 
 const TIMEOUT: Duration = Duration::from_secs(20);
 
 /// Moves a unit mass by one metre in 7.5 s on least fuel, with a thrust that never drops below a fifth.
 fn fuel(steps: usize) -> Result<Query> {
-    let (time, thrust) = (Rational::from(15) / Rational::from(2), Expr::variable("thrust", steps));
-    let (tick, most) = (&time / Rational::from(steps), Rational::ONE / &time);
-    let (mut position, mut speed) = (Expr::from(0), Expr::from(0));
-    for step in 0..steps {
-        position = position + &speed * &tick + thrust.at(step) * (&tick * &tick / Rational::from(2));
-        speed = speed + thrust.at(step) * &tick;
-    }
-    Query::builder()
-        .require(thrust.abs().le(&most) & thrust.abs().ge(&most / Rational::from(5)))
-        .require(position.equals(1) & speed.equals(0))
-        .minimize(thrust.norm1())
-        .build()
+    let (time, rest) = (Rational::from(15) / Rational::from(2), [0.0, 0.0]);
+    let mass =
+        Plant::zero_order_hold(&array![[0.0, 1.0], [0.0, 0.0]], &array![[0.0], [1.0]], &time / Rational::from(steps))?;
+    let thrusts = Set::from_fn(1, |u| (u.abs() * &time).le(1) & (u.abs() * &time * 5).ge(1))?;
+    let arrived = Set::between([1.0, 0.0], [1.0, 0.0])?;
+    OptimalControl::new(&mass, steps).inputs_in(&thrusts).finally(&arrived).stage_cost(|_, u| u.abs()).query(rest)
 }
 
 /// Can bubble sort leave real numbers out of order?
@@ -30,7 +26,7 @@ fn sorting(len: usize) -> Result<Query> {
     for at in (1..len).rev().flat_map(|end| 0..end) {
         (items[at], items[at + 1]) = (Expr::min(&items[at], &items[at + 1]), Expr::max(&items[at], &items[at + 1]));
     }
-    Query::new(&Condition::any(items.windows(2).map(|pair| pair[0].gt(&pair[1]))))
+    Ok(Query::new(&Condition::any(items.windows(2).map(|pair| pair[0].gt(&pair[1]))))?)
 }
 
 /// Does a damped rotation anywhere fail to shrink the norm of a regular polygon?
@@ -40,7 +36,7 @@ fn polygon(sides: usize) -> Result<Query> {
         let angles = (0..sides).map(|side| std::f64::consts::TAU * side as f64 / sides as f64 + turn);
         Expr::concat(angles.map(|angle| x.at(0) * angle.cos() + x.at(1) * angle.sin())).max_entry()
     };
-    Query::new(&(norm(1.0) * 0.9).gt(norm(0.0)))
+    Ok(Query::new(&(norm(1.0) * 0.9).gt(norm(0.0)))?)
 }
 
 fn answer(query: &Query) -> Result<String> {

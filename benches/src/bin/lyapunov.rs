@@ -5,7 +5,7 @@
 use std::time::{Duration, Instant};
 
 use amn::bab::BranchAndBound;
-use amn::control::lyapunov::{Conclusion, Stability};
+use amn::control::lyapunov::{Stability, Verdict};
 use amn::control::{Set, System};
 use amn::{Budget, Expr, Network};
 use fastrand::Rng;
@@ -31,13 +31,13 @@ fn main() -> Result<()> {
                 let mut random = Rng::with_seed(100 * states + seed);
                 let (system, command) = random_loop(states as usize, neural, &mut random)?;
                 let (radius, saturating) = testing_box(&system, &command, &mut random)?;
-                let claim = Stability::new(&system).covers(Set::from_fn(system.states(), |x| x.abs().le(radius))?);
+                let claim = Stability::new(&system).covers(&Set::from_fn(system.state_len(), |x| x.abs().le(radius))?);
                 let (start, budget) = (Instant::now(), Budget::new().with_timeout(Duration::from_secs(seconds)));
                 let report = claim.prove(&BranchAndBound::default(), &budget)?;
                 let (time, rounds, percent) = (start.elapsed().as_secs_f64(), report.rounds(), 100.0 * saturating);
-                let result = report.conclusion();
+                let result = report.verdict();
                 println!("| {states} | {name} | {seed} | {radius} | {percent:.0}% | {time:.2} | {rounds} | {result} |");
-                if let Conclusion::Refuted(refutation) = result {
+                if let Verdict::Refuted(refutation) = result {
                     eprintln!("the seeded loop is not stable on its box: {refutation}");
                 }
             }
@@ -68,7 +68,7 @@ fn testing_box(system: &System, command: &Network, random: &mut Rng) -> Result<(
     let mut entry = |row: usize| {
         if row.is_multiple_of(2) { 2.0 * random.f64() - 1.0 } else { f64::from(random.bool()) * 2.0 - 1.0 }
     };
-    let unit = Array2::from_shape_fn((SAMPLES, system.states()), |(row, _)| entry(row));
+    let unit = Array2::from_shape_fn((SAMPLES, system.state_len()), |(row, _)| entry(row));
     let simulate = |radius: f64| -> Result<(bool, f64)> {
         let (mut states, mut saturated) = (&unit * radius, Array1::from_elem(SAMPLES, false));
         for _ in 0..400 {

@@ -23,7 +23,7 @@ fn chain(states: usize, wind: Option<f64>) -> Result<System> {
         _ => 0.0,
     });
     let plant = match wind {
-        Some(size) => Plant::disturbed(states, states, cube(1, size)?, |x, u, w| &a * x + u + w)?,
+        Some(size) => Plant::disturbed(states, states, &cube(1, size)?, |x, u, w| &a * x + u + w)?,
         None => Plant::from_fn(states, states, |x, u| &a * x + u)?,
     };
     plant.saturated(-0.5, 0.5)?.close(&controller)
@@ -47,13 +47,13 @@ fn main() -> Result<()> {
     for states in [2, 3, 4, 6, 8] {
         let faces = concatenate![Axis(0), Array2::<f64>::eye(states), -Array2::<f64>::eye(states)];
         let contraction = Contraction::new(&chain(states, None)?, &faces, vec![1.0; 2 * states])?;
-        measure("least rate of the unit cube", states, |budget| contraction.check(&solver, budget))?;
+        measure("least rate of the unit cube", states, |budget| contraction.prove(&solver, budget))?;
 
         let runs = Reach::new(&chain(states, Some(0.0625))?, &cube(states, 1.0)?);
         let arrives = runs.clone().finally(&cube(states, 0.625)?).steps(6);
-        measure("arrives in 6 steps", states, |budget| arrives.check(&solver, budget))?;
+        measure("arrives in 6 steps", states, |budget| arrives.prove(&solver, budget))?;
         let first_cell = runs.always(&Set::from_fn(states, |x| x.at(0).abs().le(1.25))?);
-        measure("first cell bounded for ever", states, |budget| first_cell.check(&solver, budget))?;
+        measure("first cell bounded for ever", states, |budget| first_cell.prove(&solver, budget))?;
     }
     Ok(())
 }

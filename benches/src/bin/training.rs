@@ -15,7 +15,7 @@ use std::time::Instant;
 
 use amn::Budget;
 use amn::bab::BranchAndBound;
-use amn::train::{Attack, Consistency, Dataset, Descent, Fit, Model, Repair, Repaired, Start, Target};
+use amn::train::{Attack, Consistency, Dataset, Descent, Fit, Repair, Repaired, Start, Target, Trainable};
 use idx::{Digits, SIDE};
 use ndarray::{Array2, Axis};
 
@@ -64,11 +64,11 @@ fn classifier_study(name: &str, training: &Digits, test: &Digits) -> Result {
 
 fn wide_classifier(name: &str, training: &Digits, test: &Digits) -> Result {
     const EPOCHS: usize = 10;
-    let data = |digits: &Digits| Dataset::labelled(digits.images.view(), &digits.labels, 10);
+    let data = |digits: &Digits| Dataset::labeled(digits.images.view(), &digits.labels, 10);
     let (mut model, mut options, training) =
-        (Model::multilayer(&[784, 100, 10], 0)?, Descent::default(), data(training)?);
+        (Trainable::multilayer(&[784, 100, 10], 0)?, Descent::default(), data(training)?);
     (options.start, options.epochs, options.batch_size) = (Start::Given, Some(EPOCHS), Some(200));
-    let (report, seconds) = timed(|| options.fit(&mut model, &training));
+    let (report, seconds) = timed(|| options.fit(&mut model, &training, &Budget::new()));
     report?;
     let result = epochs_and_accuracy(seconds, EPOCHS, data(test)?.accuracy(&model.network())?);
     row(&format!("{name}: train 784-100-10"), seconds, &result);
@@ -82,8 +82,8 @@ fn regression() -> Result {
     let data = Dataset::new(inputs.view(), targets.view())?;
     let (solver, budget) = (BranchAndBound::default(), Budget::new());
 
-    let mut model = Model::multilayer(&[2, 16, 1], 0)?;
-    let (report, seconds) = timed(|| Descent::default().fit(&mut model, &data));
+    let mut model = Trainable::multilayer(&[2, 16, 1], 0)?;
+    let (report, seconds) = timed(|| Descent::default().fit(&mut model, &data, &Budget::new()));
     let error = report?.final_loss().sqrt();
     row("surface, 2-16-1: default descent", seconds, &format!("root mean square error {error:.4}"));
 

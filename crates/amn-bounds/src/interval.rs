@@ -35,6 +35,7 @@ impl Interval {
     }
 
     /// The tightest interval that holds every number in `relation` to `bound`.
+    #[doc(hidden)]
     pub fn satisfying(relation: Relation, bound: &Rational) -> Self {
         if relation.is_upper() {
             Self::new(f64::NEG_INFINITY, bound.to_f64_up())
@@ -44,6 +45,7 @@ impl Interval {
     }
 
     /// The widest interval of which every number is in `relation` to `bound`.
+    #[doc(hidden)]
     pub fn within(relation: Relation, bound: &Rational) -> Self {
         let Self { lower, upper } = Self::around(bound);
         let tie_fails = relation.is_strict() && lower == upper;

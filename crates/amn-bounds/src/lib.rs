@@ -23,6 +23,5 @@ mod propagate;
 
 pub use bounds::Bounds;
 #[doc(hidden)]
-pub use circuit::Hint;
-pub use circuit::{Circuit, Comparison, Form, Unit, UnitKind};
+pub use circuit::{Circuit, Comparison, Form, Hint, Unit, UnitKind};
 pub use interval::Interval;

@@ -26,7 +26,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
     let loaded = arguments.model.load(!arguments.exact)?;
-    let (network, table) = (loaded.network(), Table::read(&arguments.input)?);
+    let (network, table) = (loaded.network(), Table::load(&arguments.input)?);
     table.warnings().iter().for_each(console::warn);
     let (path, (rows, columns), inputs) = (arguments.input.display(), table.shape(), network.input_len());
     let advice = if (rows, columns) == (inputs, 1) { "; write a point as one row" } else { "" };
@@ -34,7 +34,7 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
         columns == inputs,
         "{path}: the rows have length {columns}, but the network's input has length {inputs}{advice}"
     );
-    let order = loaded.column_order(&table);
+    let order = table.column_order(network, &[])?;
     if arguments.exact {
         let points = table.to_rationals()?.select(Axis(1), &order);
         let outputs = points.rows().into_iter().map(|point| network.evaluate_exact(&point.to_vec()));

@@ -30,7 +30,7 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
         }
         for (index, port) in network.outputs().iter().enumerate() {
             write!(out, "output   {}", describe(port, model.map(|model| model.output_types()[index].to_string())))?;
-            match model.and_then(|model| model.stripped(index)) {
+            match model.and_then(|model| model.final_activation(index)) {
                 Some(activation) => writeln!(out, ", after a final {activation}")?,
                 None => writeln!(out)?,
             }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use amn::onnx::ImportOptions;
 use amn::smt::Encoding;
 use amn::verify::Sources;
-use amn::{Backend, Budget, Loaded, Progress, Solver};
+use amn::{Backend, Budget, LoadedNetwork, Progress, Solver};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
 
@@ -110,12 +110,12 @@ pub(crate) struct ModelArgs {
 
 impl ModelArgs {
     /// Loads the network, with `strips` saying whether a smooth final operator may be set aside.
-    pub(crate) fn load(&self, strips: bool) -> anyhow::Result<Loaded> {
+    pub(crate) fn load(&self, strips: bool) -> anyhow::Result<LoadedNetwork> {
         let options = match self.approximation.approximate {
-            Some(tolerance) => ImportOptions::new().approximate_smooth(tolerance),
-            None => ImportOptions::new().strip_final_activations(strips),
+            Some(tolerance) => ImportOptions::new().with_approximation(tolerance),
+            None => ImportOptions::new().with_final_activations_stripped(strips),
         };
-        let loaded = Loaded::open_with(&self.model, &options)?;
+        let loaded = LoadedNetwork::load_with(&self.model, &options)?;
         loaded.warnings().iter().for_each(console::warn);
         Ok(loaded)
     }
@@ -133,10 +133,10 @@ pub(crate) struct NetworkArgs {
 
 impl NetworkArgs {
     pub(crate) fn sources(&self) -> Sources {
-        let sources = self.approximation.approximate.into_iter().fold(Sources::new(), Sources::approximate_smooth);
+        let sources = self.approximation.approximate.into_iter().fold(Sources::new(), Sources::with_approximation);
         self.models().fold(sources, |sources, (name, model)| match name {
-            Some(name) => sources.named_network(name, model),
-            None => sources.network(model),
+            Some(name) => sources.with_named_network(name, model),
+            None => sources.with_network(model),
         })
     }
 

@@ -1,15 +1,13 @@
 //! `amn train`.
 
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::Instant;
 
 use amn::export::{Format, Subject};
 use amn::io::Table;
 use amn::ndarray::Axis;
-use amn::onnx::Activation;
-use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Loss, Model, Norm, Optimizer, Start};
-use amn::{Budget, Network, Rational};
+use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Loss, Norm, Optimizer, Start, Trainable};
+use amn::{Budget, FinalActivation, Network, Rational};
 use anyhow::{Context, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
@@ -117,7 +115,7 @@ pub(crate) fn execute(arguments: Arguments) -> anyhow::Result<u8> {
         check_output(path, [&*arguments.data].into_iter().chain((!replaces_model).then_some(&*arguments.model.model)))?;
     }
     let budget = arguments.solver.budget(Instant::now(), "train");
-    // Descent stops by itself after an epoch, and its weights are worth the wait.
+    // Descent stops by itself after a batch, and its weights are worth the wait.
     let deadline = budget.deadline().filter(|_| arguments.epsilon.is_some());
     let job = arguments.clone();
     let trained = match watchdog::within(deadline, move || train(&job, &budget)) {
@@ -141,8 +139,8 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
     let loaded = arguments.model.load(true)?;
     let (network, name) = (loaded.network(), arguments.model.model.display());
     let mut loss = arguments.descent.loss;
-    for activation in (0..network.outputs().len()).filter_map(|index| loaded.onnx()?.stripped(index)) {
-        let is_classifier = matches!(activation, Activation::Softmax { .. }) && network.outputs().len() == 1;
+    for activation in (0..network.outputs().len()).filter_map(|index| loaded.onnx()?.final_activation(index)) {
+        let is_classifier = matches!(activation, FinalActivation::Softmax { .. }) && network.outputs().len() == 1;
         if !is_classifier
             || arguments.epsilon.is_some()
             || *loss.get_or_insert(Loss::CrossEntropy) != Loss::CrossEntropy
@@ -152,16 +150,16 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
         }
         console::warn(format_args!("{name}: the saved network ends before the final {activation}"));
     }
-    let mut model = Model::new(network).with_context(|| name.to_string())?;
+    let mut model = Trainable::new(network).with_context(|| name.to_string())?;
     for &layer in &arguments.freeze {
         model.freeze_layer(layer).with_context(|| name.to_string())?;
     }
-    let table = Table::read(&arguments.data)?;
+    let table = Table::load(&arguments.data)?;
     table.warnings().iter().for_each(console::warn);
-    let header_name =
-        |name: &String| table.column_index(name).map(|index| table.names().unwrap_or_default()[index].clone());
-    let targets = arguments.targets.iter().map(header_name).collect::<Result<Vec<_>, amn::io::Error>>()?;
-    let order = loaded.column_order(&table);
+
+    let set_aside = arguments.targets.iter().map(|name| table.column_index(name)).collect::<Result<Vec<_>, _>>()?;
+    let targets: Vec<_> = set_aside.iter().map(|&column| table.names().unwrap_or_default()[column].clone()).collect();
+    let order = table.column_order(network, &set_aside)?;
     let names = table.names().map(|names| order.iter().map(|&column| names[column].clone()).collect::<Vec<_>>());
     let in_data = || arguments.data.display().to_string();
     if let Some(epsilon) = &arguments.epsilon {
@@ -182,7 +180,7 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
 fn descend(
     arguments: &Arguments,
     loss: Option<Loss>,
-    model: &mut Model,
+    model: &mut Trainable,
     data: &Dataset,
     budget: &Budget,
 ) -> anyhow::Result<Trained> {
@@ -193,28 +191,25 @@ fn descend(
     descent.dropout = given.dropout.unwrap_or(descent.dropout);
     descent.start = given.start.unwrap_or(descent.start);
     descent.enable_weights = given.enable_weights.unwrap_or(descent.enable_weights);
-    let mut stopped_at = None;
-    let report = descent.fit_with_progress(model, data, |epoch| {
+    let report = descent.fit_with_progress(model, data, budget, |epoch| {
         console::set_progress(format!(", epoch {} of {}, loss {:.3e}", epoch.index(), epoch.total(), epoch.loss()));
-        stopped_at = budget.is_exhausted().then_some(epoch.index());
-        if stopped_at.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
-    if let Some(epoch) = stopped_at {
-        console::warn(format_args!("stopped after epoch {epoch}; the best weights so far are saved"));
+    if report.is_cut_short() {
+        console::warn("stopped early; the best weights so far are saved");
     }
     let mut summary =
         format!("loss {:.4e} (from {:.4e}) on {} samples", report.final_loss(), report.initial_loss(), data.len());
     if let Some(accuracy) = report.accuracy() {
         summary += &format!(", accuracy {accuracy:.4}");
     }
-    let plot = given.plot.as_ref().map(|_| report.plot().to_svg());
+    let plot = given.plot.as_ref().map(|_| report.figure().to_svg());
     Ok(Trained { network: Some(model.network()), plot, summary, status: 0 })
 }
 
 fn fit_within(
     epsilon: &Rational,
     arguments: &Arguments,
-    model: &mut Model,
+    model: &mut Trainable,
     data: &Dataset,
     budget: &Budget,
 ) -> anyhow::Result<Trained> {

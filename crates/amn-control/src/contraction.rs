@@ -40,7 +40,7 @@ impl Contraction {
         offsets: impl Into<Expr>,
     ) -> Result<Self> {
         let (faces, offsets) = (numbers::matrix(faces)?, numbers::vector("the vector w", offsets)?);
-        same_dimension("a row of G", system.states(), faces.columns())?;
+        same_dimension("a row of G", system.state_len(), faces.columns())?;
         same_dimension("the vector w", faces.rows(), offsets.len())?;
         if offsets.is_empty() {
             return Err(Error::invalid("the matrix G", "needs at least one row"));
@@ -62,7 +62,7 @@ impl Contraction {
 
     /// Decides the claim. Without a rate, either verdict comes with [`Report::least_rate`], to
     /// within the budget's tolerance, and a counterexample is the worst step found.
-    pub fn check(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+    pub fn prove(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
         let mut report = match &self.rate {
             Some(rate) => self.check_rate(&numbers::scalar("the rate", rate)?, solver, budget)?,
             None => self.find_least_rate(solver, budget)?,

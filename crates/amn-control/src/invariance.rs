@@ -22,12 +22,12 @@ impl Invariance {
     }
 
     /// Claims instead that one step maps the set into `target`.
-    pub fn into_set(self, target: &Set) -> Self {
+    pub fn maps_into(self, target: &Set) -> Self {
         Self { target: Some(target.clone()), ..self }
     }
 
     /// Decides the claim. A counterexample is one step from the set to a state outside the target.
-    pub fn check(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+    pub fn prove(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
         self.validate()?;
         let run = Unrolling::new(&self.system, 1)?;
         let target = self.target.as_ref().unwrap_or(&self.set);
@@ -38,7 +38,9 @@ impl Invariance {
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
-        same_dimension("the set", self.system.states(), self.set.dimension())?;
-        self.target.iter().try_for_each(|set| same_dimension("the target set", self.system.states(), set.dimension()))
+        same_dimension("the set", self.system.state_len(), self.set.dimension())?;
+        self.target
+            .iter()
+            .try_for_each(|set| same_dimension("the target set", self.system.state_len(), set.dimension()))
     }
 }

@@ -18,14 +18,14 @@
 //! use amn_core::{Budget, Network};
 //!
 //! // An unstable plant in a wind, behind an actuator that saturates.
-//! let plant = Plant::disturbed(1, 1, Set::between(-0.25, 0.25)?, |x, u, wind| x * 1.5 + u + wind)?;
+//! let plant = Plant::disturbed(1, 1, &Set::between(-0.25, 0.25)?, |x, u, wind| x * 1.5 + u + wind)?;
 //! let system = plant.saturated(-1, 1)?.close(&Network::from_fn(1, |x| -x)?)?;
 //! let (solver, budget) = (BranchAndBound::new(), Budget::new());
 //!
-//! let held = Invariance::new(&system, &Set::between(-1.5, 1.5)?).check(&solver, &budget)?;
+//! let held = Invariance::new(&system, &Set::between(-1.5, 1.5)?).prove(&solver, &budget)?;
 //! assert_eq!(held.verdict().holds(), Some(true));
 //!
-//! let lost = Invariance::new(&system, &Set::between(-1.6, 1.6)?).check(&solver, &budget)?;
+//! let lost = Invariance::new(&system, &Set::between(-1.6, 1.6)?).prove(&solver, &budget)?;
 //! assert!(lost.counterexample().is_some_and(|run| run.end()[0].abs().to_f64() >= 1.6));
 //! # Ok::<(), amn_control::Error>(())
 //! ```

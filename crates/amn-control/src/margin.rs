@@ -29,8 +29,8 @@ pub struct Margin {
 ///
 /// let band = Set::between(-1, 1)?;
 /// let found = margin(0, 1, 1e-3, |size| {
-///     let system = System::disturbed(1, Set::between(-size, size)?, |x, w| x * 0.75 + w)?;
-///     Ok(Invariance::new(&system, &band).check(&solver, &budget)?.verdict().holds())
+///     let system = System::disturbed(1, &Set::between(-size, size)?, |x, w| x * 0.75 + w)?;
+///     Ok(Invariance::new(&system, &band).prove(&solver, &budget)?.verdict().holds())
 /// })?;
 /// assert_eq!(found.proved.map(|size| size.to_f64()), Some(0.25));
 /// # Ok::<(), amn_control::Error>(())

@@ -52,7 +52,7 @@ impl Mpc {
     }
 
     /// Limits the time for each plan. When it is up, the cheapest plan found so far is used.
-    pub fn step_timeout(self, timeout: Duration) -> Self {
+    pub fn with_step_timeout(self, timeout: Duration) -> Self {
         Self { step_timeout: Some(timeout), ..self }
     }
 
@@ -71,7 +71,7 @@ impl Mpc {
         solver: &dyn Solver,
         budget: &Budget,
     ) -> Result<MpcRun> {
-        let (start, states) = (numbers::vector("the initial state", start)?, self.problem.plant.states());
+        let (start, states) = (numbers::vector("the initial state", start)?, self.problem.plant.state_len());
         self.problem.validate(&start)?;
         self.goal.iter().try_for_each(|goal| same_dimension("the goal", states, goal.dimension()))?;
         let (mut trajectory, mut plans) = (Trajectory::starting_at(start), Vec::new());

@@ -83,7 +83,7 @@ impl OptimalControl {
 
     /// Adds `cost(x, u)` for each input and the state in which it is applied.
     pub fn stage_cost(mut self, cost: impl FnOnce(&Expr, &Expr) -> Expr) -> Self {
-        let (x, u) = (Expr::variable("x", self.plant.states()), Expr::variable("u", self.plant.inputs()));
+        let (x, u) = (Expr::variable("x", self.plant.state_len()), Expr::variable("u", self.plant.input_len()));
         let cost = cost(&x, &u);
         self.stage_costs.push(scalar_network("the stage cost", &[x, u], cost));
         self
@@ -91,7 +91,7 @@ impl OptimalControl {
 
     /// Adds `cost(x)` for the last state.
     pub fn terminal_cost(mut self, cost: impl FnOnce(&Expr) -> Expr) -> Self {
-        let x = Expr::variable("x", self.plant.states());
+        let x = Expr::variable("x", self.plant.state_len());
         let cost = cost(&x);
         self.terminal_costs.push(scalar_network("the terminal cost", &[x], cost));
         self
@@ -141,7 +141,7 @@ impl OptimalControl {
         self.validate(&start)?;
         let (mut state, mut costs, mut query) = (Expr::from(start), Vec::new(), Query::builder());
         for step in 0..self.steps {
-            let input = Expr::variable(format!("u{step}"), self.plant.inputs());
+            let input = Expr::variable(format!("u{step}"), self.plant.input_len());
             let next = self.plant.next(&state, &input);
             for (subject, set) in &self.constraints {
                 query = query.require(match subject {
@@ -165,14 +165,14 @@ impl OptimalControl {
 
     fn replay(&self, start: Vec<Rational>, witness: &Witness) -> Result<Trajectory> {
         let mut run = Trajectory::starting_at(start);
-        for input in witness.point().chunks(self.plant.inputs()) {
+        for input in witness.point().chunks(self.plant.input_len()) {
             run.advance(self.plant.network(), input.to_vec())?;
         }
         Ok(run)
     }
 
     pub(crate) fn validate(&self, start: &[Rational]) -> Result<()> {
-        let (states, inputs) = (self.plant.states(), self.plant.inputs());
+        let (states, inputs) = (self.plant.state_len(), self.plant.input_len());
         if self.plant.disturbance().is_some() {
             return Err(Error::invalid(
                 "the plant",

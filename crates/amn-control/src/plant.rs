@@ -42,10 +42,10 @@ impl Plant {
     pub fn disturbed(
         states: usize,
         inputs: usize,
-        disturbance: Set,
+        disturbance: &Set,
         step: impl FnOnce(&Expr, &Expr, &Expr) -> Expr,
     ) -> Result<Self> {
-        Self::trace(states, inputs, Some(disturbance), step)
+        Self::trace(states, inputs, Some(disturbance.clone()), step)
     }
 
     /// The plant `x -> a*x + b*u`.
@@ -76,11 +76,11 @@ impl Plant {
     pub fn saturated(&self, low: impl Into<Expr>, high: impl Into<Expr>) -> Result<Self> {
         let (low, high) = (low.into(), high.into());
         let ordered = low.le(&high);
-        ordered.check()?;
+        ordered.validate()?;
         if ordered.as_constant() != Some(true) {
             return Err(Error::invalid("the input limits", "must be constants, the low one first"));
         }
-        Self::trace(self.states(), self.inputs, self.disturbance.clone(), |x, u, w| {
+        Self::trace(self.state_len(), self.inputs, self.disturbance.clone(), |x, u, w| {
             self.next_under(x, &u.clamp(low, high), w)
         })
     }
@@ -90,8 +90,8 @@ impl Plant {
         self.check_controller(controller)?;
         let step = |x: &Expr, w: &Expr| self.next_under(x, &controller.call(x), w);
         match &self.disturbance {
-            Some(set) => System::disturbed(self.states(), set.clone(), step),
-            None => System::from_fn(self.states(), |x| step(x, &Expr::variable("w", 0))),
+            Some(set) => System::disturbed(self.state_len(), set, step),
+            None => System::from_fn(self.state_len(), |x| step(x, &Expr::variable("w", 0))),
         }
     }
 
@@ -110,7 +110,7 @@ impl Plant {
         let joined = Set::from_fn(own + self.inputs, |w| {
             Condition::all(self.disturbance.iter().map(|set| set.contains(&w.slice(0..own))))
         })?;
-        System::disturbed(self.states(), joined, |x, w| {
+        System::disturbed(self.state_len(), &joined, |x, w| {
             let input = controller.call(x);
             let spread = input.abs() * error;
             self.next_under(x, &(input + w.slice(own..own + self.inputs).clamp(-&spread, &spread)), &w.slice(0..own))
@@ -118,12 +118,12 @@ impl Plant {
     }
 
     /// The number of entries of a state.
-    pub fn states(&self) -> usize {
+    pub fn state_len(&self) -> usize {
         self.step.output_len()
     }
 
     /// The number of entries of a control input.
-    pub fn inputs(&self) -> usize {
+    pub fn input_len(&self) -> usize {
         self.inputs
     }
 
@@ -173,7 +173,7 @@ impl Plant {
     }
 
     fn check_controller(&self, controller: &Network) -> Result<()> {
-        same_dimension("the controller's input", self.states(), controller.input_len())?;
+        same_dimension("the controller's input", self.state_len(), controller.input_len())?;
         same_dimension("the controller's output", self.inputs, controller.output_len())
     }
 }

@@ -16,20 +16,20 @@ pub struct System {
 
 impl System {
     /// The system `x -> step(x)`.
-    pub fn new(step: Network) -> Result<Self> {
-        Self::from_parts(step.input_len(), step, None)
+    pub fn new(step: &Network) -> Result<Self> {
+        Self::from_parts(step.input_len(), step.clone(), None)
     }
 
     /// The system `x -> step(x)` with `states` entries.
     pub fn from_fn(states: usize, step: impl FnOnce(&Expr) -> Expr) -> Result<Self> {
-        Self::new(Network::from_fn(states, step)?)
+        Self::new(&Network::from_fn(states, step)?)
     }
 
     /// The system `x -> step(x, w)`, where `w` is drawn from `disturbance` afresh at each step.
-    pub fn disturbed(states: usize, disturbance: Set, step: impl FnOnce(&Expr, &Expr) -> Expr) -> Result<Self> {
+    pub fn disturbed(states: usize, disturbance: &Set, step: impl FnOnce(&Expr, &Expr) -> Expr) -> Result<Self> {
         let (x, w) = (Expr::variable("x", states), Expr::variable("w", disturbance.dimension()));
         let next = step(&x, &w);
-        Self::from_parts(states, Network::new(&[x, w], &[next])?, Some(disturbance))
+        Self::from_parts(states, Network::new(&[x, w], &[next])?, Some(disturbance.clone()))
     }
 
     /// The system that follows the first mode whose region holds the state, and `otherwise` outside them all.
@@ -37,10 +37,10 @@ impl System {
     /// Modes that have a disturbance must have the same one.
     pub fn switched<'a>(modes: impl IntoIterator<Item = (&'a Set, &'a Self)>, otherwise: &Self) -> Result<Self> {
         let modes = Vec::from_iter(modes);
-        let (states, mut disturbance) = (otherwise.states(), otherwise.disturbance());
+        let (states, mut disturbance) = (otherwise.state_len(), otherwise.disturbance());
         for (region, mode) in &modes {
             same_dimension("a mode's region", states, region.dimension())?;
-            same_dimension("a mode's state", states, mode.states())?;
+            same_dimension("a mode's state", states, mode.state_len())?;
             if mode.disturbance().is_some_and(|set| *disturbance.get_or_insert(set) != set) {
                 return Err(Error::invalid("the modes", "must share one disturbance set"));
             }
@@ -50,7 +50,7 @@ impl System {
             modes.iter().rfold(follow(otherwise), |rest, (region, mode)| region.contains(x).select(follow(mode), rest))
         };
         match disturbance {
-            Some(set) => Self::disturbed(states, set.clone(), |x, w| step(x, Some(w))),
+            Some(set) => Self::disturbed(states, set, |x, w| step(x, Some(w))),
             None => Self::from_fn(states, |x| step(x, None)),
         }
     }
@@ -64,7 +64,7 @@ impl System {
     }
 
     /// The number of entries of a state.
-    pub fn states(&self) -> usize {
+    pub fn state_len(&self) -> usize {
         self.step.output_len()
     }
 
@@ -102,7 +102,7 @@ impl System {
         start: &[f64],
         disturbances: impl IntoIterator<Item = impl AsRef<[f64]>>,
     ) -> Result<Vec<Vec<f64>>> {
-        same_dimension("the initial state", self.states(), start.len())?;
+        same_dimension("the initial state", self.state_len(), start.len())?;
         let mut states = vec![start.to_vec()];
         for (step, disturbance) in disturbances.into_iter().enumerate() {
             same_dimension("the disturbance", self.disturbance_len(), disturbance.as_ref().len())?;
@@ -118,7 +118,7 @@ impl System {
         disturbances: impl IntoIterator<Item = Vec<Rational>>,
     ) -> Result<Trajectory> {
         let start = numbers::vector("the initial state", start)?;
-        same_dimension("the initial state", self.states(), start.len())?;
+        same_dimension("the initial state", self.state_len(), start.len())?;
         let mut run = Trajectory::starting_at(start);
         for disturbance in disturbances {
             same_dimension("the disturbance", self.disturbance_len(), disturbance.len())?;
@@ -137,7 +137,7 @@ pub(crate) fn call(network: &Network, arguments: &[&Expr]) -> Expr {
     let arguments: Vec<_> = arguments.iter().map(|&argument| argument.clone()).collect();
     match network.call_ports(&arguments) {
         Ok(outputs) => Expr::concat(outputs),
-        Err(_) => Expr::concat(network.inputs().iter().zip(&arguments).map(|(port, given)| misfit(port.size(), given))),
+        Err(_) => Expr::concat(network.inputs().iter().zip(&arguments).map(|(port, given)| misfit(port.len(), given))),
     }
 }
 

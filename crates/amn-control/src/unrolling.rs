@@ -17,7 +17,7 @@ pub(crate) struct Unrolling<'a> {
 impl<'a> Unrolling<'a> {
     pub(crate) fn new(system: &'a System, steps: usize) -> Result<Self> {
         check_horizon(steps)?;
-        let (mut states, mut disturbances) = (vec![Expr::variable("x", system.states())], Vec::new());
+        let (mut states, mut disturbances) = (vec![Expr::variable("x", system.state_len())], Vec::new());
         for step in 0..steps {
             let disturbance = system.disturbance().map(|set| Expr::variable(format!("w{step}"), set.dimension()));
             states.push(system.next_under(&states[step], disturbance.as_ref()));
@@ -79,7 +79,7 @@ impl<'a> Unrolling<'a> {
     }
 
     fn trajectory(&self, witness: &Witness) -> Result<Trajectory> {
-        let (start, rest) = witness.point().split_at(self.system.states());
+        let (start, rest) = witness.point().split_at(self.system.state_len());
         let width = self.system.disturbance_len();
         self.system.simulate_exact(start, (0..self.steps()).map(|step| rest[step * width..][..width].to_vec()))
     }

@@ -8,7 +8,7 @@ use common::{Recorder, Stubborn, budget, cube, exact, solver};
 use ndarray::{Array2, array};
 
 fn invariant(system: &System, set: &Set) -> Option<bool> {
-    Invariance::new(system, set).check(&solver(), &budget()).unwrap().verdict().holds()
+    Invariance::new(system, set).prove(&solver(), &budget()).unwrap().verdict().holds()
 }
 
 fn on_interval(step: impl FnOnce(&Expr) -> Expr) -> Contraction {
@@ -26,17 +26,17 @@ fn open_and_closed_edges_differ() {
 fn a_single_bad_state_is_found() {
     let system = System::from_fn(1, |x| x.equals(exact("1/3")).select(5, x / 2)).unwrap();
     let claim = Invariance::new(&system, &cube(1, "1"));
-    let report = claim.check(&solver(), &budget()).unwrap();
+    let report = claim.prove(&solver(), &budget()).unwrap();
     assert_eq!(report.counterexample().unwrap().states(), [[exact("1/3")], [exact("5")]]);
-    assert!(claim.plot(&report, &solver(), &budget()).unwrap().to_svg().contains("counterexample"));
-    assert_eq!(claim.into_set(&cube(1, "5")).check(&solver(), &budget()).unwrap().verdict().holds(), Some(true));
+    assert!(claim.figure(&report, &solver(), &budget()).unwrap().to_svg().contains("counterexample"));
+    assert_eq!(claim.maps_into(&cube(1, "5")).prove(&solver(), &budget()).unwrap().verdict().holds(), Some(true));
 }
 
 #[test]
 fn empty_assumptions_are_warned_of() {
     let warnings = |set: &str, disturbance: &str| {
-        let system = System::disturbed(1, cube(1, disturbance), |x, w| x / 2 + w).unwrap();
-        Invariance::new(&system, &cube(1, set)).check(&solver(), &budget()).unwrap().warnings().join(";")
+        let system = System::disturbed(1, &cube(1, disturbance), |x, w| x / 2 + w).unwrap();
+        Invariance::new(&system, &cube(1, set)).prove(&solver(), &budget()).unwrap().warnings().join(";")
     };
     assert_eq!(warnings("2", "1"), "");
     assert!(warnings("-1", "1").starts_with("the set is empty"));
@@ -54,14 +54,14 @@ fn least_rates_of_linear_maps_are_their_norms() {
         let system = System::from_fn(states, |x| &a * x).unwrap();
         let faces = ndarray::concatenate![ndarray::Axis(0), Array2::<f64>::eye(states), -Array2::<f64>::eye(states)];
         let claim = Contraction::new(&system, &faces, vec![3.0; 2 * states]).unwrap();
-        let report = claim.check(&solver(), &budget()).unwrap();
+        let report = claim.prove(&solver(), &budget()).unwrap();
         let rate = report.least_rate().unwrap();
         let (lower, upper) = (rate.lower.to_f64(), rate.upper.as_ref().unwrap().to_f64());
         assert!(lower <= norm && norm <= upper && upper - lower < 2e-6, "{a} {rate:?}");
         assert_eq!(report.verdict().holds(), Some(norm < 1.0), "{a}");
         assert_eq!(invariant(&system, &cube(states, "3")), Some(norm <= 1.0), "{a}");
-        assert_eq!(claim.clone().rate(norm).check(&solver(), &budget()).unwrap().verdict().holds(), Some(true));
-        assert_eq!(claim.rate(norm - 1e-13).check(&solver(), &budget()).unwrap().verdict().holds(), Some(false));
+        assert_eq!(claim.clone().rate(norm).prove(&solver(), &budget()).unwrap().verdict().holds(), Some(true));
+        assert_eq!(claim.rate(norm - 1e-13).prove(&solver(), &budget()).unwrap().verdict().holds(), Some(false));
     }
 }
 
@@ -69,17 +69,17 @@ fn least_rates_of_linear_maps_are_their_norms() {
 fn contraction_leaves_no_hole_at_the_origin() {
     let tiny = exact("1e-30");
     for claim in [on_interval(|x| x / 2 + &tiny), on_interval(|x| x / 2 - x.sign() * &tiny)] {
-        let report = claim.check(&solver(), &budget()).unwrap();
+        let report = claim.prove(&solver(), &budget()).unwrap();
         assert_eq!(report.verdict().holds(), Some(false));
         assert_eq!(report.least_rate().unwrap().upper, None);
     }
     let stuck_inside = on_interval(|x| (x + x.clamp(-&tiny, &tiny)) / 2);
-    assert_eq!(stuck_inside.check(&solver(), &budget()).unwrap().verdict().holds(), Some(false));
+    assert_eq!(stuck_inside.prove(&solver(), &budget()).unwrap().verdict().holds(), Some(false));
 }
 
 #[test]
 fn rates_at_and_near_one_are_told_apart() {
-    let holds = |claim: Contraction| claim.check(&solver(), &budget()).unwrap().verdict().holds();
+    let holds = |claim: Contraction| claim.prove(&solver(), &budget()).unwrap().verdict().holds();
     assert_eq!(holds(on_interval(|x| x * exact("0.999999999999"))), Some(true));
     assert_eq!(holds(on_interval(|x| -x)), Some(false));
     // Each step contracts, yet the ratio tends to 1 as x tends to 1 from below.
@@ -89,14 +89,14 @@ fn rates_at_and_near_one_are_told_apart() {
 #[test]
 fn a_least_rate_is_checked_again_from_recorded_answers() {
     let (claim, recorder) = (on_interval(|x| x * 0.7), Recorder::default());
-    let rate = claim.check(&recorder, &budget()).unwrap().least_rate().unwrap().upper.clone().unwrap();
-    assert_eq!(claim.rate(rate).check(&recorder.into_replay(), &budget()).unwrap().verdict().holds(), Some(true));
+    let rate = claim.prove(&recorder, &budget()).unwrap().least_rate().unwrap().upper.clone().unwrap();
+    assert_eq!(claim.rate(rate).prove(&recorder.into_replay(), &budget()).unwrap().verdict().holds(), Some(true));
 }
 
 #[test]
 fn a_solvers_doubts_are_passed_on() {
     let claim = on_interval(|x| x / 2);
-    let verdict = |outcome| claim.check(&Stubborn(outcome), &budget()).unwrap().verdict().clone();
+    let verdict = |outcome| claim.prove(&Stubborn(outcome), &budget()).unwrap().verdict().clone();
     assert_eq!(verdict(Outcome::TimedOut), Verdict::TimedOut);
     assert_eq!(verdict(Outcome::Unknown("why".into())), Verdict::Unknown("why".into()));
     assert_eq!(verdict(Outcome::Unsat(Evidence::Numerical)), Verdict::Proved(Evidence::Numerical));
@@ -109,8 +109,8 @@ fn bad_polyhedra_and_rates_are_refused() {
     assert_eq!(error.to_string(), "the vector w must be positive, but entry 1 is 0");
     assert!(Contraction::new(&system, &array![[1.0, 1.0]], 1).is_err());
     assert!(Contraction::new(&system, &array![[1.0], [-1.0]], 1).is_err());
-    assert!(on_interval(|x| x / 2).rate(-1).check(&solver(), &budget()).is_err());
-    assert!(!on_interval(|x| x / 2).rate(2).check(&solver(), &budget()).unwrap().warnings().is_empty());
+    assert!(on_interval(|x| x / 2).rate(-1).prove(&solver(), &budget()).is_err());
+    assert!(!on_interval(|x| x / 2).rate(2).prove(&solver(), &budget()).unwrap().warnings().is_empty());
 }
 
 /// `x -> 1.5*x - gain*x` contracts just for gains above 1/2.
@@ -120,7 +120,7 @@ fn the_gain_margin_is_bracketed() {
     let found = margin(0, 1, 0.01, |error| {
         let system = plant.close_with_gain_error(&Network::from_fn(1, |x| -x)?, error)?;
         let claim = Contraction::new(&system, &array![[1.0], [-1.0]], [1.0, 1.0])?.rate(0.875);
-        Ok(claim.check(&solver(), &budget())?.verdict().holds())
+        Ok(claim.prove(&solver(), &budget())?.verdict().holds())
     });
     let found = found.unwrap();
     let (proved, refuted) = (found.proved.unwrap().to_f64(), found.refuted.unwrap().to_f64());

@@ -47,7 +47,7 @@ fn each_constraint_binds_its_own_steps() {
     let plan = problem.solve(1, &solver(), &budget()).unwrap();
     let run = plan.trajectory().unwrap();
     assert_eq!(run.states(), ["1", "2", "4", "7"].map(|state| [exact(state)]));
-    assert!(problem.plot(run).unwrap().to_svg().contains("forbidden"));
+    assert!(problem.figure(run).unwrap().to_svg().contains("forbidden"));
 
     let plan = problem.solve(0.5, &solver(), &budget()).unwrap();
     assert!(matches!(plan.optimum(), Optimum::Infeasible(_)) && plan.trajectory().is_none());
@@ -78,6 +78,6 @@ fn malformed_problems_are_refused() {
     assert!(error(problem.clone().terminal_cost(|x| x * x)).contains("constant side"));
     assert!(error(problem.inputs_in(&cube(2, "1"))).contains("set of inputs"));
     assert!(error(OptimalControl::new(&integrator(), 0)).contains("at least one step"));
-    let windy = Plant::disturbed(1, 1, cube(1, "1"), |x, u, w| x + u + w).unwrap();
+    let windy = Plant::disturbed(1, 1, &cube(1, "1"), |x, u, w| x + u + w).unwrap();
     assert!(error(OptimalControl::new(&windy, 2)).contains("disturbance"));
 }

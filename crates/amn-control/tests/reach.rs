@@ -10,7 +10,7 @@ use common::{Recorder, Stubborn, budget, cube, exact, solver};
 use ndarray::array;
 
 fn check(claim: &Reach) -> Report {
-    claim.check(&solver(), &budget()).unwrap()
+    claim.prove(&solver(), &budget()).unwrap()
 }
 
 fn at_most(states: usize, axis: usize, bound: &str) -> Set {
@@ -21,7 +21,7 @@ fn at_most(states: usize, axis: usize, bound: &str) -> Set {
 /// first does, and nothing in the claim says so.
 fn cascade() -> Reach {
     let step = |x: &Expr, w: &Expr| Expr::concat([(x.at(0) * 7 + w) / 8, (x.at(1) + x.at(0)) / 2]);
-    Reach::new(&System::disturbed(2, cube(1, "1"), step).unwrap(), &cube(2, "0"))
+    Reach::new(&System::disturbed(2, &cube(1, "1"), step).unwrap(), &cube(2, "0"))
 }
 
 #[test]
@@ -42,7 +42,7 @@ fn the_horizon_counts_from_zero_to_steps() {
 
 #[test]
 fn each_step_has_a_disturbance_of_its_own() {
-    let system = System::disturbed(1, cube(1, "1"), |x, w| w - x).unwrap();
+    let system = System::disturbed(1, &cube(1, "1"), |x, w| w - x).unwrap();
     let report = check(&Reach::new(&system, &cube(1, "0")).always(&Set::from_fn(1, |x| x.lt(3)).unwrap()).steps(5));
     assert_eq!(report.counterexample().unwrap().inputs(), ["1", "-1", "1"].map(|w| [exact(w)]));
 }
@@ -62,11 +62,10 @@ fn a_lemma_is_inferred_stored_and_checked_again() {
     let sinking = Reach::new(&system, &Set::between([-1.0, -1.0], [0.0, 0.0]).unwrap()).always(&at_most(2, 0, "0"));
     for claim in [sinking, cascade().always(&at_most(2, 1, "1"))] {
         let recorder = Recorder::default();
-        let report = claim.check(&recorder, &budget()).unwrap();
+        let report = claim.prove(&recorder, &budget()).unwrap();
         let induction = report.induction().unwrap();
         assert!(induction.lemma().is_some());
-        let stored: Induction = serde_json::from_str(&serde_json::to_string(induction).unwrap()).unwrap();
-        let again = claim.by_induction(&stored).check(&recorder.into_replay(), &budget()).unwrap();
+        let again = claim.by_induction(induction).prove(&recorder.into_replay(), &budget()).unwrap();
         assert_eq!(again.verdict().holds(), Some(true));
     }
 }
@@ -82,7 +81,7 @@ fn a_false_lemma_proves_nothing() {
 
 #[test]
 fn a_late_violation_is_an_exact_admissible_run() {
-    let drift = System::disturbed(1, cube(1, "0.01"), |x, w| x + w).unwrap();
+    let drift = System::disturbed(1, &cube(1, "0.01"), |x, w| x + w).unwrap();
     let report = check(&Reach::new(&drift, &cube(1, "1")).always(&at_most(1, 0, "5.005")));
     let run = report.counterexample().unwrap();
     assert!(run.steps() > 400 && run.end()[0] > exact("5.005") && run.start()[0].abs() <= exact("1"));
@@ -135,16 +134,16 @@ fn boxes_do_not_swell_under_rotation() {
 fn no_answer_is_no_proof() {
     let claim = cascade().always(&at_most(2, 1, "1"));
     for outcome in [Outcome::TimedOut, Outcome::Unknown("why".into())] {
-        assert_eq!(claim.check(&Stubborn(outcome), &budget()).unwrap().verdict().holds(), None);
+        assert_eq!(claim.prove(&Stubborn(outcome), &budget()).unwrap().verdict().holds(), None);
     }
     let spent = budget().with_timeout(Duration::ZERO);
-    assert_eq!(*claim.check(&solver(), &spent).unwrap().verdict(), Verdict::TimedOut);
+    assert_eq!(*claim.prove(&solver(), &spent).unwrap().verdict(), Verdict::TimedOut);
     assert!(claim.steps(2).boxes(&solver(), &spent).unwrap().iter().all(|found| !found.is_tight()));
 }
 
 #[test]
 fn incomplete_and_empty_claims_are_pointed_out() {
-    let error = |claim: Reach| claim.check(&solver(), &budget()).unwrap_err().to_string();
+    let error = |claim: Reach| claim.prove(&solver(), &budget()).unwrap_err().to_string();
     assert!(error(cascade().steps(3)).contains("needs `always`"));
     assert!(error(cascade().finally(&cube(2, "1"))).contains("needs `steps`"));
     assert!(error(cascade().always(&cube(3, "1"))).contains("`always` has dimension 3"));
@@ -154,13 +153,13 @@ fn incomplete_and_empty_claims_are_pointed_out() {
     let claim = Reach::new(&System::from_fn(1, |x| x + 1).unwrap(), &nowhere).always(&cube(1, "1"));
     let report = check(&claim);
     assert!(report.warnings()[0].starts_with("the initial set is empty"));
-    assert!(claim.plot(&report, &solver(), &budget()).unwrap().to_svg().contains("proved"));
+    assert!(claim.figure(&report, &solver(), &budget()).unwrap().to_svg().contains("proved"));
 }
 
 #[test]
 fn above_two_states_the_picture_names_its_cut() {
     let claim = Reach::new(&System::from_fn(3, |x| x * 2).unwrap(), &cube(3, "1")).always(&cube(3, "3")).steps(2);
-    let svg = claim.plot(&check(&claim), &solver(), &budget()).unwrap().to_svg();
+    let svg = claim.figure(&check(&claim), &solver(), &budget()).unwrap().to_svg();
     assert!(["cut at x[2]", "reach boxes", "unsafe", "counterexample"].iter().all(|text| svg.contains(text)));
 }
 
@@ -175,20 +174,20 @@ impl Solver for Shortsighted<'_> {
 
 /// Boxes keep their size under one step of this map, and halve under two.
 fn spiral() -> Reach {
-    let system = System::disturbed(2, cube(2, "0.01"), |x, w| &array![[0.5, 0.5], [-0.5, 0.5]] * x + w).unwrap();
+    let system = System::disturbed(2, &cube(2, "0.01"), |x, w| &array![[0.5, 0.5], [-0.5, 0.5]] * x + w).unwrap();
     Reach::new(&system, &cube(2, "1")).always(&cube(2, "1.5")).steps(10)
 }
 
 #[test]
 fn waypoints_stand_in_for_slow_unrolling_and_are_checked_again() {
     let (claim, recorder) = (spiral().finally(&cube(2, "0.1")), Recorder::default());
-    let report = claim.check(&Shortsighted(&recorder), &budget()).unwrap();
-    let stored: Waypoints = serde_json::from_str(&serde_json::to_string(report.waypoints().unwrap()).unwrap()).unwrap();
-    assert_eq!((stored.stride(), stored.sets().len()), (2, 4));
-    let again = claim.by_waypoints(&stored).check(&recorder.into_replay(), &budget()).unwrap();
+    let report = claim.prove(&Shortsighted(&recorder), &budget()).unwrap();
+    let found = report.waypoints().unwrap();
+    assert_eq!((found.stride(), found.sets().len()), (2, 4));
+    let again = claim.by_waypoints(found).prove(&recorder.into_replay(), &budget()).unwrap();
     assert_eq!(again.verdict().holds(), Some(true));
 
-    let missed = spiral().finally(&cube(2, "0.02")).check(&Shortsighted(&solver()), &budget()).unwrap();
+    let missed = spiral().finally(&cube(2, "0.02")).prove(&Shortsighted(&solver()), &budget()).unwrap();
     assert_eq!(missed.counterexample().unwrap().steps(), 10);
 }
 
@@ -203,15 +202,15 @@ fn false_waypoints_prove_nothing_and_coarse_ones_refute_nothing() {
     for radii in [["0.25", "0.12"], ["0.3", "0.07"], ["-1", "-1"], ["0.3", "1"]] {
         assert_eq!(holds(4, &radii), None, "{radii:?}");
     }
-    assert!(spiral().by_waypoints(&Waypoints::new(0, [])).check(&solver(), &budget()).is_err());
+    assert!(spiral().by_waypoints(&Waypoints::new(0, [])).prove(&solver(), &budget()).is_err());
 }
 
 #[test]
 fn plain_unrolling_is_checked_again_without_search() {
     let (claim, recorder) = (spiral().steps(3), Recorder::default());
-    let waypoints = claim.check(&recorder, &budget()).unwrap().waypoints().unwrap().clone();
+    let waypoints = claim.prove(&recorder, &budget()).unwrap().waypoints().unwrap().clone();
     assert!(waypoints.sets().is_empty());
-    let again = claim.by_waypoints(&waypoints).check(&recorder.into_replay(), &budget()).unwrap();
+    let again = claim.by_waypoints(&waypoints).prove(&recorder.into_replay(), &budget()).unwrap();
     assert_eq!(again.verdict().holds(), Some(true));
 }
 
@@ -222,7 +221,7 @@ fn a_saturated_cart_stays_short_of_the_wall() {
         Expr::concat([x.sum() + &push / 2, x.at(1) + push])
     };
     let start = Set::between([2.0, -0.5], [3.0, 0.5]).unwrap();
-    let runs = Reach::new(&System::disturbed(2, cube(1, "0.1"), cart).unwrap(), &start);
+    let runs = Reach::new(&System::disturbed(2, &cube(1, "0.1"), cart).unwrap(), &start);
     let behind =
         |wall: f64| check(&runs.clone().always(&Set::from_fn(2, |x| x.at(0).ge(wall)).unwrap())).verdict().holds();
     assert_eq!([-1.0, -0.1].map(behind), [Some(true), Some(false)]);

@@ -33,19 +33,19 @@ fn holding_matches_closed_forms() {
 #[test]
 fn the_first_matching_mode_wins_also_on_its_edge() {
     let add = |amount: i32| System::from_fn(1, |x| x + amount).unwrap();
-    let windy = System::disturbed(1, cube(1, "1"), |x, w| x + w).unwrap();
+    let windy = System::disturbed(1, &cube(1, "1"), |x, w| x + w).unwrap();
     let (closed, open) = (cube(1, "1"), Set::from_fn(1, |x| x.lt(2)).unwrap());
     let system = System::switched([(&closed, &add(10)), (&open, &add(20))], &windy).unwrap();
     let next = |x: f64| system.simulate_with(&[x], [[0.5]]).unwrap()[1][0];
     assert_eq!([1.0, 1.5, 2.0].map(next), [11.0, 21.5, 2.5]);
 
-    let stormy = System::disturbed(1, cube(1, "2"), |x, w| x + w).unwrap();
+    let stormy = System::disturbed(1, &cube(1, "2"), |x, w| x + w).unwrap();
     assert!(System::switched([(&closed, &stormy)], &windy).is_err());
 }
 
 #[test]
 fn a_gain_error_scales_with_the_input() {
-    let plant = Plant::disturbed(1, 1, cube(1, "1"), |x, u, w| x + u + w).unwrap();
+    let plant = Plant::disturbed(1, 1, &cube(1, "1"), |x, u, w| x + u + w).unwrap();
     let system = plant.close_with_gain_error(&Network::from_fn(1, |x| -x).unwrap(), 0.25).unwrap();
     let next = |x: f64, w: [f64; 2]| system.simulate_with(&[x], [w]).unwrap()[1][0];
     assert_eq!([next(8.0, [0.0, 99.0]), next(8.0, [1.0, -99.0]), next(0.0, [0.0, 99.0])], [2.0, -1.0, 0.0]);
@@ -68,9 +68,9 @@ fn misfits_are_errors_that_name_the_argument() {
     assert!(Slice::new(&[0.0, 0.0], [0, 2], [[0.0, 1.0]; 2]).is_err());
 
     let (one, two) = (Expr::variable("a", 1), Expr::variable("b", 2));
-    assert!(cube(2, "1").contains(&one).check().is_err());
+    assert!(cube(2, "1").contains(&one).validate().is_err());
     assert!(plant.next(&one, &two).len().is_err());
-    let windy = Plant::disturbed(2, 1, cube(1, "1"), |x, u, w| x + u + w).unwrap();
+    let windy = Plant::disturbed(2, 1, &cube(1, "1"), |x, u, w| x + u + w).unwrap();
     assert!(windy.next(&two, &one).len().is_err());
     assert!(windy.close(&Network::from_fn(2, |x| x.sum()).unwrap()).unwrap().simulate(&[0.0, 0.0], 1).is_err());
 }

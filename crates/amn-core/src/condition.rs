@@ -118,7 +118,7 @@ impl Condition {
     }
 
     /// The first error made in building this, if any.
-    pub fn check(&self) -> Result<()> {
+    pub fn validate(&self) -> Result<()> {
         self.test().map(drop)
     }
 
@@ -331,6 +331,6 @@ connectives! {
 
 impl fmt::Debug for Condition {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.debug_struct("Condition").field("error", &self.check().err()).finish_non_exhaustive()
+        out.debug_struct("Condition").field("error", &self.validate().err()).finish_non_exhaustive()
     }
 }

@@ -22,7 +22,7 @@ pub trait Learner {
 /// Checks a candidate everywhere.
 pub trait Verifier<Candidate, Counterexample> {
     /// Proves the candidate, or finds places where it fails.
-    fn verify(&mut self, candidate: &Candidate, budget: &Budget) -> Result<Verification<Counterexample>>;
+    fn verify(&mut self, candidate: &Candidate, budget: &Budget) -> Result<Verdict<Counterexample>>;
 }
 
 /// A learner's answer.
@@ -40,11 +40,11 @@ pub enum Proposal<Candidate> {
 /// A verifier's answer.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub enum Verification<Counterexample> {
+pub enum Verdict<Counterexample> {
     /// The candidate works everywhere.
-    Valid(Evidence),
+    Proved(Evidence),
     /// It fails at these places.
-    Invalid(Vec<Counterexample>),
+    Refuted(Vec<Counterexample>),
     /// The verifier gave up, for this reason.
     Unknown(String),
 }
@@ -102,7 +102,7 @@ pub fn synthesize<L: Learner>(
         };
         let learning = start.elapsed();
         let verification = verifier.verify(&candidate, budget)?;
-        let counterexamples = if let Verification::Invalid(places) = &verification { &places[..] } else { &[] };
+        let counterexamples = if let Verdict::Refuted(places) = &verification { &places[..] } else { &[] };
         report(&Round {
             number,
             candidate: &candidate,
@@ -111,9 +111,9 @@ pub fn synthesize<L: Learner>(
             verifying: start.elapsed() - learning,
         });
         match verification {
-            Verification::Valid(evidence) => return Ok(Synthesis::Found(candidate, evidence)),
-            Verification::Invalid(places) => found = places,
-            Verification::Unknown(reason) => return Ok(undecided(reason)),
+            Verdict::Proved(evidence) => return Ok(Synthesis::Found(candidate, evidence)),
+            Verdict::Refuted(places) => found = places,
+            Verdict::Unknown(reason) => return Ok(undecided(reason)),
         }
     }
     Ok(undecided(format!("no candidate was proved in {max_rounds} rounds")))

@@ -27,6 +27,7 @@ mod error;
 mod evaluate;
 pub mod exists_forall;
 mod expr;
+mod final_activation;
 mod formula;
 pub mod gates;
 mod graph;
@@ -38,11 +39,13 @@ mod rational;
 mod simplify;
 mod solver;
 mod storage;
+mod terms;
 
 pub use analysis::FixedPoints;
 pub use condition::Condition;
 pub use error::{Error, Result};
 pub use expr::Expr;
+pub use final_activation::FinalActivation;
 pub use formula::{Atom, Clause, Formula, Relation};
 pub use graph::{Graph, Node, NodeId};
 pub use matrix::{Convolution, ConvolutionAxis, Matrix};
@@ -54,3 +57,5 @@ pub use solver::{
     Budget, Cancellation, Evidence, Optimum, Outcome, Partial, Progress, Solution, Solver, Witness,
     minimize_by_bisection,
 };
+#[doc(hidden)]
+pub use terms::merge_terms;

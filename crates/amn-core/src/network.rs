@@ -50,7 +50,8 @@ impl Port {
     }
 
     /// The number of entries.
-    pub fn size(&self) -> usize {
+    #[expect(clippy::len_without_is_empty, reason = "a length here is a dimension, as for `Expr`")]
+    pub fn len(&self) -> usize {
         self.shape.iter().fold(1, |size, &axis| size.saturating_mul(axis))
     }
 }
@@ -90,7 +91,7 @@ impl Network {
         }
         for port in inputs.iter().chain(&outputs) {
             let len = self.graph.checked_len_of(port.node)?;
-            if len != port.size() {
+            if len != port.len() {
                 let Port { name, shape, .. } = port;
                 return Err(Error::Invalid(format!("`{name}` has the shape {shape:?}, but {len} entries")));
             }
@@ -115,12 +116,12 @@ impl Network {
 
     /// The number of entries in all inputs.
     pub fn input_len(&self) -> usize {
-        self.inputs.iter().map(Port::size).sum()
+        self.inputs.iter().map(Port::len).sum()
     }
 
     /// The number of entries in all outputs.
     pub fn output_len(&self) -> usize {
-        self.outputs.iter().map(Port::size).sum()
+        self.outputs.iter().map(Port::len).sum()
     }
 
     /// The joined outputs as an expression of the joined inputs. Weights are shared, not copied.
@@ -129,8 +130,8 @@ impl Network {
             same_length("bind the inputs", self.input_len(), argument.len()?)?;
             let mut end = 0;
             let next_part = |port: &Port| {
-                end += port.size();
-                argument.slice(end - port.size()..end)
+                end += port.len();
+                argument.slice(end - port.len()..end)
             };
             Ok(Expr::concat(self.call_ports(&self.inputs.iter().map(next_part).collect::<Vec<_>>())?))
         })

@@ -18,7 +18,7 @@ const MEASURE_ABOVE: u64 = 384 << 20;
 /// The bytes of a file, unpacked if it is gzipped.
 ///
 /// # Errors
-/// If the file is unreadable, damaged, past [`MAX_FILE_BYTES`] or too large for the memory left.
+/// If the file is unreadable, damaged, past 2 GiB or too large for the memory left.
 pub fn read(path: impl AsRef<Path>) -> Result<Vec<u8>, Error> {
     read_within(path.as_ref(), MAX_FILE_BYTES)
 }
@@ -26,7 +26,7 @@ pub fn read(path: impl AsRef<Path>) -> Result<Vec<u8>, Error> {
 /// The text of a file, unpacked if it is gzipped and decoded by [`decode_text`].
 ///
 /// # Errors
-/// As [`read`] with [`MAX_TEXT_BYTES`] as the limit, and if the file is not text.
+/// As [`read`] with 512 MiB as the limit, and if the file is not text.
 pub fn read_text(path: impl AsRef<Path>) -> Result<String, Error> {
     let path = path.as_ref();
     decode_text(read_within(path, MAX_TEXT_BYTES)?).map_err(|error| error.in_file(path))
@@ -35,7 +35,7 @@ pub fn read_text(path: impl AsRef<Path>) -> Result<String, Error> {
 /// An unbuffered stream of what [`read`] would return, for a reader that does not keep it all.
 ///
 /// # Errors
-/// If the file cannot be opened. The stream itself fails once it passes [`MAX_FILE_BYTES`].
+/// If the file cannot be opened. The stream itself fails once it passes 2 GiB.
 pub fn open(path: impl AsRef<Path>) -> Result<impl Read + Send + 'static, Error> {
     let path = path.as_ref();
     Source::open(path, MAX_FILE_BYTES).map_err(|cause| Error::from_io("read", path, &cause))

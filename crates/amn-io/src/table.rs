@@ -3,6 +3,7 @@
 mod layout;
 mod mark;
 mod number;
+mod order;
 mod records;
 mod remarks;
 
@@ -37,7 +38,7 @@ impl Table {
     ///
     /// # Errors
     /// If the file is unreadable or ambiguous, has no numbers, or has a cell that is not one.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let mut table = Self::parse(&read_text(path)?).map_err(|error| error.in_file(path))?;
         for warning in &mut table.warnings {
@@ -50,7 +51,7 @@ impl Table {
     /// Reads a table from text.
     ///
     /// # Errors
-    /// As [`Table::read`].
+    /// As [`Table::load`].
     pub fn parse(text: &str) -> Result<Self, Error> {
         let Layout { mut rows, columns, names, warnings } = Layout::find(Records::new(text))?;
         let mark = mark::decimal_mark(rows.clone())?;

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use amn_io::Place;
+
 use crate::source::{Excerpt, Source, Span};
 
 /// Why a model file, or a part of it, cannot be used.
@@ -33,14 +35,9 @@ impl Error {
         &self.0.path
     }
 
-    /// The culprit's line, counted from 1, unless the error is about the whole file.
-    pub fn line(&self) -> Option<usize> {
-        self.0.excerpt.as_ref().map(|excerpt| excerpt.line)
-    }
-
-    /// The culprit's first character in its line, counted from 1.
-    pub fn column(&self) -> Option<usize> {
-        self.0.excerpt.as_ref().map(|excerpt| excerpt.column)
+    /// Where the culprit starts, unless the error is about the whole file.
+    pub fn place(&self) -> Option<Place> {
+        self.0.excerpt.as_ref().map(|excerpt| Place::new(excerpt.line, excerpt.column))
     }
 
     /// The cause, without its place.

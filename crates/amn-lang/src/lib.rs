@@ -34,6 +34,7 @@ mod source;
 mod syntax;
 mod task;
 
+pub use amn_io::Place;
 pub use error::Error;
 pub use kind::TaskKind;
 pub use model::Model;

@@ -13,7 +13,7 @@ fn refuses(cases: &[(&str, &str)]) {
         let (before, after) = marked.split_once('§').expect("a marked culprit");
         let error = error(&format!("{before}{after}"));
         let place = (before.split('\n').count(), before.rsplit('\n').next().unwrap().chars().count() + 1);
-        assert_eq!(error.line().zip(error.column()), Some(place), "{error}");
+        assert_eq!(error.place().map(|at| (at.line(), at.column())), Some(place), "{error}");
         assert!(format!("{} {}", error.message(), error.help().unwrap_or("")).contains(words), "{error}");
     }
 }

@@ -241,7 +241,7 @@ fn damaged_files_never_panic() {
             }
         };
         for error in errors {
-            assert!(error.line().is_some() && error.to_string().contains('^'), "seed {seed}: {error}");
+            assert!(error.place().is_some() && error.to_string().contains('^'), "seed {seed}: {error}");
         }
     }
     assert!(accepted > 100, "too few damaged files reach the evaluator");

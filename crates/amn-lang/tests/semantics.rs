@@ -233,7 +233,7 @@ fn a_witness_is_explained_in_the_files_words() {
 fn functions_become_networks() {
     let model = Model::parse("fn f(x[2], u) = [x[1]; u - x[0]]\nfn inside(x[2]) = abs(x) < 1", "test.amn").unwrap();
     let f = model.network("f").unwrap();
-    assert_eq!(Vec::from_iter(f.inputs().iter().map(|port| (port.name(), port.size()))), [("x", 2), ("u", 1)]);
+    assert_eq!(Vec::from_iter(f.inputs().iter().map(|port| (port.name(), port.len()))), [("x", 2), ("u", 1)]);
     assert_eq!(f.evaluate(&[1.0, 2.0, 5.0]).unwrap(), [2.0, 4.0]);
     let inside = model.network("inside").unwrap();
     assert_eq!([[0.5, 0.0], [0.5, 1.0]].map(|point| inside.evaluate(&point).unwrap()[0]), [1.0, 0.0]);

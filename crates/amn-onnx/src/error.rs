@@ -21,7 +21,7 @@ impl Error {
     }
 
     /// Whether the cause is a sigmoid or tanh, which
-    /// [`approximate_smooth`](crate::ImportOptions::approximate_smooth) would replace.
+    /// [`with_approximation`](crate::ImportOptions::with_approximation) would replace.
     pub fn is_smooth_activation(&self) -> bool {
         self.fault.0.kind == FaultKind::Approximable
     }

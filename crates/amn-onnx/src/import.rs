@@ -4,15 +4,15 @@ use std::collections::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use amn_core::{Expr, Network, Port};
+use amn_core::{Expr, FinalActivation, Network, Port};
 
-use crate::activation::TOLERANCES;
+use crate::approximation::TOLERANCES;
 use crate::error::{Result, bail, ensure, invalid};
 use crate::interpret::{Item, Scope, Session};
 use crate::proto::{self, ValueInfo};
 use crate::stored::Loader;
 use crate::tensor::{Tensor, shape};
-use crate::{Activation, Approximation, ElementType, Error};
+use crate::{Approximation, ElementType, Error};
 
 /// The network in an ONNX file, which may be gzipped. It computes exactly the model's function.
 ///
@@ -37,7 +37,7 @@ pub fn load_with(path: impl AsRef<Path>, options: &ImportOptions) -> std::result
 /// As [`load_with`], for a model in memory that is not gzipped.
 ///
 /// # Errors
-/// As [`load_with`]. External data is refused without [`ImportOptions::data_folder`].
+/// As [`load_with`]. External data is refused without [`ImportOptions::with_data_folder`].
 pub fn from_bytes(mut bytes: &[u8], options: &ImportOptions) -> std::result::Result<Imported, Error> {
     import(&mut bytes, options.data_folder.as_deref(), options).map_err(|fault| Error::new(fault, None))
 }
@@ -59,9 +59,9 @@ impl ImportOptions {
     }
 
     /// Leaves out a sigmoid, tanh or softmax that gives an output, and reports it in
-    /// [`Imported::stripped`]. Stripping comes before approximating.
+    /// [`Imported::final_activation`]. Stripping comes before approximating.
     #[must_use]
-    pub fn strip_final_activations(mut self, strip: bool) -> Self {
+    pub fn with_final_activations_stripped(mut self, strip: bool) -> Self {
         self.strips = strip;
         self
     }
@@ -69,28 +69,28 @@ impl ImportOptions {
     /// Replaces sigmoid and tanh by piecewise-affine functions that are everywhere within
     /// `tolerance` (from 1e-6 to 0.5) of them, and reports it in [`Imported::approximation`].
     #[must_use]
-    pub fn approximate_smooth(mut self, tolerance: f64) -> Self {
+    pub fn with_approximation(mut self, tolerance: f64) -> Self {
         self.tolerance = Some(tolerance);
         self
     }
 
     /// Adds the tensors of these names as outputs, after the model's own and treated like them.
     #[must_use]
-    pub fn hidden_outputs(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+    pub fn with_hidden_outputs(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.hidden_outputs = names.into_iter().map(Into::into).collect();
         self
     }
 
     /// Shapes for the inputs, in their order. They settle only what the model leaves open.
     #[must_use]
-    pub fn input_shapes(mut self, shapes: impl IntoIterator<Item = impl Into<Vec<usize>>>) -> Self {
+    pub fn with_input_shapes(mut self, shapes: impl IntoIterator<Item = impl Into<Vec<usize>>>) -> Self {
         self.input_shapes = shapes.into_iter().map(Into::into).collect();
         self
     }
 
     /// The folder that external data must be in, instead of the model file's own.
     #[must_use]
-    pub fn data_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+    pub fn with_data_folder(mut self, folder: impl Into<PathBuf>) -> Self {
         self.data_folder = Some(folder.into());
         self
     }
@@ -102,7 +102,7 @@ pub struct Imported {
     network: Network,
     input_types: Vec<ElementType>,
     output_types: Vec<ElementType>,
-    stripped: Vec<Option<Activation>>,
+    stripped: Vec<Option<FinalActivation>>,
     approximation: Option<Approximation>,
 }
 
@@ -128,7 +128,7 @@ impl Imported {
     }
 
     /// The activation that the model applies to the output port with this number and the network does not.
-    pub fn stripped(&self, output: usize) -> Option<&Activation> {
+    pub fn final_activation(&self, output: usize) -> Option<&FinalActivation> {
         self.stripped.get(output)?.as_ref()
     }
 

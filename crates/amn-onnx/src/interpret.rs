@@ -4,13 +4,14 @@ use std::cell::{Cell, OnceCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use crate::activation::{self, Activation};
+use crate::approximation::{self};
 use crate::error::{Fault, FaultKind, Place, Result, bail, ensure, invalid};
 use crate::ops::{self, Call};
 use crate::proto::{self, AttributeValue, Function, Graph, Node, Opset};
 use crate::stored::Loader;
 use crate::tensor::{Tensor, shape};
 use crate::{ImportOptions, limits};
+use amn_core::FinalActivation;
 
 /// What a name in the graph stands for.
 #[derive(Clone)]
@@ -24,14 +25,14 @@ pub(crate) enum Item {
 
 /// The result of a smooth activation. It may yet be stripped, only compared, or approximated.
 pub(crate) struct Smooth {
-    pub(crate) activation: Activation,
+    pub(crate) activation: FinalActivation,
     pub(crate) operand: Tensor,
     pub(crate) origin: Place,
     approximation: OnceCell<Tensor>,
 }
 
 impl Smooth {
-    pub(crate) fn item(activation: Activation, operand: Tensor, origin: Place) -> Item {
+    pub(crate) fn item(activation: FinalActivation, operand: Tensor, origin: Place) -> Item {
         Item::Smooth(Rc::new(Self { activation, operand, origin, approximation: OnceCell::new() }))
     }
 
@@ -39,7 +40,7 @@ impl Smooth {
         if let Some(approximation) = self.approximation.get() {
             return Ok(approximation);
         }
-        if !matches!(self.activation, Activation::Sigmoid | Activation::Tanh) {
+        if !matches!(self.activation, FinalActivation::Sigmoid | FinalActivation::Tanh) {
             bail!(
                 "softmax is not piecewise affine. It can only be the last operator, with its outputs compared \
                  with each other; otherwise export the model without it"
@@ -50,7 +51,7 @@ impl Smooth {
                          compared with each other, or be replaced by a piecewise-affine approximation";
             return Err(Fault::new(FaultKind::Approximable, cause.into()));
         };
-        let approximation = activation::approximate(self.activation, &self.operand, tolerance, session)?;
+        let approximation = approximation::approximate(self.activation, &self.operand, tolerance, session)?;
         session.approximated.set(session.approximated.get() + self.operand.len());
         Ok(self.approximation.get_or_init(|| approximation))
     }
@@ -84,7 +85,9 @@ impl Item {
     pub(crate) fn ordered_along(&self, axis: usize, session: &Session) -> Result<&Tensor> {
         let (_, len, stride) = shape::around(self.outline()?.shape(), axis);
         match self {
-            Self::Smooth(smooth) if smooth.activation.preserves_order_along(len, stride) => Ok(&smooth.operand),
+            Self::Smooth(smooth) if smooth.activation.axis().is_none_or(|axis| axis == (len, stride)) => {
+                Ok(&smooth.operand)
+            }
             _ => self.tensor(session),
         }
     }

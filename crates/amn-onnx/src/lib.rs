@@ -17,7 +17,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod activation;
+mod approximation;
 mod element;
 mod error;
 mod export;
@@ -29,7 +29,7 @@ mod proto;
 mod stored;
 mod tensor;
 
-pub use activation::{Activation, Approximation};
+pub use approximation::Approximation;
 pub use element::ElementType;
 pub use error::Error;
 pub use export::{ExportOptions, Exported, Precision, encode_tensor, export, save};

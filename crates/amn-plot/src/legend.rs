@@ -19,7 +19,7 @@ impl Entry<'_> {
     }
 }
 
-/// The labelled layers, wrapped into rows.
+/// The labeled layers, wrapped into rows.
 pub(crate) struct Legend<'a>(Vec<Vec<Entry<'a>>>);
 
 impl<'a> Legend<'a> {

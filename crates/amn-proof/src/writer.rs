@@ -1,6 +1,6 @@
 //! Takes down a solver's answers.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use amn_core::Rational;
@@ -16,14 +16,22 @@ impl<W: Write> Writer<W> {
     /// Starts a certificate.
     pub fn new(sink: W) -> io::Result<Self> {
         let writer = Self(Mutex::new(BufWriter::new(sink)));
-        writer.sink().write_all(MAGIC)?;
-        writer.sink().write_all(Steps::default().count(VERSION).bytes())?;
+        writer.sink().write_all(&header())?;
         Ok(writer)
     }
 
     /// Adds text that tells the reader which queries come next. Nothing in it is taken on trust.
     pub fn note(&self, text: &str) -> io::Result<()> {
         self.sink().write_all(Steps::default().byte(entry::NOTE).text(text).bytes())
+    }
+
+    /// Adds the entries of a certificate that another writer has finished.
+    #[doc(hidden)]
+    pub fn append(&self, mut finished: impl Read + Seek) -> io::Result<()> {
+        let start = header().len() as u64;
+        let end = finished.seek(SeekFrom::End(-(size_of_val(&entry::END) as i64)))?;
+        finished.seek(SeekFrom::Start(start))?;
+        io::copy(&mut finished.take(end.saturating_sub(start)), &mut *self.sink()).map(drop)
     }
 
     /// Ends the certificate, and gives back the sink.
@@ -68,4 +76,8 @@ impl<W: Write> Writer<W> {
     fn sink(&self) -> MutexGuard<'_, BufWriter<W>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+fn header() -> Vec<u8> {
+    [MAGIC, Steps::default().count(VERSION).bytes()].concat()
 }

@@ -28,7 +28,7 @@ mod z3;
 pub use amn_bounds::flat::Encoding;
 pub use encode::{input_symbols, to_smtlib};
 pub use numbers::{numeral, parse_values};
-pub use script::{Model, Script, ScriptOutcome};
+pub use script::{Assignment, Script, ScriptOutcome};
 
 #[cfg(feature = "z3")]
 pub use self::z3::Z3;

@@ -54,7 +54,7 @@ impl std::fmt::Display for Script {
 #[non_exhaustive]
 pub enum ScriptOutcome {
     /// The assertions hold under these values.
-    Sat(Model),
+    Sat(Assignment),
     /// The assertions contradict each other.
     Unsat {
         /// Named assertions that suffice for that, together with the unnamed ones. The list is
@@ -69,11 +69,11 @@ pub enum ScriptOutcome {
 
 /// Values of a script's real and integer constants.
 #[derive(Clone, Debug, Default)]
-pub struct Model {
+pub struct Assignment {
     values: BTreeMap<String, (Rational, bool)>,
 }
 
-impl Model {
+impl Assignment {
     /// The value of a constant, or `None` if any value will do. An irrational value is cut to 60
     /// decimal places.
     pub fn value(&self, name: &str) -> Option<&Rational> {

@@ -13,7 +13,7 @@ pub struct Dataset {
     inputs: Numbers,
     targets: Numbers,
     weights: Numbers,
-    labelled: bool,
+    labeled: bool,
 }
 
 impl Dataset {
@@ -31,12 +31,12 @@ impl Dataset {
             inputs: exact(inputs, "input")?,
             targets: exact(targets, "target")?,
             weights: Numbers::filled(&Rational::ONE, len),
-            labelled: false,
+            labeled: false,
         })
     }
 
     /// Samples for a classifier, whose labels count from 0. Each target is 1 at its label, else 0.
-    pub fn labelled<T: Clone + TryInto<Rational>>(
+    pub fn labeled<T: Clone + TryInto<Rational>>(
         inputs: ArrayView2<'_, T>,
         labels: &[usize],
         classes: usize,
@@ -51,7 +51,7 @@ impl Dataset {
         let mut data = Self::new(inputs.view(), inputs.slice_axis(Axis(1), (0..0).into()))?;
         let one_hot = |&label| (0..classes).map(move |class| f64::from(class == label));
         data.targets = Numbers::from_floats(labels.iter().flat_map(one_hot).collect::<Vec<_>>())?;
-        data.labelled = true;
+        data.labeled = true;
         Ok(data)
     }
 
@@ -95,7 +95,7 @@ impl Dataset {
             label.ok_or_else(|| bad_label(row, value.to_f64(), output_len))
         };
         let labels: Result<Vec<_>> = exact(targets.view(), "target")?.iter().enumerate().map(label).collect();
-        Self::labelled(inputs.view(), &labels?, output_len)
+        Self::labeled(inputs.view(), &labels?, output_len)
     }
 
     /// Multiplies each sample's loss, or the norm of its error, by a weight. None may be negative.
@@ -149,8 +149,8 @@ impl Dataset {
         Ok((0..self.len()).filter(right).count() as f64 / self.len() as f64)
     }
 
-    pub(crate) fn is_labelled(&self) -> bool {
-        self.labelled
+    pub(crate) fn is_labeled(&self) -> bool {
+        self.labeled
     }
 
     /// One sample's exact input, target and weight.

@@ -1,6 +1,6 @@
 //! Training of affine multiplexing networks, and the robustness of classifiers.
 //!
-//! A [`Model`] is any network with its parameter vector. Three methods move it:
+//! A [`Trainable`] is any network with its parameter vector. Three methods move it:
 //!
 //! - [`Descent`] minimises a loss on a [`Dataset`] by gradient descent.
 //! - [`Consistency`] finds weights that fit each sample within a tolerance, also under input noise,
@@ -10,14 +10,15 @@
 //! A [`Neighborhood`] searches for misclassified inputs, and finds the largest safe radius.
 //!
 //! ```
-//! use amn_train::{Dataset, Descent, Model};
+//! use amn_core::Budget;
+//! use amn_train::{Dataset, Descent, Trainable};
 //! use ndarray::Array2;
 //!
 //! let inputs = Array2::from_shape_fn((41, 1), |(row, _)| row as f64 / 20.0 - 1.0);
 //! let data = Dataset::new(inputs.view(), inputs.mapv(f64::abs).view())?;
 //!
-//! let mut model = Model::multilayer(&[1, 4, 1], 0)?;
-//! let report = Descent::default().fit(&mut model, &data)?;
+//! let mut model = Trainable::multilayer(&[1, 4, 1], 0)?;
+//! let report = Descent::default().fit(&mut model, &data, &Budget::new())?;
 //! assert!(report.final_loss() < 1e-6);
 //! assert!((model.network().evaluate(&[-0.5])?[0] - 0.5).abs() < 0.01);
 //! # Ok::<(), amn_train::Error>(())
@@ -40,5 +41,5 @@ pub use consistency::{Consistency, Fit, Norm};
 pub use data::Dataset;
 pub use descent::{Descent, EnableWeights, Epoch, Loss, Optimizer, Report, Start};
 pub use error::{Error, Result};
-pub use model::{Dual, Layer, Model};
+pub use model::{Dual, Layer, Trainable};
 pub use repair::{Repair, Repaired};

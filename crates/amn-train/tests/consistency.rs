@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use amn_bab::BranchAndBound;
 use amn_core::{Budget, Evidence, Expr, Network, Rational};
-use amn_train::{Consistency, Dataset, Fit, Model, Norm};
+use amn_train::{Consistency, Dataset, Fit, Norm, Trainable};
 use ndarray::{Array2, array, s};
 
 const CONSISTENT: Fit = Fit::Consistent(Evidence::Exact);
@@ -14,23 +14,23 @@ fn points(pairs: &[[f64; 2]]) -> Dataset {
     Dataset::new(table.slice(s![.., ..1]), table.slice(s![.., 1..])).unwrap()
 }
 
-fn model(body: impl FnOnce(&Expr) -> Expr) -> Model {
-    Model::new(&Network::from_fn(1, body).unwrap()).unwrap()
+fn model(body: impl FnOnce(&Expr) -> Expr) -> Trainable {
+    Trainable::new(&Network::from_fn(1, body).unwrap()).unwrap()
 }
 
 fn line(x: &Expr) -> Expr {
     &array![[0.0]] * x
 }
 
-fn fit(options: &Consistency, model: &mut Model, data: &Dataset) -> Fit {
+fn fit(options: &Consistency, model: &mut Trainable, data: &Dataset) -> Fit {
     options.fit(model, data, &BranchAndBound::default(), &Budget::new()).unwrap()
 }
 
-fn fit_robustly(epsilon: f64, model: &mut Model, data: &Dataset, noise: [f64; 2]) -> Fit {
+fn fit_robustly(epsilon: f64, model: &mut Trainable, data: &Dataset, noise: [f64; 2]) -> Fit {
     Consistency::new(epsilon).fit_robustly(model, data, noise, &BranchAndBound::default(), &Budget::new()).unwrap()
 }
 
-fn largest_error(model: &Model, data: &Dataset, shift: f64) -> f64 {
+fn largest_error(model: &Trainable, data: &Dataset, shift: f64) -> f64 {
     let outputs = model.network().evaluate_batch((&data.inputs() + shift).view()).unwrap();
     (outputs - data.targets()).abs().fold(0.0, |largest, &error| error.max(largest))
 }
@@ -99,7 +99,7 @@ fn norm_threshold_is(threshold: f64, norm: Norm, mut fit: impl FnMut(&Consistenc
 fn each_norm_has_its_own_threshold() {
     for (threshold, norm) in [(7.0, Norm::One), (4.0, Norm::Infinity)] {
         norm_threshold_is(threshold, norm, |options, data| {
-            fit(options, &mut Model::multilayer(&[1, 2], 0).unwrap(), data)
+            fit(options, &mut Trainable::multilayer(&[1, 2], 0).unwrap(), data)
         });
     }
 }
@@ -128,7 +128,7 @@ fn a_triplexer_is_fitted_to_a_cosine() {
 #[test]
 fn a_nonlinear_dual_is_refuted_by_z3_and_else_unknown() {
     let data = points(&[[0.0, 0.0], [1.0, 1.0], [2.0, 0.0]]);
-    let answer = fit(&Consistency::new(0.25), &mut Model::multilayer(&[1, 1, 1], 0).unwrap(), &data);
+    let answer = fit(&Consistency::new(0.25), &mut Trainable::multilayer(&[1, 1, 1], 0).unwrap(), &data);
     if cfg!(feature = "z3") {
         assert_eq!(conflict(answer), [0, 1, 2]);
     } else {
@@ -145,7 +145,7 @@ fn z3_decides_products_and_the_euclidean_norm() {
         });
     }
     norm_threshold_is(5.0, Norm::Two, |options, data| {
-        options.fit(&mut Model::multilayer(&[1, 2], 0).unwrap(), data, &amn_smt::Z3::new(), &Budget::new()).unwrap()
+        options.fit(&mut Trainable::multilayer(&[1, 2], 0).unwrap(), data, &amn_smt::Z3::new(), &Budget::new()).unwrap()
     });
 }
 
@@ -175,7 +175,7 @@ fn robust_training_sees_a_spike_inside_a_box() {
 
 #[test]
 fn a_relu_network_is_trained_robustly_in_all_its_layers() {
-    let (mut model, data) = (Model::multilayer(&[1, 4, 1], 0).unwrap(), points(&[[-1., 0.], [0., 1.], [1., 0.]]));
+    let (mut model, data) = (Trainable::multilayer(&[1, 4, 1], 0).unwrap(), points(&[[-1., 0.], [0., 1.], [1., 0.]]));
     assert_eq!(fit_robustly(0.2, &mut model, &data, [-0.125, 0.125]), CONSISTENT);
     assert!((-16..=16).all(|at| largest_error(&model, &data, f64::from(at) / 128.0) <= 0.2));
 }

@@ -1,11 +1,11 @@
 //! Tables as data sets.
 
-use amn_train::{Dataset, Model};
+use amn_train::{Dataset, Trainable};
 use ndarray::{Array2, array};
 
 fn split(widths: &[usize], table: &Array2<f64>, header: &str, targets: &str) -> Result<Dataset, String> {
     let names = |text: &str| text.split_whitespace().map(String::from).collect::<Vec<_>>();
-    let (network, header) = (Model::multilayer(widths, 0).unwrap().network(), names(header));
+    let (network, header) = (Trainable::multilayer(widths, 0).unwrap().network(), names(header));
     let header = (!header.is_empty()).then_some(&header[..]);
     Dataset::from_table(&network, table.view(), header, &names(targets)).map_err(|error| error.to_string())
 }

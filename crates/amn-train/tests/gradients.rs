@@ -1,7 +1,7 @@
 //! Reverse mode against forward mode, exact differences and the paper's formula.
 
 use amn_core::{Convolution, ConvolutionAxis, Expr, Matrix, Network, Numbers, Rational};
-use amn_train::{Dataset, Loss, Model};
+use amn_train::{Dataset, Loss, Trainable};
 use fastrand::Rng;
 use ndarray::{Array1, Array2, array};
 
@@ -62,7 +62,7 @@ fn reverse_mode_equals_dual_numbers_on_random_graphs() {
     for seed in 0..60 {
         let random = &mut Rng::with_seed(seed);
         let network = random_network(random);
-        let mut model = Model::new(&network).unwrap();
+        let mut model = Trainable::new(&network).unwrap();
         let frozen: Vec<_> = (0..model.parameters().len()).filter(|_| seed % 2 == 1 && random.bool()).collect();
         model.freeze(frozen.iter().copied()).unwrap();
         let (inputs, targets, weights) = (table(random, 3, 12), table(random, 3, 15), [0.5, 1.0, 2.5]);
@@ -89,7 +89,7 @@ fn a_model_is_exactly_its_network_and_its_jacobians_are_exact_differences() {
     for seed in 100..130 {
         let random = &mut Rng::with_seed(seed);
         let (network, input) = (random_network(random), numbers(random, 12).floats().to_vec());
-        let model = Model::new(&network).unwrap();
+        let model = Trainable::new(&network).unwrap();
         let outputs = network.evaluate_exact(&exact(&input)).unwrap();
         assert_eq!(model.network().evaluate_exact(&exact(&input)).unwrap(), outputs);
 
@@ -116,7 +116,7 @@ fn a_model_is_exactly_its_network_and_its_jacobians_are_exact_differences() {
 fn the_affine_dual_of_a_random_graph_is_the_network_at_other_parameters() {
     for seed in 200..230 {
         let random = &mut Rng::with_seed(seed);
-        let mut model = Model::new(&random_network(random)).unwrap();
+        let mut model = Trainable::new(&random_network(random)).unwrap();
         model.freeze_each(amn_train::Layer::weights).unwrap();
         let last = model.layers().iter().filter(|layer| layer.is_last()).flat_map(|layer| layer.weights());
         let mut freer = model.clone();
@@ -135,7 +135,7 @@ fn the_perceptron_has_the_papers_weak_derivative() {
         Expr::mux(affine([1.0, 2.0], 3.0, x), affine([4.0, 5.0], 6.0, x), affine([1.0, -1.0], 1.0, x))
     });
     let perceptron = perceptron.unwrap();
-    let model = Model::new(&perceptron).unwrap();
+    let model = Trainable::new(&perceptron).unwrap();
     assert_eq!(model.parameters(), [1, 2, 3, 4, 5, 6, 1, -1, 1].map(Rational::from));
     // The guard is negative, zero and positive.
     for (x, expected) in [

@@ -1,11 +1,11 @@
 //! Which numbers of a network are its parameters.
 
 use amn_core::{Expr, Matrix, Network, Rational};
-use amn_train::{Error, Model};
+use amn_train::{Error, Trainable};
 use ndarray::array;
 
-fn model(inputs: usize, body: impl FnOnce(&Expr) -> Expr) -> Model {
-    Model::new(&Network::from_fn(inputs, body).unwrap()).unwrap()
+fn model(inputs: usize, body: impl FnOnce(&Expr) -> Expr) -> Trainable {
+    Trainable::new(&Network::from_fn(inputs, body).unwrap()).unwrap()
 }
 
 #[test]
@@ -45,11 +45,11 @@ fn a_maximum_whose_guard_has_its_own_matrix_stays_a_maximum() {
 
 #[test]
 fn an_unrolled_cell_is_one_layer_also_after_saving() {
-    let cell = Model::multilayer(&[2, 3, 2], 0).unwrap().network();
+    let cell = Trainable::multilayer(&[2, 3, 2], 0).unwrap().network();
     let unrolled = cell.then(&cell).unwrap();
     for network in [Network::from_json(&unrolled.to_json()).unwrap(), unrolled] {
-        let model = Model::new(&network).unwrap();
-        assert_eq!(model.parameters(), Model::new(&cell).unwrap().parameters());
+        let model = Trainable::new(&network).unwrap();
+        assert_eq!(model.parameters(), Trainable::new(&cell).unwrap().parameters());
         assert!(model.layers().iter().all(|layer| !layer.is_last()));
     }
 }
@@ -81,11 +81,11 @@ fn weights_that_are_no_floats_stay_exact() {
 
 #[test]
 fn misuse_is_an_error_and_changes_nothing() {
-    assert_eq!(Model::new(&Network::from_fn(1, Expr::relu).unwrap()).unwrap_err(), Error::NoWeights);
+    assert_eq!(Trainable::new(&Network::from_fn(1, Expr::relu).unwrap()).unwrap_err(), Error::NoWeights);
     for widths in [&[][..], &[3], &[3, 0, 1], &[usize::MAX, 2]] {
-        assert!(Model::multilayer(widths, 0).is_err());
+        assert!(Trainable::multilayer(widths, 0).is_err());
     }
-    let mut model = Model::multilayer(&[1, 1], 0).unwrap();
+    let mut model = Trainable::multilayer(&[1, 1], 0).unwrap();
     assert!(model.freeze([0, 2]).is_err());
     assert_eq!(model.free_indices(), [0, 1]);
     assert_eq!(model.freeze_layer(1).unwrap_err().to_string(), "`layer` must be below 1, the number of layers");

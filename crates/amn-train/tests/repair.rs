@@ -2,16 +2,17 @@
 
 use amn_bab::BranchAndBound;
 use amn_core::{Budget, Condition, Evidence, Expr, Network, Outcome, Query, Rational, Solver};
-use amn_train::{Model, Norm, Repair, Repaired};
+use amn_train::{Norm, Repair, Repaired, Trainable};
 use ndarray::array;
 
-fn apply(options: &Repair, model: &mut Model, property: impl FnOnce(&Expr, &Expr) -> Condition) -> Repaired {
+fn apply(options: &Repair, model: &mut Trainable, property: impl FnOnce(&Expr, &Expr) -> Condition) -> Repaired {
     options.apply(model, |x| x.ge(-2) & x.le(2), property, &BranchAndBound::default(), &Budget::new()).unwrap()
 }
 
 /// `|x|`, from two ReLUs.
-fn vee() -> Model {
-    Model::new(&Network::from_fn(1, |x| &array![[1.0, 1.0]] * (&array![[1.0], [-1.0]] * x).relu()).unwrap()).unwrap()
+fn vee() -> Trainable {
+    Trainable::new(&Network::from_fn(1, |x| &array![[1.0, 1.0]] * (&array![[1.0], [-1.0]] * x).relu()).unwrap())
+        .unwrap()
 }
 
 #[test]
@@ -20,11 +21,11 @@ fn the_change_is_least_in_each_norm_and_comes_with_its_proof() {
     for (norm, least) in [(Norm::One, 1.0), (Norm::Infinity, 1.0 / 3.0)] {
         let (mut model, mut options) = (vee(), Repair::default());
         options.norm = norm;
-        let Repaired::Proved { change, bound, proof, .. } = apply(&options, &mut model, |_, y| y.le(1)) else {
+        let Repaired::Proved { change, bound, query, .. } = apply(&options, &mut model, |_, y| y.le(1)) else {
             panic!("no repair in {norm:?}")
         };
         assert!(bound.to_f64() <= least && least <= change.to_f64() && (change - bound).to_f64() < 1e-4);
-        assert!(matches!(proof.solve(&BranchAndBound::default(), &Budget::new()), Ok(Outcome::Unsat(_))));
+        assert!(matches!(query.solve(&BranchAndBound::default(), &Budget::new()), Ok(Outcome::Unsat(_))));
         assert_eq!(model.parameters()[..4], vee().parameters()[..4]);
         assert_eq!(model.free_indices().len(), 7);
     }
@@ -33,7 +34,7 @@ fn the_change_is_least_in_each_norm_and_comes_with_its_proof() {
 #[test]
 fn a_random_network_is_repaired_to_an_implication() {
     for seed in 0..4 {
-        let mut model = Model::multilayer(&[2, 6, 2], seed).unwrap();
+        let mut model = Trainable::multilayer(&[2, 6, 2], seed).unwrap();
         let property = |x: &Expr, y: &Expr| x.at(0).ge(1).implies(y.at(0).gt(y.at(1) + 0.5)) & y.abs().le(1);
         assert!(matches!(apply(&Repair::default(), &mut model, property), Repaired::Proved { .. }), "seed {seed}");
         let network = model.network();

@@ -41,15 +41,7 @@ pub(crate) struct Assertions {
 impl Assertions {
     /// Pushes `terms relation bound`, using up `terms`, which may be in any order.
     pub(crate) fn compare(&mut self, terms: &mut Vec<Term>, mut relation: Relation, mut bound: Rational, place: Place) {
-        terms.sort_by_key(|term| term.0);
-        terms.dedup_by(|next, kept| {
-            let is_repeat = next.0 == kept.0;
-            if is_repeat {
-                kept.1 += &next.1;
-            }
-            is_repeat
-        });
-        terms.retain(|term| !term.1.is_zero());
+        amn_core::merge_terms(terms);
         let Some((_, leading)) = terms.first() else {
             return self.join(relation.holds(&Rational::ZERO, &bound), 0);
         };

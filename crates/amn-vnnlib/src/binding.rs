@@ -1,11 +1,11 @@
 //! Matching declared variables with the ports of networks.
 
-use amn_core::{Expr, Network, Port};
+use amn_core::{Expr, FinalActivation, Network, Port};
 use amn_io::Error;
 
-use crate::activation::Span;
+use crate::activation::{Span, fits_output};
 use crate::assertions::Entry;
-use crate::{Activation, Declaration, Role, Variable};
+use crate::{Declaration, Role, Variable};
 
 /// The network that stands for one [`Declaration`].
 ///
@@ -14,7 +14,7 @@ use crate::{Activation, Declaration, Role, Variable};
 #[must_use]
 pub struct Binding {
     network: Network,
-    activations: Vec<(usize, Activation)>,
+    activations: Vec<(usize, FinalActivation)>,
 }
 
 impl Binding {
@@ -24,7 +24,7 @@ impl Binding {
     }
 
     /// The property speaks of `activation` applied to the output with this index.
-    pub fn with_activation(mut self, output: usize, activation: Activation) -> Self {
+    pub fn with_final_activation(mut self, output: usize, activation: FinalActivation) -> Self {
         self.activations.retain(|known| known.0 != output);
         self.activations.push((output, activation));
         self
@@ -63,7 +63,7 @@ impl Bound {
             network.call_ports(&inputs).map_err(|error| Error::new(error.to_string()))?
         };
         for &(output, activation) in &binding.activations {
-            if !network.outputs().get(output).is_some_and(|port| activation.fits(port.size())) {
+            if !network.outputs().get(output).is_some_and(|port| fits_output(activation, port.len())) {
                 return Err(Error::new(format!("{activation:?} does not fit output {output} of the network")));
             }
         }
@@ -78,10 +78,10 @@ impl Bound {
             let position = position.unwrap_or_default();
             let covers = |output: usize| variable.role != Role::Input && (is_flat || output == position);
             let spans = binding.activations.iter().filter(|known| covers(known.0)).map(|&(output, activation)| {
-                let start = if is_flat { network.outputs()[..output].iter().map(Port::size).sum() } else { 0 };
+                let start = if is_flat { network.outputs()[..output].iter().map(Port::len).sum() } else { 0 };
                 (
                     Span { activation, variable: self.values.len() as u32, start },
-                    start + network.outputs()[output].size(),
+                    start + network.outputs()[output].len(),
                 )
             });
             self.spans.push(spans.collect());

@@ -23,12 +23,11 @@ mod assertions;
 mod assignment;
 mod binding;
 mod declaration;
-pub mod limits;
+mod limits;
 mod lower;
 mod parse;
 mod property;
 
-pub use activation::Activation;
 pub use amn_io::{Error, Place};
 pub use assignment::Assignment;
 pub use binding::Binding;

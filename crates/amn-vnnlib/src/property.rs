@@ -35,8 +35,8 @@ impl Property {
     /// Reads a file of either version, which may be gzipped.
     ///
     /// # Errors
-    /// If the file is unreadable, is not VNN-LIB, is not linear, or is past the [`limits`](crate::limits).
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+    /// If the file is unreadable, is not VNN-LIB, is not linear, or is past a limit on size.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let property = Self::parse(&amn_io::read_text(path)?).map_err(|error| error.in_file(path))?;
         Ok(Self { path: Some(path.to_owned()), ..property })
@@ -45,7 +45,7 @@ impl Property {
     /// Reads the text of a property.
     ///
     /// # Errors
-    /// As [`Property::read`].
+    /// As [`Property::load`].
     pub fn parse(text: &str) -> Result<Self, Error> {
         let (version, declarations, assertions) = crate::parse::parse(text)?;
         Ok(Self { version, declarations, assertions, path: None })
@@ -80,7 +80,7 @@ impl Property {
     ///
     /// # Errors
     /// If a network does not fit its declaration, or a comparison depends on more than the order
-    /// that an [`Activation`](crate::Activation) keeps.
+    /// that an [`FinalActivation`](amn_core::FinalActivation) keeps.
     pub fn query(&self, bindings: &[Binding]) -> Result<Query, Error> {
         self.build_query(bindings).map_err(|error| match &self.path {
             Some(path) => error.in_file(path),

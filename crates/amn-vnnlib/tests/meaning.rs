@@ -1,7 +1,7 @@
 //! A property's query holds at exactly the points where its text does.
 
-use amn_core::{Budget, Expr, Network, Outcome, Query, Rational, Solver};
-use amn_vnnlib::{Activation, Assignment, Binding, Property};
+use amn_core::{Budget, Expr, FinalActivation, Network, Outcome, Query, Rational, Solver};
+use amn_vnnlib::{Assignment, Binding, Property};
 use fastrand::Rng;
 
 const HEAD: &str = "(declare-const X_0 Real)(declare-const X_1 Real)(declare-const Y_0 Real)(declare-const Y_1 Real)\n";
@@ -115,7 +115,7 @@ fn version_two_binds_several_networks_and_hidden_variables() {
 
 #[test]
 fn a_final_activation_is_passed_only_where_that_is_exact() {
-    use Activation::{LogSoftmax, Sigmoid, Softmax, Tanh};
+    use FinalActivation::{LogSoftmax, Sigmoid, Softmax, Tanh};
     let (joint, apart) = (Softmax { len: 2, stride: 1 }, Softmax { len: 1, stride: 1 });
     // The expected truth where the values before the activation are -3 and 0.
     for (activation, comparison, expected) in [
@@ -139,7 +139,7 @@ fn a_final_activation_is_passed_only_where_that_is_exact() {
         (Tanh, "(< Y_0 0)", Some(true)),
         (Tanh, "(< Y_0 0.5)", None),
     ] {
-        let binding = Binding::new(Network::from_fn(2, Expr::clone).unwrap()).with_activation(0, activation);
+        let binding = Binding::new(Network::from_fn(2, Expr::clone).unwrap()).with_final_activation(0, activation);
         let truth = query(&format!("(assert {comparison})"), binding).map(|query| holds(&query, &[-3, 0]));
         assert_eq!(truth.ok(), expected, "{activation:?} {comparison}");
     }
@@ -153,11 +153,11 @@ fn softmax_outputs_of_two_networks_have_no_common_order() {
          (assert (< B[0] D[0]))",
     )
     .unwrap();
-    let with = |f, g| property.query(&[absolute().with_activation(0, f), absolute().with_activation(0, g)]);
-    let softmax = Activation::Softmax { len: 2, stride: 1 };
+    let with = |f, g| property.query(&[absolute().with_final_activation(0, f), absolute().with_final_activation(0, g)]);
+    let softmax = FinalActivation::Softmax { len: 2, stride: 1 };
     assert!(with(softmax, softmax).unwrap_err().message().contains("Softmax"));
-    assert!(with(Activation::Sigmoid, Activation::Tanh).is_err());
-    assert!(holds(&with(Activation::Tanh, Activation::Tanh).unwrap(), &[1, 0, 2, 0]));
+    assert!(with(FinalActivation::Sigmoid, FinalActivation::Tanh).is_err());
+    assert!(holds(&with(FinalActivation::Tanh, FinalActivation::Tanh).unwrap(), &[1, 0, 2, 0]));
 }
 
 #[test]

@@ -1,7 +1,6 @@
 //! Spellings that are accepted, mistakes that are refused, and seeded mutations of both.
 
 use amn_core::{Expr, Network, Query};
-use amn_vnnlib::limits::MAX_NESTING;
 use amn_vnnlib::{Error, Property};
 
 const ONE: &str = "(declare-const X_0 Real) (declare-const Y_0 Real)\n";
@@ -32,7 +31,7 @@ fn every_spelling_gives_the_same_query() {
 
 #[test]
 fn mistakes_are_refused_with_their_place() {
-    let deep = format!("(assert {}", "(and ".repeat(MAX_NESTING + 1));
+    let deep = format!("(assert {}", "(and ".repeat(1_000_001));
     let huge = format!("(assert (<= (* {}X_0) 1))", "1e300 ".repeat(100));
     for (head, rest, expected) in [
         ("", "; nothing", "the property is empty"),

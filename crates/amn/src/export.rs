@@ -19,7 +19,7 @@ use amn_smt::Encoding;
 
 use crate::load::{has_extension, is_model_file, peek, split_function};
 use crate::verify::{Sources, Verification};
-use crate::{LoadError, Loaded};
+use crate::{LoadError, LoadedNetwork};
 
 /// A format to write. It prints and parses as its file extension.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -98,7 +98,7 @@ impl Exported {
 
 impl Subject {
     /// Loads a property with its `networks`, a model file's `task` (which may be left out if it has
-    /// only one), a saved query, or a network as [`Loaded::open`] does.
+    /// only one), a saved query, or a network as [`LoadedNetwork::load`] does.
     ///
     /// # Errors
     /// If a file is invalid, or `task` or `networks` do not go with this kind of source.
@@ -122,7 +122,7 @@ impl Subject {
             let query = Query::from_json(&amn_io::read_text(path)?);
             return query.map(Self::from).map_err(|error| refuse(&format!("this is no saved query: {error}")));
         }
-        let loaded = Loaded::open_with(path, &networks.import_options())?;
+        let loaded = LoadedNetwork::load_with(path, &networks.import_options())?;
         Ok(Self { warnings: loaded.warnings().to_vec(), ..loaded.network().clone().into() })
     }
 

@@ -1,7 +1,7 @@
 //! Prove things about piecewise-affine systems with neural networks in the loop.
 //!
 //! This crate gathers all the others: `amn-core` at its root, and the rest as modules. It adds what
-//! needs several of them: [`Loaded`] reads a network from any kind of file, [`Backend`] names a
+//! needs several of them: [`LoadedNetwork`] reads a network from any kind of file, [`Backend`] names a
 //! solver, [`verify`] decides a VNN-LIB property, and [`export`] writes for other tools.
 //!
 //! ```
@@ -42,7 +42,7 @@ pub use amn_smt as smt;
 pub use amn_train as train;
 pub use amn_vnnlib as vnnlib;
 pub use backend::Backend;
-pub use load::{LoadError, Loaded};
+pub use load::{LoadError, LoadedNetwork};
 pub use ndarray;
 
 /// What most programs need: `use amn::prelude::*`.

@@ -1,6 +1,5 @@
 //! Networks from any kind of file.
 
-use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 
@@ -13,7 +12,7 @@ use ndarray::{Array2, ArrayView2};
 /// The kind of file is told from its contents, and any of them may be gzipped. A function is named
 /// as `FILE.amn:function`.
 #[derive(Clone, Debug)]
-pub struct Loaded {
+pub struct LoadedNetwork {
     source: Source,
     warnings: Vec<String>,
 }
@@ -48,26 +47,26 @@ pub enum LoadError {
 }
 
 impl LoadError {
-    /// Whether [`ImportOptions::approximate_smooth`] would get past the cause.
+    /// Whether [`ImportOptions::with_approximation`] would get past the cause.
     pub fn is_smooth_activation(&self) -> bool {
         matches!(self, Self::Onnx(error) | Self::FinalActivation { operator: error, .. } if error.is_smooth_activation())
     }
 }
 
-impl Loaded {
+impl LoadedNetwork {
     /// Loads a network exactly.
     ///
     /// # Errors
     /// If the file is unreadable or invalid, or its function is not piecewise affine.
-    pub fn open(model: impl AsRef<Path>) -> Result<Self, LoadError> {
-        Self::open_with(model, &ImportOptions::new())
+    pub fn load(model: impl AsRef<Path>) -> Result<Self, LoadError> {
+        Self::load_with(model, &ImportOptions::new())
     }
 
     /// Loads a network, with these options if it is an ONNX file.
     ///
     /// # Errors
-    /// As [`Loaded::open`].
-    pub fn open_with(model: impl AsRef<Path>, options: &ImportOptions) -> Result<Self, LoadError> {
+    /// As [`LoadedNetwork::load`].
+    pub fn load_with(model: impl AsRef<Path>, options: &ImportOptions) -> Result<Self, LoadError> {
         let path = model.as_ref();
         if let Some((file, function)) = split_function(path) {
             let model = amn_lang::Model::load(file)?;
@@ -108,29 +107,6 @@ impl Loaded {
         &self.warnings
     }
 
-    /// The order in which to take a table's columns, so that the inputs come in declared order.
-    ///
-    /// Columns stay where they are unless the header names every input entry, as `u` for a scalar
-    /// and as `x0`, `x_0` or `x[0]` in a vector.
-    pub fn column_order(&self, table: &amn_io::Table) -> Vec<usize> {
-        let key = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
-        let names = table.names().unwrap_or_default();
-        let mut unused: HashMap<String, usize> = names.iter().map(|name| key(name)).zip(0..).collect();
-        let is_unambiguous = unused.len() == names.len();
-        let entries = self.network().inputs().iter().flat_map(|port| (0..port.size()).map(move |index| (port, index)));
-        let named = entries.map(|(port, index)| {
-            let name = key(port.name());
-            unused.remove(&format!("{name}{index}")).or_else(|| unused.remove(&name).filter(|_| port.size() == 1))
-        });
-        let mut order: Vec<usize> = (0..table.shape().1).collect();
-        if let Some(columns) = named.collect::<Option<Vec<_>>>().filter(|_| is_unambiguous) {
-            let mut places = columns.clone();
-            places.sort_unstable();
-            places.into_iter().zip(columns).for_each(|(place, column)| order[place] = column);
-        }
-        order
-    }
-
     /// One row of outputs for each row of `points`, in floats, with stripped activations applied.
     ///
     /// # Errors
@@ -139,9 +115,9 @@ impl Loaded {
         let mut outputs = self.network().evaluate_batch(points)?;
         let mut end = 0;
         for (index, port) in self.network().outputs().iter().enumerate() {
-            end += port.size();
-            let Some(activation) = self.onnx().and_then(|imported| imported.stripped(index)) else { continue };
-            for mut row in outputs.slice_mut(ndarray::s![.., end - port.size()..end]).rows_mut() {
+            end += port.len();
+            let Some(activation) = self.onnx().and_then(|imported| imported.final_activation(index)) else { continue };
+            for mut row in outputs.slice_mut(ndarray::s![.., end - port.len()..end]).rows_mut() {
                 let mut values = row.to_vec();
                 activation.apply(&mut values);
                 row.assign(&ndarray::aview1(&values));
@@ -151,7 +127,7 @@ impl Loaded {
     }
 }
 
-impl From<Network> for Loaded {
+impl From<Network> for LoadedNetwork {
     fn from(network: Network) -> Self {
         Self { source: Source::Exact(network), warnings: Vec::new() }
     }

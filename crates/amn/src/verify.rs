@@ -10,7 +10,7 @@
 //! amn::io::write(&property, "(declare-const X_0 Real) (declare-const Y_0 Real) (assert (< Y_0 0))")?;
 //! amn::io::write(&model, Network::from_fn(1, Expr::relu)?.to_json())?;
 //!
-//! let verification = Verification::load(&property, &Sources::new().network(&model))?;
+//! let verification = Verification::load(&property, &Sources::new().with_network(&model))?;
 //! let report = verification.solve(&BranchAndBound::default(), &Budget::new())?;
 //! assert_eq!(report.outcome(), &Outcome::Unsat(Evidence::Exact));
 //! # Ok(()) }
@@ -27,17 +27,17 @@ use amn_bab::BranchAndBound;
 use amn_core::{Budget, Error, Evidence, Outcome, Query, Rational, Solver, Witness};
 use amn_onnx::ElementType;
 use amn_proof::{Checker, Writer};
-use amn_vnnlib::{Activation, Assignment, Binding, Property, Role, Variable};
+use amn_vnnlib::{Assignment, Binding, Property, Role, Variable};
 
 pub use self::sources::Sources;
-use crate::{LoadError, Loaded};
+use crate::{LoadError, LoadedNetwork};
 
 /// A property with its networks loaded.
 #[derive(Clone, Debug)]
 pub struct Verification {
     property: Property,
     /// One for each declaration.
-    networks: Vec<Loaded>,
+    networks: Vec<LoadedNetwork>,
     query: Query,
 }
 
@@ -56,7 +56,7 @@ impl Verification {
     /// If a file is invalid, a network is missing or left over, or one does not fit its declaration.
     pub fn load(property: impl AsRef<Path>, sources: &Sources) -> Result<Self, LoadError> {
         let path = property.as_ref();
-        let property = Property::read(path)?;
+        let property = Property::load(path)?;
         let mut networks = sources.load(&property, path, true)?;
         let query = match query_for(&property, &networks) {
             Ok(query) => query,
@@ -90,7 +90,7 @@ impl Verification {
             let kind = typed.element_type();
             warnings.push(format!("the query is typed {kind}, but is decided over the real numbers"));
         }
-        warnings.extend(self.networks.iter().flat_map(Loaded::warnings).cloned());
+        warnings.extend(self.networks.iter().flat_map(LoadedNetwork::warnings).cloned());
         if self.networks.iter().any(|loaded| loaded.onnx().is_some_and(|model| model.approximation().is_some())) {
             warnings.push("the verdict is about the approximation, not the network itself".to_owned());
         }
@@ -170,10 +170,10 @@ impl Verification {
         let (mut runs, mut end) = (Vec::new(), 0);
         for (declaration, loaded) in self.property.declarations().iter().zip(&self.networks) {
             for (index, port) in loaded.network().inputs().iter().enumerate() {
-                end += port.size();
+                end += port.len();
                 let declared = || Some(declaration.variables_of(Role::Input).nth(index)?.element_type().to_owned());
                 let kind = loaded.onnx().map(|model| model.input_types()[index].to_string()).or_else(declared);
-                runs.extend(kind.and_then(|kind| integers::Run::new(end - port.size()..end, &kind)));
+                runs.extend(kind.and_then(|kind| integers::Run::new(end - port.len()..end, &kind)));
             }
         }
         runs
@@ -235,34 +235,26 @@ impl Report {
     }
 }
 
-fn query_for(property: &Property, networks: &[Loaded]) -> Result<Query, amn_io::Error> {
-    property.query(&networks.iter().map(binding).collect::<Result<Vec<_>, _>>()?)
+fn query_for(property: &Property, networks: &[LoadedNetwork]) -> Result<Query, amn_io::Error> {
+    property.query(&networks.iter().map(binding).collect::<Vec<_>>())
 }
 
-fn binding(loaded: &Loaded) -> Result<Binding, amn_io::Error> {
-    let mut binding = Binding::new(loaded.network().clone());
-    for output in 0..loaded.network().outputs().len() {
-        let activation = match loaded.onnx().and_then(|model| model.stripped(output)) {
-            None => continue,
-            Some(amn_onnx::Activation::Sigmoid) => Activation::Sigmoid,
-            Some(amn_onnx::Activation::Tanh) => Activation::Tanh,
-            Some(&amn_onnx::Activation::Softmax { len, stride }) => Activation::Softmax { len, stride },
-            Some(&amn_onnx::Activation::LogSoftmax { len, stride }) => Activation::LogSoftmax { len, stride },
-            Some(other) => return Err(amn_io::Error::new(format!("a property cannot pass a final {other}"))),
-        };
-        binding = binding.with_activation(output, activation);
-    }
-    Ok(binding)
+fn binding(loaded: &LoadedNetwork) -> Binding {
+    let outputs = 0..loaded.network().outputs().len();
+    let activations = outputs.filter_map(|output| Some((output, *loaded.onnx()?.final_activation(output)?)));
+    activations.fold(loaded.network().clone().into(), |binding, (output, activation)| {
+        binding.with_final_activation(output, activation)
+    })
 }
 
 /// The exact outputs, except that a stripped activation is applied in floats.
-fn activated_outputs(loaded: &Loaded, inputs: &[Rational]) -> Result<Vec<Rational>, Error> {
+fn activated_outputs(loaded: &LoadedNetwork, inputs: &[Rational]) -> Result<Vec<Rational>, Error> {
     let mut outputs = loaded.network().evaluate_exact(inputs)?;
     let mut end = 0;
     for (index, port) in loaded.network().outputs().iter().enumerate() {
-        end += port.size();
-        let Some(activation) = loaded.onnx().and_then(|model| model.stripped(index)) else { continue };
-        let exact = &mut outputs[end - port.size()..end];
+        end += port.len();
+        let Some(activation) = loaded.onnx().and_then(|model| model.final_activation(index)) else { continue };
+        let exact = &mut outputs[end - port.len()..end];
         // Clamping keeps differences finite; the activations are flat long before.
         let mut floats: Vec<f64> = exact.iter().map(|value| value.to_f64().clamp(-1e300, 1e300)).collect();
         activation.apply(&mut floats);

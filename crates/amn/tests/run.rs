@@ -2,7 +2,7 @@
 
 use amn::lang::Model;
 use amn::prelude::*;
-use amn::run::{ProofCheck, Report, Verdict, certify_task, check_proof, run_task, write_proof};
+use amn::run::{CertificateCheck, Report, Verdict, certify_task, check_certificate, run_task, write_certificate};
 
 fn run(text: &str, task: &str) -> Report {
     let task = Model::parse(text, "m.amn").and_then(|model| model.task(task));
@@ -96,12 +96,12 @@ fn proof_of(names: &[&str]) -> Vec<u8> {
     let model = Model::parse(SETTLED, "m.amn").unwrap();
     let certify = |name: &&str| certify_task(&model.task(name).unwrap(), &Budget::new()).unwrap();
     let mut proof = Vec::new();
-    write_proof(&Vec::from_iter(names.iter().map(certify)), &mut proof).unwrap();
+    write_certificate(&Vec::from_iter(names.iter().map(certify)), &mut proof).unwrap();
     proof
 }
 
-fn check(text: &str, proof: &[u8]) -> ProofCheck {
-    check_proof(&Model::parse(text, "m.amn").unwrap(), proof, &Budget::new()).unwrap()
+fn check(text: &str, proof: &[u8]) -> CertificateCheck {
+    check_certificate(&Model::parse(text, "m.amn").unwrap(), proof, &Budget::new()).unwrap()
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The paper's classifier: 40 whitened components, 20 hidden ReLUs and 10 scores.
 
-use amn::Network;
-use amn::train::{Dataset, Descent, Model, Neighborhood, Result, Start};
+use amn::train::{Dataset, Descent, Neighborhood, Result, Start, Trainable};
+use amn::{Budget, Network};
 
 use super::idx::Digits;
 use super::pca::Whitening;
@@ -12,7 +12,7 @@ pub(crate) const EPOCHS: usize = 60;
 pub(crate) const RADIUS: f64 = 3.0;
 
 pub(crate) fn components(whitening: &Whitening, digits: &Digits) -> Result<Dataset> {
-    Dataset::labelled(whitening.project(digits.images.view()).view(), &digits.labels, WIDTHS[2])
+    Dataset::labeled(whitening.project(digits.images.view()).view(), &digits.labels, WIDTHS[2])
 }
 
 pub(crate) fn train(data: &Dataset) -> Result<Network> {
@@ -21,8 +21,8 @@ pub(crate) fn train(data: &Dataset) -> Result<Network> {
     options.epochs = Some(EPOCHS);
     options.batch_size = Some(200);
     options.dropout = 0.1;
-    let mut model = Model::multilayer(&WIDTHS, 0)?;
-    options.fit(&mut model, data)?;
+    let mut model = Trainable::multilayer(&WIDTHS, 0)?;
+    options.fit(&mut model, data, &Budget::new())?;
     Ok(model.network())
 }
 

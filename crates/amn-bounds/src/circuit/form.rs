@@ -58,15 +58,7 @@ impl Form {
             }
         }
         if !terms.is_sorted_by(|a, b| a.0 < b.0) {
-            terms.sort_by_key(|term| term.0);
-            terms.dedup_by(|next, kept| {
-                let repeated = next.0 == kept.0;
-                if repeated {
-                    kept.1 += &next.1;
-                }
-                repeated
-            });
-            terms.retain(|term| !term.1.is_zero());
+            amn_core::merge_terms(&mut terms);
         }
         Self { terms: terms.into(), constant }
     }

@@ -33,7 +33,6 @@ pub struct Circuit {
 }
 
 /// One choice made in lowering, for a certificate's checker to follow. Not part of the public API.
-#[doc(hidden)]
 #[derive(Clone, Debug)]
 pub enum Hint {
     /// The next node is lowered.
@@ -105,7 +104,6 @@ impl Circuit {
     }
 
     /// The circuit with no input ranges, its hints, and the ranges that a proof must first establish.
-    #[doc(hidden)]
     pub fn for_certificate(query: &Query) -> Result<(Self, Vec<Hint>, Vec<Interval>)> {
         let mut circuit = Self::lowered(query, Purpose::Certifying)?;
         let hints = std::mem::take(&mut circuit.hints);
@@ -135,14 +133,12 @@ impl Circuit {
     }
 
     /// Takes in ranges of the inputs that hold wherever the formula does.
-    #[doc(hidden)]
     pub fn narrow_inputs(&mut self, ranges: impl IntoIterator<Item = Interval>) {
         self.input_ranges.iter_mut().zip(ranges).for_each(|(known, range)| *known = known.intersection(range));
     }
 
     /// The circuit whose formula is just one of this one's atoms, with the same numbering; other units are zero.
     /// Nothing if the atom depends on more than `max_units` ReLUs and gates.
-    #[doc(hidden)]
     pub fn focused(&self, clause: usize, max_units: usize) -> Option<Self> {
         let Clause::Atom(atom) = self.formula.clauses().get(clause)? else { return None };
         let mut needed = vec![false; self.inputs.max(atom.variable + 1)];

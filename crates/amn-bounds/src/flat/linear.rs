@@ -16,15 +16,7 @@ pub struct Linear {
 impl Linear {
     /// The form with these terms, in any order. Repeated variables add up.
     pub fn new(mut terms: Vec<(usize, Rational)>, constant: Rational) -> Self {
-        terms.sort_by_key(|term| term.0);
-        terms.dedup_by(|later, kept| {
-            let repeated = later.0 == kept.0;
-            if repeated {
-                kept.1 = &kept.1 + &later.1;
-            }
-            repeated
-        });
-        terms.retain(|term| !term.1.is_zero());
+        amn_core::merge_terms(&mut terms);
         Self { terms, constant }
     }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use amn::Budget;
 use amn::lang::Model;
-use amn::run::{Report, check_proof, write_proof};
+use amn::run::{Report, check_certificate, write_certificate};
 
 use super::plain;
 use crate::console;
@@ -16,7 +16,7 @@ pub(super) fn save(path: &Path, reports: &[Report]) -> anyhow::Result<()> {
         console::note(format_args!("note: no task has a certificate, so {} is not written", path.display()));
         return Ok(());
     }
-    amn::io::write_with(path, |out| write_proof(reports, out))?;
+    amn::io::write_with(path, |out| write_certificate(reports, out))?;
     if !left_out.is_empty() {
         let names: Vec<_> = left_out.iter().map(|report| format!("{} ({})", report.name, report.verdict)).collect();
         console::note(format_args!("note: {} does not cover {}", path.display(), names.join(", ")));
@@ -27,7 +27,7 @@ pub(super) fn save(path: &Path, reports: &[Report]) -> anyhow::Result<()> {
 /// Prints `valid` or `invalid`, and returns the exit status.
 pub(crate) fn check(proof: &Path, file: &Path, budget: &Budget) -> anyhow::Result<u8> {
     let model = Model::load(file)?;
-    let check = check_proof(&model, amn::io::open(proof)?, budget)?;
+    let check = check_certificate(&model, amn::io::open(proof)?, budget)?;
     console::print(|out| {
         if let Some(fault) = &check.fault {
             return writeln!(out, "invalid\n{fault}");

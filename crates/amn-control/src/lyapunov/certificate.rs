@@ -12,7 +12,7 @@ const FORMAT: u32 = 1;
 pub(super) const MOST_STEPS: usize = 10_000;
 
 /// A Lyapunov function and every constant that its proof needs, exactly. It means nothing until
-/// [`Stability::verify`] has accepted it; those in a [`Report`](super::Report) have been.
+/// [`Stability::check`] has accepted it; those in a [`Report`](super::Report) have been.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Certificate {

@@ -7,7 +7,7 @@ use ndarray::Array2;
 
 use super::certificate::Function;
 use super::report::{floats, show_number};
-use super::{Certificate, Conclusion, Report, Stability};
+use super::{Certificate, Report, Stability, Verdict};
 use crate::error::same_dimension;
 use crate::{Result, Set, Slice};
 
@@ -21,10 +21,10 @@ const CONTOURS: usize = 7;
 pub(super) fn draw(claim: &Stability, report: &Report) -> Result<Vec<(&'static str, Figure)>> {
     let centre = floats(report.equilibrium().unwrap_or(&claim.equilibrium));
     same_dimension("the report's equilibrium", claim.states(), centre.len())?;
-    let against = match report.conclusion() {
-        Conclusion::Refuted(refutation) if refutation.trajectory().is_empty() => vec![floats(refutation.state())],
-        Conclusion::Refuted(refutation) => refutation.trajectory().iter().map(|state| floats(state)).collect(),
-        Conclusion::Proved(_) => Vec::new(),
+    let against = match report.verdict() {
+        Verdict::Refuted(refutation) if refutation.trajectory().is_empty() => vec![floats(refutation.state())],
+        Verdict::Refuted(refutation) => refutation.trajectory().iter().map(|state| floats(state)).collect(),
+        Verdict::Proved(_) => Vec::new(),
         _ => report.stray.clone(),
     };
     let mut scene = Scene { claim, report, window: Vec::new(), centre, against, function: claim.candidate.clone() };
@@ -125,11 +125,11 @@ impl Scene<'_> {
 
     /// The state plane; for a single state, the graph of `V` or else of the system.
     fn states(&self, region: Option<&Set>, runs: &[Run]) -> Result<Plot> {
-        let title = match self.report.conclusion() {
-            Conclusion::Proved(_) if region.is_some() => "Proved region of attraction".into(),
-            Conclusion::Proved(_) if self.claim.domain.is_some() => "Proved stable on the whole domain".into(),
-            Conclusion::Proved(_) => "Proved globally stable".into(),
-            Conclusion::Refuted(refutation) => format!("Refuted: {} fails", refutation.condition()),
+        let title = match self.report.verdict() {
+            Verdict::Proved(_) if region.is_some() => "Proved region of attraction".into(),
+            Verdict::Proved(_) if self.claim.domain.is_some() => "Proved stable on the whole domain".into(),
+            Verdict::Proved(_) => "Proved globally stable".into(),
+            Verdict::Refuted(refutation) => format!("Refuted: {} fails", refutation.requirement()),
             _ => "Not proved".into(),
         };
         let rejected = Vec::from_iter(self.report.counterexamples().iter().map(|state| floats(state)));
@@ -144,8 +144,7 @@ impl Scene<'_> {
         let marks = |states: &[Vec<f64>], marker, color, label| {
             (!states.is_empty()).then(|| Layer::markers(states.iter().map(&project), marker).color(color).label(label))
         };
-        let label =
-            if matches!(self.report.conclusion(), Conclusion::Refuted(_)) { "counterexample" } else { "stray run" };
+        let label = if matches!(self.report.verdict(), Verdict::Refuted(_)) { "counterexample" } else { "stray run" };
         let path = (self.window.len() > 1).then(|| Layer::line(self.against.iter().map(&project)).color(Color::RED));
         Ok(plot
             .title(title)

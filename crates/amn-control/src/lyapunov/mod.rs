@@ -14,12 +14,12 @@
 //!
 //! let (a, b, k) = (array![[1.0, 1.0], [0.0, 1.0]], array![[0.5], [1.0]], array![[-0.5, -1.0]]);
 //! let system = System::from_fn(2, |x| &a * x + &b * (&k * x).clamp(-1, 1))?;
-//! let claim = Stability::new(&system).covers(Set::from_fn(2, |x| x.abs().le(2))?);
+//! let claim = Stability::new(&system).covers(&Set::from_fn(2, |x| x.abs().le(2))?);
 //!
 //! let (solver, budget) = (BranchAndBound::default(), Budget::new());
 //! let report = claim.prove(&solver, &budget)?;
 //! let certificate = report.certificate().expect("the loop is stable");
-//! assert!(claim.verify(certificate, &solver, &budget)?.certificate().is_some());
+//! assert!(claim.check(certificate, &solver, &budget)?.certificate().is_some());
 //! # Ok::<(), amn_control::Error>(())
 //! ```
 
@@ -33,6 +33,6 @@ mod text;
 
 pub use certificate::Certificate;
 pub use proof::Obligation;
-pub use report::{Conclusion, Refutation, Report, Requirement};
+pub use report::{Refutation, Report, Requirement, Verdict};
 pub use stability::Stability;
 pub use text::Names;

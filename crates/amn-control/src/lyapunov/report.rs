@@ -6,10 +6,10 @@ use amn_core::{Evidence, Rational};
 
 use super::Certificate;
 
-/// The outcome of [`Stability::prove`](super::Stability::prove) or [`verify`](super::Stability::verify).
+/// The outcome of [`Stability::prove`](super::Stability::prove) or [`verify`](super::Stability::check).
 #[derive(Clone, Debug)]
 pub struct Report {
-    pub(super) conclusion: Conclusion,
+    pub(super) verdict: Verdict,
     pub(super) evidence: Evidence,
     pub(super) equilibrium: Option<Vec<Rational>>,
     pub(super) rounds: usize,
@@ -24,7 +24,7 @@ pub struct Report {
 /// Whether the claim holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Conclusion {
+pub enum Verdict {
     /// It holds, as this verified certificate shows.
     Proved(Certificate),
     /// It is false, or with a candidate, that function does not show it.
@@ -73,9 +73,9 @@ pub struct Refutation {
 }
 
 impl Report {
-    pub(super) fn new(conclusion: Conclusion) -> Self {
+    pub(super) fn new(verdict: Verdict) -> Self {
         Self {
-            conclusion,
+            verdict,
             evidence: Evidence::Exact,
             equilibrium: None,
             rounds: 0,
@@ -87,14 +87,14 @@ impl Report {
     }
 
     /// Whether the claim holds.
-    pub fn conclusion(&self) -> &Conclusion {
-        &self.conclusion
+    pub fn verdict(&self) -> &Verdict {
+        &self.verdict
     }
 
     /// The certificate, if the claim is proved.
     pub fn certificate(&self) -> Option<&Certificate> {
-        match &self.conclusion {
-            Conclusion::Proved(certificate) => Some(certificate),
+        match &self.verdict {
+            Verdict::Proved(certificate) => Some(certificate),
             _ => None,
         }
     }
@@ -119,7 +119,7 @@ impl Report {
         &self.counterexamples
     }
 
-    /// What the reader of the conclusion should know, such as that the set to cover is empty.
+    /// What the reader of the verdict should know, such as that the set to cover is empty.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
@@ -135,7 +135,7 @@ impl Refutation {
     }
 
     /// The condition that fails.
-    pub fn condition(&self) -> Requirement {
+    pub fn requirement(&self) -> Requirement {
         self.condition
     }
 
@@ -150,7 +150,7 @@ impl Refutation {
     }
 }
 
-impl fmt::Display for Conclusion {
+impl fmt::Display for Verdict {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Proved(certificate) => write!(out, "proved: {certificate}"),

@@ -6,7 +6,7 @@ use amn_plot::Figure;
 use super::proof::{self, Checker};
 use super::{Certificate, Obligation, Report, figures, search};
 use crate::error::same_dimension;
-use crate::{Error, Result, Set, System};
+use crate::{Error, Result, Set, System, numbers};
 
 /// The claim that a system converges exponentially to an equilibrium, from every state of a region.
 ///
@@ -24,14 +24,25 @@ pub struct Stability {
     pub(super) covers: Option<Set>,
     pub(super) rate: Option<Rational>,
     pub(super) candidate: Option<Network>,
+    /// The first mistake in an option, which is reported when the claim is used.
+    mistake: Option<Error>,
 }
 
 impl Stability {
     /// The claim that `system` is globally stable about a fixed point at or near the origin.
     pub fn new(system: &System) -> Self {
-        let equilibrium = vec![Rational::ZERO; system.states()];
+        let equilibrium = vec![Rational::ZERO; system.state_len()];
         let system = system.clone();
-        Self { system, continuous: false, equilibrium, domain: None, covers: None, rate: None, candidate: None }
+        Self {
+            system,
+            continuous: false,
+            equilibrium,
+            domain: None,
+            covers: None,
+            rate: None,
+            candidate: None,
+            mistake: None,
+        }
     }
 
     /// Reads the system as giving `dx/dt` instead of the next state.
@@ -40,28 +51,34 @@ impl Stability {
     }
 
     /// The claim is about the fixed point nearest to this state in the maximum norm; with a candidate, the state itself.
-    pub fn equilibrium(self, state: impl IntoIterator<Item = impl Into<Rational>>) -> Self {
-        Self { equilibrium: state.into_iter().map(Into::into).collect(), ..self }
+    pub fn equilibrium(self, state: impl Into<Expr>) -> Self {
+        match numbers::vector("the equilibrium", state) {
+            Ok(equilibrium) => Self { equilibrium, ..self },
+            Err(error) => self.mistaken(error),
+        }
     }
 
     /// Keeps the region inside `domain`. Without [`covers`](Self::covers), the search makes it as large as it can.
-    pub fn domain(self, domain: Set) -> Self {
-        Self { domain: Some(domain), ..self }
+    pub fn domain(self, domain: &Set) -> Self {
+        Self { domain: Some(domain.clone()), ..self }
     }
 
     /// Requires the region to contain `set`.
-    pub fn covers(self, set: Set) -> Self {
-        Self { covers: Some(set), ..self }
+    pub fn covers(self, set: &Set) -> Self {
+        Self { covers: Some(set.clone()), ..self }
     }
 
     /// Requires this decay rate: a factor below 1, or in continuous time an exponent above 0.
-    pub fn rate(self, rate: Rational) -> Self {
-        Self { rate: Some(rate), ..self }
+    pub fn rate(self, rate: impl Into<Expr>) -> Self {
+        match numbers::scalar("the rate", rate) {
+            Ok(rate) => Self { rate: Some(rate), ..self },
+            Err(error) => self.mistaken(error),
+        }
     }
 
     /// Checks this function on all of the domain, instead of searching for one.
-    pub fn candidate(self, function: Network) -> Self {
-        Self { candidate: Some(function), ..self }
+    pub fn candidate(self, function: &Network) -> Self {
+        Self { candidate: Some(function.clone()), ..self }
     }
 
     /// Searches for a certificate, or for evidence that there is none.
@@ -77,7 +94,7 @@ impl Stability {
     ///
     /// # Errors
     /// As for [`obligations`](Self::obligations), or if the solver cannot take them.
-    pub fn verify(&self, certificate: &Certificate, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+    pub fn check(&self, certificate: &Certificate, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
         Checker::new(self, solver).report(certificate, budget)
     }
 
@@ -124,7 +141,7 @@ impl Stability {
     }
 
     pub(super) fn states(&self) -> usize {
-        self.system.states()
+        self.system.state_len()
     }
 
     pub(super) fn in_domain(&self, x: &Expr) -> Condition {
@@ -142,6 +159,10 @@ impl Stability {
         if self.continuous { image.equals(0) } else { image.equals(x) }
     }
 
+    fn mistaken(self, error: Error) -> Self {
+        Self { mistake: self.mistake.or(Some(error)), ..self }
+    }
+
     fn admit(&self, certificate: &Certificate) -> Result<()> {
         self.validate()?;
         certificate
@@ -150,6 +171,7 @@ impl Stability {
     }
 
     fn validate(&self) -> Result<()> {
+        self.mistake.clone().map_or(Ok(()), Err)?;
         let states = self.states();
         if self.system.disturbance().is_some() {
             return Err(Error::invalid("the system", "of a stability claim must have no disturbance"));

@@ -33,6 +33,6 @@ fn anchor(states: usize, run: Option<&Trajectory>, points: &[Vec<Rational>]) -> 
 /// A report's counterexample, unless the report is about a system of another size.
 fn counterexample_of<'a>(report: &'a Report, system: &System) -> Result<Option<&'a Trajectory>> {
     let run = report.counterexample();
-    run.iter().try_for_each(|run| same_dimension("the counterexample", system.states(), run.start().len()))?;
+    run.iter().try_for_each(|run| same_dimension("the counterexample", system.state_len(), run.start().len()))?;
     Ok(run)
 }

@@ -13,7 +13,7 @@ const SAMPLES_ALONG_LINE: usize = 1000;
 
 impl Trajectory {
     /// The states over time, above the inputs if there are any.
-    pub fn plot(&self) -> Figure {
+    pub fn figure(&self) -> Figure {
         let has_inputs = self.inputs().iter().any(|input| !input.is_empty());
         Figure::column([self.state_plot()].into_iter().chain(has_inputs.then(|| self.input_plot(Plot::new()))))
     }
@@ -38,11 +38,11 @@ impl Trajectory {
 
 impl OptimalControl {
     /// A run's states above its control schedule. For a single input, the forbidden values are shaded.
-    pub fn plot(&self, run: &Trajectory) -> Result<Figure> {
-        same_dimension("the run's state", self.plant.states(), run.start().len())?;
+    pub fn figure(&self, run: &Trajectory) -> Result<Figure> {
+        same_dimension("the run's state", self.plant.state_len(), run.start().len())?;
         let mut background = Plot::new();
         let limits: Vec<_> = self.constraints.iter().filter(|(subject, _)| *subject == Subject::Input).collect();
-        if self.plant.inputs() == 1 && !limits.is_empty() {
+        if self.plant.input_len() == 1 && !limits.is_empty() {
             let range = padded_range(run.inputs().iter().flat_map(|input| floats(input)));
             let allowed = Set::from_fn(1, |u| amn_core::Condition::all(limits.iter().map(|(_, set)| set.contains(u))))?;
             let forbidden = bands(intervals(&allowed, false, &[0.0], 0, range)?).color(Color::RED);

@@ -33,9 +33,9 @@ struct Scene<'a> {
 impl Reach {
     /// The reach boxes, sampled runs and any counterexample against the unsafe set: in the plane of the
     /// first two states, and over time. It shows the boxes that a few seconds suffice for.
-    pub fn plot(&self, report: &Report, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
+    pub fn figure(&self, report: &Report, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
         self.validate()?;
-        let (states, failure) = (self.system.states(), counterexample_of(report, &self.system)?);
+        let (states, failure) = (self.system.state_len(), counterexample_of(report, &self.system)?);
         let steps = self.steps.unwrap_or(STEPS_WITHOUT_HORIZON).min(MOST_STEPS);
         let starts = sampling::members(&self.init, SAMPLED_RUNS, solver, budget)?;
         let runs = sampling::runs(&self.system, &starts, SAMPLED_RUNS, steps, solver, budget)?;

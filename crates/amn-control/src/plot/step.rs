@@ -13,7 +13,7 @@ const SAMPLED_STEPS: usize = 300;
 
 impl Invariance {
     /// The set, where sampled states of it go in one step, and any counterexample.
-    pub fn plot(&self, report: &Report, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
+    pub fn figure(&self, report: &Report, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
         self.validate()?;
         let (plot, _) = one_step(&self.system, &self.set, self.target.as_ref(), report, solver, budget)?;
         Ok(plot.title(format!("Invariance: {}", report.verdict())).into())
@@ -22,11 +22,11 @@ impl Invariance {
 
 impl Contraction {
     /// The polyhedron and smaller copies of it, where sampled states go in one step, and any counterexample.
-    pub fn plot(&self, report: &Report, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
-        let polyhedron = Set::from_fn(self.system.states(), |x| (&self.faces * x).le(1))?;
+    pub fn figure(&self, report: &Report, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
+        let polyhedron = Set::from_fn(self.system.state_len(), |x| (&self.faces * x).le(1))?;
         let (mut plot, slice) = one_step(&self.system, &polyhedron, None, report, solver, budget)?;
         if let Some(slice) = slice {
-            let gauge = amn_core::Network::from_fn(self.system.states(), |x| (&self.faces * x).max_entry())?;
+            let gauge = amn_core::Network::from_fn(self.system.state_len(), |x| (&self.faces * x).max_entry())?;
             let copies = Layer::contours(&slice.grid(&gauge)?, [0.25, 0.5, 0.75]);
             plot = plot.layer(copies.color(Color::BLUE).dashed().label("scaled copies"));
         }
@@ -55,7 +55,7 @@ fn one_step(
         Layer::markers(points, Marker::Circle).size(3.5).color(Color::ORANGE).label("sampled next states")
     };
 
-    if system.states() == 1 {
+    if system.state_len() == 1 {
         let range = padded_range(shown.iter().map(|state| state[0]));
         let from = intervals(set, true, &[0.0], 0, range)?;
         let to = intervals(target.unwrap_or(set), true, &[0.0], 0, range)?;
@@ -66,7 +66,7 @@ fn one_step(
             .layers(failing_states.windows(2).flat_map(|step| counterexample(vec![[step[0][0], step[1][0]]])));
         return Ok((plot, None));
     }
-    let slice = Slice::around(&anchor(system.states(), failure, &starts), [0, 1], &shown)?;
+    let slice = Slice::around(&anchor(system.state_len(), failure, &starts), [0, 1], &shown)?;
     let mut plot = slice.plot();
     if let Some(target) = target {
         plot = plot.layer(slice.region(target)?.color(Color::GREEN).opacity(0.1).label("target"));

@@ -44,7 +44,7 @@ impl Reach {
     }
 
     pub(super) fn box_at(&self, step: usize, solver: &dyn Solver, budget: &Budget) -> Result<Option<ReachBox>> {
-        let ranges = vec![[f64::NEG_INFINITY, f64::INFINITY]; self.system.states()];
+        let ranges = vec![[f64::NEG_INFINITY, f64::INFINITY]; self.system.state_len()];
         let mut found = ReachBox { ranges, tight: !budget.is_exhausted(), evidence: Evidence::Exact };
         if !found.tight {
             return Ok(Some(found));

@@ -1,15 +1,13 @@
 //! Safety for all time by k-induction.
 
 use amn_core::{Budget, Condition, Expr, Solver};
-use serde::{Deserialize, Serialize};
 
 use crate::unrolling::Unrolling;
 use crate::{Reach, Report, Result, Set, System, Verdict};
 
 /// An argument that runs are safe for ever: the first `depth` states of every run are *good*, and any
 /// `depth` good states in a row are followed by another. Good means safe and in the lemma, if any.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Induction {
     depth: usize,

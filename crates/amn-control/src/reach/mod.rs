@@ -30,13 +30,13 @@ const SHORT_DISTURBED_HORIZON: usize = 10;
 /// # use amn_core::Budget;
 /// # let (solver, budget) = (amn_bab::BranchAndBound::new(), Budget::new());
 ///
-/// let tank = System::disturbed(1, Set::between(0, 1)?, |level, inflow| level * 0.5 + inflow)?;
+/// let tank = System::disturbed(1, &Set::between(0, 1)?, |level, inflow| level * 0.5 + inflow)?;
 /// let from_empty = Reach::new(&tank, &Set::between(0, 0)?);
 ///
-/// let for_ever = from_empty.clone().always(&Set::between(0, 2)?).check(&solver, &budget)?;
+/// let for_ever = from_empty.clone().always(&Set::between(0, 2)?).prove(&solver, &budget)?;
 /// assert_eq!(for_ever.verdict().holds(), Some(true));
 ///
-/// let overflow = from_empty.always(&Set::between(0, 1.8)?).steps(10).check(&solver, &budget)?;
+/// let overflow = from_empty.always(&Set::between(0, 1.8)?).steps(10).prove(&solver, &budget)?;
 /// assert_eq!(overflow.counterexample().map(|run| run.steps()), Some(4));
 /// # Ok::<(), amn_control::Error>(())
 /// ```
@@ -94,7 +94,7 @@ impl Reach {
     }
 
     /// Decides the claim. A counterexample ends in an unsafe state, or at the horizon outside the goal.
-    pub fn check(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
+    pub fn prove(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
         self.validate()?;
         if self.always.is_none() && self.finally.is_none() {
             return Err(Error::invalid("a reach claim", "needs `always`, `finally` or both"));
@@ -169,10 +169,10 @@ impl Reach {
             ("the lemma", self.induction.as_ref().and_then(Induction::lemma)),
         ];
         for (what, set) in sets {
-            set.iter().try_for_each(|set| same_dimension(what, self.system.states(), set.dimension()))?;
+            set.iter().try_for_each(|set| same_dimension(what, self.system.state_len(), set.dimension()))?;
         }
         for set in self.waypoints.iter().flat_map(Waypoints::sets) {
-            same_dimension("a waypoint", self.system.states(), set.dimension())?;
+            same_dimension("a waypoint", self.system.state_len(), set.dimension())?;
         }
         if self.waypoints.is_some() && self.steps.is_none() {
             return Err(Error::invalid("a proof by waypoints", "needs `steps`"));

@@ -1,14 +1,12 @@
 //! A long horizon as a chain of short ones.
 
 use amn_core::{Budget, Evidence, Solver};
-use serde::{Deserialize, Serialize};
 
 use crate::{Error, Reach, Result, Set, Verdict};
 
 /// An argument that splits a horizon into legs of `stride` steps: every run is in the first set after
 /// one leg, in the second after two, and so on. No query then spans more than one leg.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Waypoints {
     stride: usize,
     sets: Vec<Set>,

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::{cube, function, number, proved, saturated, system};
 
 fn accepts(claim: &Stability, certificate: &Certificate) -> bool {
-    let report = claim.verify(certificate, &BranchAndBound::default(), &Budget::new());
+    let report = claim.check(certificate, &BranchAndBound::default(), &Budget::new());
     report.is_ok_and(|report| report.certificate().is_some())
 }
 
@@ -22,17 +22,17 @@ fn altered(certificate: &Certificate, changes: &[(&str, Value)]) -> Certificate 
 
 #[test]
 fn a_certificate_proves_only_its_own_claim() {
-    let claim = Stability::new(&saturated()).covers(cube(2, 20.0));
+    let claim = Stability::new(&saturated()).covers(&cube(2, 20.0));
     let certificate = altered(&proved(&claim), &[]);
     assert!(accepts(&claim, &certificate));
     for other in [
         Stability::new(&saturated()),
-        claim.clone().covers(cube(2, 90.0)),
-        claim.clone().domain(cube(2, 100.0)),
+        claim.clone().covers(&cube(2, 90.0)),
+        claim.clone().domain(&cube(2, 100.0)),
         claim.clone().rate(number("0.1")),
         claim.clone().continuous(),
-        claim.clone().candidate(function(2, Expr::norm1)),
-        Stability::new(&system(2, |x| x * 1)).covers(cube(2, 20.0)),
+        claim.clone().candidate(&function(2, Expr::norm1)),
+        Stability::new(&system(2, |x| x * 1)).covers(&cube(2, 20.0)),
     ] {
         assert!(!accepts(&other, &certificate));
     }
@@ -41,10 +41,10 @@ fn a_certificate_proves_only_its_own_claim() {
 #[test]
 fn a_certificate_is_about_the_nearest_fixed_point() {
     // The origin repels, and 4/3 attracts.
-    let claim = Stability::new(&system(1, |x| (x * 2).clamp(-1, 1) + x / 4)).domain(cube(1, 2.0));
-    let certificate = proved(&claim.clone().equilibrium([1]));
-    assert!(accepts(&claim.clone().equilibrium([number("0.7")]), &certificate));
-    assert!(!accepts(&claim.clone().equilibrium([number("0.6")]), &certificate));
+    let claim = Stability::new(&system(1, |x| (x * 2).clamp(-1, 1) + x / 4)).domain(&cube(1, 2.0));
+    let certificate = proved(&claim.clone().equilibrium(1));
+    assert!(accepts(&claim.clone().equilibrium(number("0.7")), &certificate));
+    assert!(!accepts(&claim.clone().equilibrium(number("0.6")), &certificate));
     assert!(!accepts(&claim, &certificate));
 }
 
@@ -52,7 +52,7 @@ fn a_certificate_is_about_the_nearest_fixed_point() {
 fn no_alteration_proves_a_false_claim() {
     // States beyond 1 rest, so no region covers 2.
     let sticky = system(1, |x| x.abs().le(1).select(x / 2, x));
-    let honest = proved(&Stability::new(&sticky).covers(cube(1, 0.5)));
+    let honest = proved(&Stability::new(&sticky).covers(&cube(1, 0.5)));
     let (facets, frame) = ("/function/learned/facets", "/function/learned/frame");
     let wide = (facets, json!([["1/4"], ["-1/4"]]));
     let approach = |steps, excursion| ("/function/learned/approach", json!({"steps": steps, "excursion": excursion}));
@@ -72,7 +72,7 @@ fn no_alteration_proves_a_false_claim() {
         vec![approach(0, "100")],
         vec![approach(5, "-1")],
     ] {
-        assert!(!accepts(&Stability::new(&sticky).covers(cube(1, 2.0)), &altered(&honest, &changes)), "{changes:?}");
+        assert!(!accepts(&Stability::new(&sticky).covers(&cube(1, 2.0)), &altered(&honest, &changes)), "{changes:?}");
     }
 }
 
@@ -80,20 +80,20 @@ fn no_alteration_proves_a_false_claim() {
 fn offsets_cannot_hide_a_flat_spot() {
     // V = max(|x| - 1, 0) falls at the rate, although every state within 1 rests.
     let stalls = system(1, |x| x - x.deadzone(-1, 1) / 2);
-    let honest = proved(&Stability::new(&system(1, |x| x / 2)).covers(cube(1, 1.0)));
+    let honest = proved(&Stability::new(&system(1, |x| x / 2)).covers(&cube(1, 1.0)));
     let learned = |field: &str| format!("/function/learned/{field}");
     let places = ["facets", "offsets", "frame", "homogeneous"].map(learned);
     let values = [json!([["1"], ["-1"], ["0"]]), json!(["1", "1", "0"]), json!([["2"]]), json!(false)];
     let forged = altered(&honest, &Vec::from_iter(places.iter().map(String::as_str).zip(values)));
     let report =
-        Stability::new(&stalls).covers(cube(1, 1.0)).verify(&forged, &BranchAndBound::default(), &Budget::new());
-    assert!(report.unwrap().conclusion().to_string().contains("`positivity` fails"));
+        Stability::new(&stalls).covers(&cube(1, 1.0)).check(&forged, &BranchAndBound::default(), &Budget::new());
+    assert!(report.unwrap().verdict().to_string().contains("`positivity` fails"));
 }
 
 #[test]
 fn a_candidates_constants_are_all_checked() {
-    let claim = Stability::new(&system(1, |x| x / -2)).candidate(function(1, Expr::abs));
-    let claim = claim.domain(amn_control::Set::between(-10, 2).unwrap());
+    let claim = Stability::new(&system(1, |x| x / -2)).candidate(&function(1, Expr::abs));
+    let claim = claim.domain(&amn_control::Set::between(-10, 2).unwrap());
     let honest = proved(&claim);
     assert!(accepts(&claim, &honest));
     for (place, value) in [
@@ -112,7 +112,7 @@ fn a_candidates_constants_are_all_checked() {
 
 #[test]
 fn definitions_do_not_capture_the_names_that_they_call() {
-    let claim = Stability::new(&system(1, |x| x / 2)).candidate(function(1, Expr::abs)).domain(cube(1, 1.0));
+    let claim = Stability::new(&system(1, |x| x / 2)).candidate(&function(1, Expr::abs)).domain(&cube(1, 1.0));
     let text = proved(&claim.rate(number("2/3"))).definitions(&Names::new("f").domain("region").candidate("V"));
     let lines = [
         "fn given_region(state[1]) = region(state)",

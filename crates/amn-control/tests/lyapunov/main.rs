@@ -7,7 +7,7 @@ mod planted;
 mod search;
 
 use amn_bab::BranchAndBound;
-use amn_control::lyapunov::{Certificate, Conclusion, Refutation, Report, Stability};
+use amn_control::lyapunov::{Certificate, Refutation, Report, Stability, Verdict};
 use amn_control::{Set, System};
 use amn_core::{Budget, Expr, Network, Rational};
 use ndarray::array;
@@ -18,24 +18,24 @@ fn prove(claim: &Stability) -> Report {
 
 #[track_caller]
 fn proved(claim: &Stability) -> Certificate {
-    match prove(claim).conclusion() {
-        Conclusion::Proved(certificate) => certificate.clone(),
+    match prove(claim).verdict() {
+        Verdict::Proved(certificate) => certificate.clone(),
         other => panic!("{other}"),
     }
 }
 
 #[track_caller]
 fn refuted(claim: &Stability) -> Refutation {
-    match prove(claim).conclusion() {
-        Conclusion::Refuted(refutation) => refutation.clone(),
+    match prove(claim).verdict() {
+        Verdict::Refuted(refutation) => refutation.clone(),
         other => panic!("{other}"),
     }
 }
 
 #[track_caller]
 fn unknown(claim: &Stability) -> String {
-    match prove(claim).conclusion() {
-        Conclusion::Unknown(reason) => reason.clone(),
+    match prove(claim).verdict() {
+        Verdict::Unknown(reason) => reason.clone(),
         other => panic!("{other}"),
     }
 }

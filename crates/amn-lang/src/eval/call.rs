@@ -138,7 +138,7 @@ impl Evaluator<'_> {
     fn call_network(&mut self, network: &Network, arguments: &[Operand], at: Span) -> Result<Array> {
         let sizes: Vec<usize> = match arguments.len() {
             1 => vec![network.input_len()],
-            _ => network.inputs().iter().map(|port| port.size()).collect(),
+            _ => network.inputs().iter().map(|port| port.len()).collect(),
         };
         if sizes.len() != arguments.len() {
             let message =
@@ -219,7 +219,7 @@ impl Evaluator<'_> {
                 })
                 .collect(),
             Function::Network(network) => (network.inputs().iter().enumerate())
-                .map(|(position, port)| (format!("x{position}"), Shape::column(port.size())))
+                .map(|(position, port)| (format!("x{position}"), Shape::column(port.len())))
                 .collect(),
             Function::Builtin(builtin) => {
                 return Err(Fault::new(at, format!("`{}` takes vectors of any size", builtin.name()))

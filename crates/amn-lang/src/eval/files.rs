@@ -44,7 +44,7 @@ impl Evaluator<'_> {
     }
 
     fn read_table(&mut self, path: &Path, at: Span) -> Result<Array> {
-        let table = amn_io::Table::read(path).map_err(|error| unreadable(error, path, at))?;
+        let table = amn_io::Table::load(path).map_err(|error| unreadable(error, path, at))?;
         let (rows, columns) = table.shape();
         let shape = Shape { rows, columns };
         self.meter.constant(shape, 1, at)?;

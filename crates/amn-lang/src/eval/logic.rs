@@ -137,6 +137,6 @@ impl Evaluator<'_> {
 }
 
 fn checked(condition: Condition, size: usize, at: Span) -> Result<Truth> {
-    condition.check().map_err(|error| Fault::new(at, error.to_string()))?;
+    condition.validate().map_err(|error| Fault::new(at, error.to_string()))?;
     Ok(Truth { condition, size })
 }

@@ -26,9 +26,9 @@ impl<'a, 'b> Fields<'a, 'b> {
 
     pub(crate) fn invariance(&mut self) -> Result<Invariance> {
         let system = self.system()?;
-        let claim = Invariance::new(&system, &self.set(&self.needed(Field::Set)?, system.states())?);
+        let claim = Invariance::new(&system, &self.set(&self.needed(Field::Set)?, system.state_len())?);
         Ok(match self.optional_set(Field::Into, &system)? {
-            Some(target) => claim.into_set(&target),
+            Some(target) => claim.maps_into(&target),
             None => claim,
         })
     }
@@ -37,8 +37,8 @@ impl<'a, 'b> Fields<'a, 'b> {
         let system = self.system()?;
         let (faces, offsets) = (self.needed(Field::Faces)?, self.needed(Field::Offsets)?);
         let (weights, shape) = self.evaluator.as_constant(&faces, "`G`")?;
-        if shape.columns != system.states() {
-            let wanted = count(system.states(), "column", "columns");
+        if shape.columns != system.state_len() {
+            let wanted = count(system.state_len(), "column", "columns");
             return Err(Fault::new(faces.span, format!("`G` needs {wanted}, one for each state, but is {shape}")));
         }
         let matrix = Matrix::dense(shape.rows, shape.columns, weights.clone()).map_err(at(faces.span))?;
@@ -50,7 +50,7 @@ impl<'a, 'b> Fields<'a, 'b> {
 
     pub(crate) fn reach(&mut self) -> Result<Reach> {
         let system = self.system()?;
-        let mut claim = Reach::new(&system, &self.set(&self.needed(Field::Init)?, system.states())?);
+        let mut claim = Reach::new(&system, &self.set(&self.needed(Field::Init)?, system.state_len())?);
         match (self.get(Field::Always), self.get(Field::Finally), self.get(Field::Steps)) {
             (None, None, _) => {
                 return Err(
@@ -96,7 +96,7 @@ impl<'a, 'b> Fields<'a, 'b> {
         let (operand, disturbance) = (self.needed(Field::System)?, self.get(Field::Disturbance));
         let (span, name) = (operand.span, self.evaluator.quote(operand.span));
         let step = self.evaluator.network_of_numbers(&self.function(&operand, "fn f(x[2]) = A*x")?, span)?;
-        let sizes: Vec<usize> = step.inputs().iter().map(|port| port.size()).collect();
+        let sizes: Vec<usize> = step.inputs().iter().map(|port| port.len()).collect();
         let refuse = |wanted: &str, help: &str| {
             let taken = count(sizes.len(), "argument", "arguments");
             Err(Fault::new(span, format!("`{name}` takes {taken}, but {wanted}")).help(help))
@@ -107,13 +107,13 @@ impl<'a, 'b> Fields<'a, 'b> {
                 Err(Fault::new(span, format!("`{name}` takes {given} as its state, but returns {next}"))
                     .help("a system maps a state to the next, of the same size"))
             }
-            ([_], None) => System::new(step).map_err(at(span)),
+            ([_], None) => System::new(&step).map_err(at(span)),
             (&[states, len], Some(disturbance)) => {
                 let next = |x: &Expr, w: &Expr| match step.call_ports(&[x.clone(), w.clone()]) {
                     Ok(outputs) => Expr::concat(outputs),
                     Err(_) => step.call(&Expr::concat([x, w])),
                 };
-                System::disturbed(states, self.set(&disturbance, len)?, next).map_err(at(span))
+                System::disturbed(states, &self.set(&disturbance, len)?, next).map_err(at(span))
             }
             (_, Some(_)) => refuse("a system with a `disturbance` takes two", "write `fn f(x[2], w) = ...`"),
             (_, None) => refuse(
@@ -144,7 +144,7 @@ impl<'a, 'b> Fields<'a, 'b> {
     }
 
     pub(super) fn optional_set(&mut self, field: Field, system: &System) -> Result<Option<Set>> {
-        self.get(field).map(|operand| self.set(&operand, system.states())).transpose()
+        self.get(field).map(|operand| self.set(&operand, system.state_len())).transpose()
     }
 
     /// A constant column of `len` entries, or a scalar for all of them.

@@ -62,17 +62,17 @@ impl Fields<'_, '_> {
         let system = self.system()?;
         let mut claim = if continuous { Stability::new(&system).continuous() } else { Stability::new(&system) };
         if let Some(point) = self.get(Field::Equilibrium) {
-            claim = claim.equilibrium(self.vector(&point, system.states(), "`equilibrium`")?);
+            claim = claim.equilibrium(self.vector(&point, system.state_len(), "`equilibrium`")?);
         }
-        claim = self.optional_set(Field::Domain, &system)?.into_iter().fold(claim, Stability::domain);
-        claim = self.optional_set(Field::Covers, &system)?.into_iter().fold(claim, Stability::covers);
+        claim = self.optional_set(Field::Domain, &system)?.iter().fold(claim, Stability::domain);
+        claim = self.optional_set(Field::Covers, &system)?.iter().fold(claim, Stability::covers);
         let rate = if continuous {
             self.rate(|rate| rate.is_positive(), "above 0 in continuous time")?
         } else {
             self.rate(|rate| !rate.is_negative() && *rate < 1.into(), "at least 0 and below 1")?
         };
         claim = rate.into_iter().fold(claim, Stability::rate);
-        claim = self.candidate(system.states())?.into_iter().fold(claim, Stability::candidate);
+        claim = self.candidate(system.state_len())?.iter().fold(claim, Stability::candidate);
         let hidden = Builtin::names().filter(|name| model.defines(name)).collect();
         Ok(Lyapunov { claim, names: self.names(model), hidden })
     }

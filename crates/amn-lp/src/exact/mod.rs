@@ -121,6 +121,7 @@ impl Problem {
 
     /// Turns the multipliers of an infeasible [`Simplex`] into those of [`Solution::Infeasible`],
     /// by one exact linear solve on the same constraints. `None` proves nothing.
+    #[doc(hidden)]
     pub fn confirm_conflict(
         &self,
         approximate: &[(Constraint, f64)],
@@ -161,18 +162,10 @@ impl Problem {
     /// The terms in ascending order of column, without repeats or zeros.
     fn merged(&self, terms: impl IntoIterator<Item = (usize, Rational)>) -> Vec<(usize, Rational)> {
         let mut terms: Vec<_> = terms.into_iter().collect();
-        terms.sort_by_key(|term| term.0);
-        if let Some((last, _)) = terms.last() {
-            assert!(*last < self.columns, "no column {last} among {}", self.columns);
+        if let Some((column, _)) = terms.iter().find(|term| term.0 >= self.columns) {
+            panic!("no column {column} among {}", self.columns);
         }
-        terms.dedup_by(|later, kept| {
-            let repeated = later.0 == kept.0;
-            if repeated {
-                kept.1 = &kept.1 + &later.1;
-            }
-            repeated
-        });
-        terms.retain(|term| !term.1.is_zero());
+        amn_core::merge_terms(&mut terms);
         terms
     }
 }

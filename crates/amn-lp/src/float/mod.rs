@@ -164,6 +164,7 @@ impl Simplex {
 
     /// Repairs this constraint first whenever it is violated. Watching a bound on the objective
     /// makes a solve end as soon as that bound is out of reach.
+    #[doc(hidden)]
     pub fn watch(&mut self, constraint: Constraint) {
         self.watched = Some(constraint.index(self.columns));
     }
@@ -237,6 +238,7 @@ impl Simplex {
     }
 
     /// How many pivots all solves have taken so far.
+    #[doc(hidden)]
     pub fn pivots(&self) -> u64 {
         self.pivots
     }

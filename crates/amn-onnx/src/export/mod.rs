@@ -52,7 +52,7 @@ impl ExportOptions {
 
     /// Sets the type of all tensors.
     #[must_use]
-    pub fn precision(mut self, precision: Precision) -> Self {
+    pub fn with_precision(mut self, precision: Precision) -> Self {
         self.precision = Some(precision);
         self
     }
@@ -111,7 +111,7 @@ fn encode(network: &Network, options: &ExportOptions) -> Result<Exported> {
     // Each node's value is a row, of shape [1, n].
     let mut rows = vec![String::new(); graph.nodes().len()];
     for port in network.inputs() {
-        let (name, row) = (declare(&mut writer, port, true), [1, port.size()]);
+        let (name, row) = (declare(&mut writer, port, true), [1, port.len()]);
         rows[port.node().index()] = if port.shape() == row { name } else { writer.reshape(&name, &row) };
     }
     for (id, kink) in plan(network) {
@@ -137,7 +137,7 @@ fn encode(network: &Network, options: &ExportOptions) -> Result<Exported> {
     }
     for port in network.outputs() {
         let (name, row) = (declare(&mut writer, port, false), &rows[port.node().index()]);
-        let value = if port.shape() == [1, port.size()] { row.clone() } else { writer.reshape(row, port.shape()) };
+        let value = if port.shape() == [1, port.len()] { row.clone() } else { writer.reshape(row, port.shape()) };
         writer.named_node("Identity", &[&value], &[], &name);
     }
     Ok(Exported { rounded: writer.rounded, bytes: writer.finish()? })

@@ -5,7 +5,7 @@ use crate::error::{Result, bail, ensure};
 use crate::tensor::Tensor;
 use crate::tensor::shape::{self, fibres, grid, spaced};
 
-/// The axes of an ellipsis are labelled by their distance from its end, which sorts them before
+/// The axes of an ellipsis are labeled by their distance from its end, which sorts them before
 /// the letters and aligns them for broadcasting.
 type Label = i32;
 

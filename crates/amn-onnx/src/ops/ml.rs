@@ -1,11 +1,12 @@
 //! The linear models and the preprocessing of `ai.onnx.ml`.
 
 use super::{Call, indexing, matmul, reduce, required, smooth};
+use crate::ElementType;
 use crate::error::{Result, bail, ensure};
 use crate::interpret::Item;
 use crate::limits::NODE_COST;
 use crate::tensor::{Extreme, Tensor, shape};
-use crate::{Activation, ElementType};
+use amn_core::FinalActivation;
 
 /// Input 0 as a matrix with a row of features for each sample.
 pub(super) fn features(call: &Call) -> Result<Tensor> {
@@ -36,8 +37,8 @@ pub(super) fn post_transform(call: &Call) -> Result<&'static str> {
 /// Applies a post-transform to a matrix of scores.
 pub(super) fn transform(call: &Call, scores: Tensor, name: &str) -> Result<Item> {
     match name {
-        "SOFTMAX" => smooth::defer(call, Activation::Softmax { len: scores.shape()[1], stride: 1 }, scores),
-        "LOGISTIC" => smooth::defer(call, Activation::Sigmoid, scores),
+        "SOFTMAX" => smooth::defer(call, FinalActivation::Softmax { len: scores.shape()[1], stride: 1 }, scores),
+        "LOGISTIC" => smooth::defer(call, FinalActivation::Sigmoid, scores),
         _ => Ok(scores.into()),
     }
 }
@@ -184,7 +185,7 @@ pub(super) fn one_hot_encoder(call: &Call) -> Result<Tensor> {
 /// scikit-learn's exporter normalises a softmax again, which changes nothing.
 pub(super) fn normalizer(call: &Call) -> Result<Vec<Item>> {
     let item = call.item(0)?;
-    let by_rows = item.outline()?.shape().last().map(|&len| Activation::Softmax { len, stride: 1 });
+    let by_rows = item.outline()?.shape().last().map(|&len| FinalActivation::Softmax { len, stride: 1 });
     let is_normal = matches!(item, Item::Smooth(smooth) if Some(smooth.activation) == by_rows);
     ensure!(
         is_normal && item.outline()?.rank() <= 2 && call.string("norm")? == Some("L1"),

@@ -1,10 +1,10 @@
 //! The plain recurrent layer, unrolled. The gates of LSTM and GRU multiply two variables.
 
 use super::{Call, elementwise, matmul, smooth};
-use crate::Activation;
 use crate::error::{Result, bail, ensure};
 use crate::limits::NODE_COST;
 use crate::tensor::{Tensor, exact, shape};
+use amn_core::FinalActivation;
 
 pub(super) fn rnn(call: &Call) -> Result<Vec<Tensor>> {
     let batch_first = call.flag("layout", false)?;
@@ -70,8 +70,8 @@ fn activate(call: &Call, pass: usize, mut x: Tensor) -> Result<Tensor> {
         "leakyrelu" => x.leaky_relu(&Tensor::scalar(alpha(0.01)?)),
         "thresholdedrelu" => elementwise::thresholded_relu(&x, alpha(1.0)?),
         "hardsigmoid" => elementwise::hard_sigmoid(&x, alpha(0.2)?, beta(0.5)?),
-        "tanh" => smooth::defer(call, Activation::Tanh, x)?.tensor(call.session).cloned(),
-        "sigmoid" => smooth::defer(call, Activation::Sigmoid, x)?.tensor(call.session).cloned(),
+        "tanh" => smooth::defer(call, FinalActivation::Tanh, x)?.tensor(call.session).cloned(),
+        "sigmoid" => smooth::defer(call, FinalActivation::Sigmoid, x)?.tensor(call.session).cloned(),
         _ => bail!("the activation {name:?} is not piecewise affine"),
     }
 }

@@ -1,12 +1,12 @@
 //! Sigmoid, tanh and softmax. They wait as an [`Item::Smooth`] until it is known what uses them.
 
 use super::{Call, reduce};
-use crate::Activation;
 use crate::error::Result;
 use crate::interpret::{Item, Smooth};
 use crate::tensor::Tensor;
+use amn_core::FinalActivation;
 
-pub(super) fn defer(call: &Call, activation: Activation, x: Tensor) -> Result<Item> {
+pub(super) fn defer(call: &Call, activation: FinalActivation, x: Tensor) -> Result<Item> {
     if x.is_constant() {
         let mut values = x.floats()?;
         activation.apply(&mut values);
@@ -15,7 +15,7 @@ pub(super) fn defer(call: &Call, activation: Activation, x: Tensor) -> Result<It
     Ok(Smooth::item(activation, x, call.place()))
 }
 
-pub(super) fn entrywise(call: &Call, activation: Activation) -> Result<Vec<Item>> {
+pub(super) fn entrywise(call: &Call, activation: FinalActivation) -> Result<Vec<Item>> {
     Ok(vec![defer(call, activation, call.input(0)?.clone())?])
 }
 
@@ -24,6 +24,10 @@ pub(super) fn softmax(call: &Call, logarithmic: bool) -> Result<Vec<Item>> {
     let (_, len, stride) = crate::tensor::shape::around(view.shape(), axis);
     entrywise(
         call,
-        if logarithmic { Activation::LogSoftmax { len, stride } } else { Activation::Softmax { len, stride } },
+        if logarithmic {
+            FinalActivation::LogSoftmax { len, stride }
+        } else {
+            FinalActivation::Softmax { len, stride }
+        },
     )
 }

@@ -5,8 +5,8 @@ use super::{
     Operator, control, convolution, einsum, elementwise, fourier, indexing, matmul, ml, movement, pooling, quantize,
     recurrent, reduce, resize, sampling, sequence, shaping, smooth, trees,
 };
-use crate::Activation;
 use crate::tensor::{Extreme, Rounding, Tensor};
+use amn_core::FinalActivation;
 
 const ANY: usize = usize::MAX;
 
@@ -177,7 +177,7 @@ pub(super) static STANDARD: &[Operator] = &[
     Operator("SequenceMap", ANY, "body", Items(control::map)),
     Operator("Shape", 1, "end start", One(shaping::shape)),
     Operator("Shrink", 1, "bias lambd", One(elementwise::shrink)),
-    Operator("Sigmoid", 1, "", Items(|c| smooth::entrywise(c, Activation::Sigmoid))),
+    Operator("Sigmoid", 1, "", Items(|c| smooth::entrywise(c, FinalActivation::Sigmoid))),
     Operator("Sign", 1, "", One(elementwise::sign)),
     Operator("Sin", 1, "", Irrational(f64::sin)),
     Operator("Sinh", 1, "", Irrational(f64::sinh)),
@@ -193,7 +193,7 @@ pub(super) static STANDARD: &[Operator] = &[
     Operator("Sub", 2, "", One(|c| elementwise::arithmetic(c, Tensor::sub))),
     Operator("Sum", ANY, "", One(|c| elementwise::fold(c, Tensor::add))),
     Operator("Tan", 1, "", Irrational(f64::tan)),
-    Operator("Tanh", 1, "", Items(|c| smooth::entrywise(c, Activation::Tanh))),
+    Operator("Tanh", 1, "", Items(|c| smooth::entrywise(c, FinalActivation::Tanh))),
     Operator("TensorScatter", 3, "axis mode", One(indexing::tensor_scatter)),
     Operator("ThresholdedRelu", 1,
         "alpha",

@@ -1,6 +1,7 @@
 //! Stripped and approximated activations.
 
-use amn_onnx::{Activation, ImportOptions};
+use amn_core::FinalActivation;
+use amn_onnx::ImportOptions;
 
 use crate::notation::{import, import_with, model, refusal};
 
@@ -8,13 +9,13 @@ use crate::notation::{import, import_with, model, refusal};
 fn a_last_activation_is_stripped_on_request_and_reported() {
     let text = "input x 2,3; s = Softmax x axis=0; y = Flatten s axis=0; t = Tanh x; z = Identity t; output y z x";
     assert!(refusal(text).contains("(Softmax)"));
-    let imported = import_with(text, &ImportOptions::new().strip_final_activations(true));
+    let imported = import_with(text, &ImportOptions::new().with_final_activations_stripped(true));
     let point = [0.0, 1.0, 2.0, 0.0, 1.0 + 3_f64.ln(), -1.0];
     assert_eq!(imported.network().evaluate(&point).unwrap(), point.repeat(3));
-    assert_eq!([imported.stripped(1), imported.stripped(2)], [Some(&Activation::Tanh), None]);
+    assert_eq!([imported.final_activation(1), imported.final_activation(2)], [Some(&FinalActivation::Tanh), None]);
     assert!(imported.approximation().is_none());
 
-    let softmax = imported.stripped(0).unwrap();
+    let softmax = imported.final_activation(0).unwrap();
     assert!(softmax.preserves_order(1, 4) && !softmax.preserves_order(1, 2));
     let mut values = point;
     softmax.apply(&mut values);
@@ -23,9 +24,9 @@ fn a_last_activation_is_stripped_on_request_and_reported() {
 
 #[test]
 fn softmax_before_opset_13_spans_all_later_axes() {
-    let options = ImportOptions::new().strip_final_activations(true);
+    let options = ImportOptions::new().with_final_activations_stripped(true);
     let imported = import_with("opset 11; input x 2,3,4; y = LogSoftmax x; output y", &options);
-    assert_eq!(imported.stripped(0), Some(&Activation::LogSoftmax { len: 12, stride: 1 }));
+    assert_eq!(imported.final_activation(0), Some(&FinalActivation::LogSoftmax { len: 12, stride: 1 }));
 }
 
 #[test]
@@ -37,7 +38,7 @@ fn argmax_sees_through_softmax_only_along_its_axis() {
 
 #[test]
 fn an_inner_activation_is_refused_with_its_remedy() {
-    let options = ImportOptions::new().strip_final_activations(true);
+    let options = ImportOptions::new().with_final_activations_stripped(true);
     for (operator, is_approximable) in [("Sigmoid", true), ("Tanh", true), ("Softmax", false), ("Elu", false)] {
         let text = format!("input x 2; s = {operator} x; y = Neg s; output y");
         let error = amn_onnx::from_bytes(&model(&text), &options).unwrap_err();
@@ -48,7 +49,7 @@ fn an_inner_activation_is_refused_with_its_remedy() {
 #[test]
 fn approximations_keep_within_their_stated_error() {
     for tolerance in [0.5, 0.1, 1e-2, 1e-4, 1e-6] {
-        let options = ImportOptions::new().approximate_smooth(tolerance);
+        let options = ImportOptions::new().with_approximation(tolerance);
         let imported = import_with("input x 1; y = Tanh x; z = Sigmoid x; output y z", &options);
         let notice = imported.approximation().unwrap();
         assert_eq!((notice.tolerance(), notice.count()), (tolerance, 2));
@@ -59,6 +60,6 @@ fn approximations_keep_within_their_stated_error() {
         }
         assert!(tolerance / 2.0 < worst && worst <= tolerance, "{worst} for {tolerance}");
     }
-    let unreachable = ImportOptions::new().approximate_smooth(0.0);
+    let unreachable = ImportOptions::new().with_approximation(0.0);
     assert!(amn_onnx::from_bytes(&model("input x 1; output x"), &unreachable).is_err());
 }

@@ -12,7 +12,7 @@ fn export_then_import_keeps_every_function_ties_included() {
     for case in cases() {
         let network = import(case);
         for precision in [Precision::Single, Precision::Double] {
-            let model = amn_onnx::export(&network, &ExportOptions::new().precision(precision)).unwrap();
+            let model = amn_onnx::export(&network, &ExportOptions::new().with_precision(precision)).unwrap();
             let again = amn_onnx::from_bytes(model.bytes(), &ImportOptions::new()).unwrap().into_network();
             let shapes =
                 |network: &Network| network.outputs().iter().map(|port| port.shape().to_vec()).collect::<Vec<_>>();
@@ -46,7 +46,7 @@ fn the_precision_fits_the_constants_and_rounding_is_counted() {
         assert_eq!(amn_onnx::load_with(&path, &ImportOptions::new()).unwrap().input_types(), [element_type]);
     }
     let huge = Network::from_fn(1, |x| x * 1e300).unwrap();
-    assert!(amn_onnx::export(&huge, &ExportOptions::new().precision(Precision::Single)).is_err());
+    assert!(amn_onnx::export(&huge, &ExportOptions::new().with_precision(Precision::Single)).is_err());
 }
 
 #[test]

@@ -47,7 +47,7 @@ fn external_data_is_read_from_the_models_folder_only() {
 
     let bytes = with_external("location=w.bin");
     assert!(amn_onnx::from_bytes(&bytes, &ImportOptions::new()).is_err());
-    assert!(amn_onnx::from_bytes(&bytes, &ImportOptions::new().data_folder(folder)).is_ok());
+    assert!(amn_onnx::from_bytes(&bytes, &ImportOptions::new().with_data_folder(folder)).is_ok());
 }
 
 #[test]

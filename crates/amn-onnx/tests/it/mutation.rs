@@ -9,7 +9,7 @@ use crate::operators::{cases, sample_point};
 /// Imports mutants of every operator case, and checks that both outcomes occur.
 fn survive(mutate: impl Fn(&str, &mut Rng) -> Vec<u8>) {
     let rounds = std::env::var("AMN_FUZZ_ROUNDS").map_or(100, |rounds| rounds.parse().unwrap());
-    let options = ImportOptions::new().approximate_smooth(0.1);
+    let options = ImportOptions::new().with_approximation(0.1);
     let (mut accepted, mut refused) = (0, 0);
     for (round, case) in (0..rounds).flat_map(|round| cases().map(move |case| (round, case))) {
         let mutant = mutate(case, &mut Rng::with_seed(round));

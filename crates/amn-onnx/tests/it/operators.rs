@@ -31,7 +31,7 @@ fn operators_agree_with_onnxruntime() {
             case.lines().filter_map(|line| line.strip_prefix("expect ")?.split_once(" = ")).collect();
         assert_eq!(expected.len(), network.outputs().len());
         for (port, (shape, wanted)) in network.outputs().iter().zip(expected) {
-            let got: Vec<_> = values.by_ref().take(port.size()).collect();
+            let got: Vec<_> = values.by_ref().take(port.len()).collect();
             let mut pairs = wanted.split(' ').map(|value| value.parse::<f64>().unwrap()).zip(&got);
             let is_close = pairs.all(|(wanted, got)| (wanted - got).abs() <= 1e-5 * wanted.abs().max(1.0));
             let has_shape = dims(shape).eq(port.shape().iter().map(|&size| size as i64));
@@ -107,13 +107,13 @@ fn functions_are_inlined_with_their_attributes() {
 #[test]
 fn ports_have_names_shapes_and_hidden_tensors() {
     let text = "input x -1,2; input u 1; s = Add x u; y = Relu s; i = ArgMax y axis=1; output y i";
-    let imported = import_with(text, &ImportOptions::new().hidden_outputs(["s"]));
+    let imported = import_with(text, &ImportOptions::new().with_hidden_outputs(["s"]));
     assert_eq!(imported.network().evaluate(&[-3.0, 2.0, 1.0]).unwrap(), [0.0, 3.0, 1.0, -2.0, 3.0]);
     let ports = imported.network().outputs().iter().zip(imported.output_types());
     let ports: Vec<_> = ports.map(|(port, kind)| format!("{} {kind} {:?}", port.name(), port.shape())).collect();
     assert_eq!(ports, ["y float32 [1, 2]", "i int64 [1, 1]", "s float32 [1, 2]"]);
 
-    let batched = import_with(text, &ImportOptions::new().input_shapes([[3, 9]]));
+    let batched = import_with(text, &ImportOptions::new().with_input_shapes([[3, 9]]));
     assert_eq!(batched.network().inputs()[0].shape(), [3, 2]);
 }
 

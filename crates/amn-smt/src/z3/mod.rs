@@ -9,7 +9,7 @@ mod text;
 use amn_bounds::flat::{Encoding, Flat, replayed};
 use amn_core::{Budget, Error, Evidence, Optimum, Outcome, Query, Rational, Result, Solver, minimize_by_bisection};
 
-use crate::Model;
+use crate::Assignment;
 use crate::encode::{Assertions, flatten};
 use session::{Reply, Session};
 
@@ -73,7 +73,7 @@ fn outcome(reply: Reply, query: &Query, flat: &Flat, budget: &Budget) -> Result<
 }
 
 /// The inputs' values in a model. z3 leaves out those that do not matter.
-fn point(model: &Model, flat: &Flat) -> Vec<Rational> {
+fn point(model: &Assignment, flat: &Flat) -> Vec<Rational> {
     let inputs = &flat.variables[..flat.input_len()];
     inputs.iter().map(|input| model.value(&input.name).cloned().unwrap_or_default()).collect()
 }

@@ -10,7 +10,7 @@ use z3_sys::{
     ErrorCode, Z3_get_error_code, Z3_get_error_msg, Z3_get_numeral_string, Z3_is_algebraic_number, Z3_is_numeral_ast,
 };
 
-use crate::Model;
+use crate::Assignment;
 
 /// Decimal places kept of an irrational value.
 const PLACES: usize = 60;
@@ -32,10 +32,10 @@ pub(super) fn load(solver: &Solver, text: &str) -> Result<(), String> {
 }
 
 /// Copies the values of the numeric constants out of a model of this thread's context.
-pub(super) fn read_model(model: &z3::Model) -> Model {
+pub(super) fn read_model(model: &z3::Model) -> Assignment {
     let context = Context::thread_local();
     let context = context.get_z3_context();
-    let mut values = Model::default();
+    let mut values = Assignment::default();
     for constant in model.iter().filter(|declaration| declaration.arity() == 0) {
         let Some(value) = model.get_const_interp(&constant.apply(&[])) else { continue };
         let term = value.get_z3_ast();

@@ -8,7 +8,7 @@ use amn_core::{Budget, Outcome, Query, Rational, Result};
 use super::point;
 use super::session::{Reply, Session};
 use crate::encode::{Assertions, squares};
-use crate::{Model, numeral};
+use crate::{Assignment, numeral};
 
 /// How far an irrational value may move, tried in turn. The first that works gives the shortest numbers.
 const DISTANCES: [f64; 4] = [1e-3, 1e-8, 1e-20, 1e-50];
@@ -16,7 +16,7 @@ const DISTANCES: [f64; 4] = [1e-3, 1e-8, 1e-20, 1e-50];
 /// Moves the model off the cones' surfaces where it can, and then pins one irrational input after another
 /// to a fraction close by. Off the surfaces the solutions are open within a rational polyhedron, so close
 /// enough fractions exist, and z3 keeps the polyhedron's equations by moving the other inputs.
-pub(super) fn near(mut model: Model, query: &Query, flat: &Flat, budget: &Budget) -> Result<Outcome> {
+pub(super) fn near(mut model: Assignment, query: &Query, flat: &Flat, budget: &Budget) -> Result<Outcome> {
     let mut text = Assertions(flat).to_string();
     let mut require =
         |assertion: String| match Session::new(format!("{text}{assertion}")).check("", || budget.is_exhausted()) {

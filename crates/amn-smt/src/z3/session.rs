@@ -11,7 +11,7 @@ use std::time::Duration;
 use z3::{Config, Context, Params, SatResult, Solver};
 
 use super::native::{load, read_model};
-use crate::Model;
+use crate::Assignment;
 
 /// How often the caller asks whether to stop, and how often a stop is repeated to z3.
 const POLL: Duration = Duration::from_millis(5);
@@ -22,7 +22,7 @@ const STACK_BYTES: usize = 256 << 20;
 
 /// What one check came to.
 pub(super) enum Reply {
-    Sat(Model),
+    Sat(Assignment),
     Unsat,
     Unknown(String),
     /// z3 could not read the text.

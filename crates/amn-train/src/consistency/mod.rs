@@ -8,14 +8,14 @@ mod tolerance;
 
 use amn_core::{Budget, Evidence, Expr, Outcome, Solver};
 
-use crate::{Dataset, Model, Result};
+use crate::{Dataset, Result, Trainable};
 use search::Search;
 use tolerance::{Sample, Tolerance};
 
 /// The options of consistency training.
 ///
 /// A sample is *consistent* if its weight times the norm of its error is at most epsilon. Where
-/// [`Model::has_affine_dual`], the solver decides whether weights exist. Otherwise gradient descent
+/// [`Trainable::has_affine_dual`], the solver decides whether weights exist. Otherwise gradient descent
 /// and the solver look for them, and with the feature `z3`, z3's nonlinear arithmetic decides.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -97,7 +97,7 @@ impl Consistency {
 
     /// Looks for free parameters with which the data are consistent. They are `f32` numbers where the
     /// tolerance leaves room for that.
-    pub fn fit(&self, model: &mut Model, data: &Dataset, solver: &dyn Solver, budget: &Budget) -> Result<Fit> {
+    pub fn fit(&self, model: &mut Trainable, data: &Dataset, solver: &dyn Solver, budget: &Budget) -> Result<Fit> {
         let mut search = self.search(model, data, solver)?;
         let fit = search.run(budget)?;
         if let Fit::Consistent(_) = fit {
@@ -106,7 +106,7 @@ impl Consistency {
         Ok(fit)
     }
 
-    fn search<'a>(&'a self, model: &Model, data: &Dataset, solver: &'a dyn Solver) -> Result<Search<'a>> {
+    fn search<'a>(&'a self, model: &Trainable, data: &Dataset, solver: &'a dyn Solver) -> Result<Search<'a>> {
         model.check_free()?;
         data.check_fits(&model.structure.network)?;
         Ok(Search::new(self, Tolerance::new(self)?, model.clone(), Sample::all_of(data), solver))

@@ -6,7 +6,7 @@ use amn_smt::{Script, ScriptOutcome, Z3, numeral};
 use super::Norm;
 use super::search::{Answer, Search};
 use super::tolerance::Sample;
-use crate::{Model, Result};
+use crate::{Result, Trainable};
 
 /// Decides whether the chosen samples can be fitted within `epsilon`.
 pub(super) fn decide(search: &Search<'_>, chosen: &[usize], epsilon: &Rational, budget: &Budget) -> Result<Answer> {
@@ -64,7 +64,7 @@ fn within(errors: &[String], norm: Norm, radius: &str) -> String {
 
 /// Writes each entry of each node as a definition, so that shared values stay shared.
 struct Writer<'a> {
-    model: &'a Model,
+    model: &'a Trainable,
     text: String,
     defined: usize,
 }

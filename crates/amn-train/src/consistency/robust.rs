@@ -1,6 +1,6 @@
 //! Consistency over boxes of input noise, by the exists-forall loop.
 
-use amn_core::exists_forall::{Learner, Proposal, Synthesis, Verification, Verifier, synthesize};
+use amn_core::exists_forall::{Learner, Proposal, Synthesis, Verdict, Verifier, synthesize};
 use amn_core::{Budget, Condition, Evidence, Expr, Network, Outcome, Query, Rational, Solver};
 
 use super::search::Search;
@@ -8,7 +8,7 @@ use super::tolerance::{Sample, Tolerance};
 use super::{Consistency, Fit, Norm};
 use crate::error::require;
 use crate::worst::{best_witness, undecided_reason};
-use crate::{Dataset, Model, Result, constant};
+use crate::{Dataset, Result, Trainable, constant};
 
 /// With at most this many noisy inputs, a box's corners are tried before the solver.
 const CORNER_DIMENSIONS: usize = 4;
@@ -18,7 +18,7 @@ impl Consistency {
     /// `delta` from `low` to `high`. Each of the two is one number, or one for each input.
     pub fn fit_robustly(
         &self,
-        model: &mut Model,
+        model: &mut Trainable,
         data: &Dataset,
         [low, high]: [impl Into<Expr>; 2],
         solver: &dyn Solver,
@@ -57,10 +57,10 @@ struct Points<'a> {
 }
 
 impl Learner for Points<'_> {
-    type Candidate = Model;
+    type Candidate = Trainable;
     type Counterexample = Sample;
 
-    fn propose(&mut self, counterexamples: &[Sample], budget: &Budget) -> amn_core::Result<Proposal<Model>> {
+    fn propose(&mut self, counterexamples: &[Sample], budget: &Budget) -> amn_core::Result<Proposal<Trainable>> {
         self.search.samples.extend_from_slice(counterexamples);
         Ok(match self.search.run(budget).map_err(crate::Error::into_core)? {
             Fit::Consistent(_) => Proposal::Candidate(self.search.model.clone()),
@@ -83,12 +83,12 @@ struct Boxes<'a> {
     solver: &'a dyn Solver,
 }
 
-impl Verifier<Model, Sample> for Boxes<'_> {
-    fn verify(&mut self, candidate: &Model, budget: &Budget) -> amn_core::Result<Verification<Sample>> {
+impl Verifier<Trainable, Sample> for Boxes<'_> {
+    fn verify(&mut self, candidate: &Trainable, budget: &Budget) -> amn_core::Result<Verdict<Sample>> {
         let network = candidate.network();
         let mut failures = self.failed_corners(&network).map_err(crate::Error::into_core)?;
         if !failures.is_empty() {
-            return Ok(Verification::Invalid(failures));
+            return Ok(Verdict::Refuted(failures));
         }
         let mut evidence = Evidence::Exact;
         for sample in &self.samples {
@@ -99,10 +99,10 @@ impl Verifier<Model, Sample> for Boxes<'_> {
                     let worst = best_witness(&query, witness, self.solver, budget)?;
                     failures.push(Sample { input: worst.point().to_vec(), ..sample.clone() });
                 }
-                other => return Ok(Verification::Unknown(undecided_reason(other))),
+                other => return Ok(Verdict::Unknown(undecided_reason(other))),
             }
         }
-        Ok(if failures.is_empty() { Verification::Valid(evidence) } else { Verification::Invalid(failures) })
+        Ok(if failures.is_empty() { Verdict::Proved(evidence) } else { Verdict::Refuted(failures) })
     }
 }
 

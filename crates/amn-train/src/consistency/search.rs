@@ -4,14 +4,12 @@
 //! refutation names few samples. It is first asked for a fit with room to spare, which survives
 //! rounding; only a refutation at the full tolerance counts as one.
 
-use std::ops::ControlFlow;
-
 use amn_core::{Budget, Condition, Evidence, Expr, Node, Outcome, Query, Rational, Solver};
 use ndarray::Array2;
 
 use super::tolerance::{Sample, Tolerance};
 use super::{Consistency, Fit};
-use crate::{Dataset, Descent, Error, Model, Result, Start, constant};
+use crate::{Dataset, Descent, Error, Result, Start, Trainable, constant};
 
 /// The shares of the tolerance that are asked for, in turn.
 const LEVELS: [(i64, i64); 3] = [(7, 8), (1023, 1024), (1, 1)];
@@ -32,7 +30,7 @@ pub(super) struct Search<'a> {
     options: &'a Consistency,
     pub(super) tolerance: Tolerance,
     /// The latest candidate.
-    pub(super) model: Model,
+    pub(super) model: Trainable,
     /// These only ever grow, so what was impossible stays so.
     pub(super) samples: Vec<Sample>,
     solver: &'a dyn Solver,
@@ -45,7 +43,7 @@ impl<'a> Search<'a> {
     pub(super) fn new(
         options: &'a Consistency,
         tolerance: Tolerance,
-        model: Model,
+        model: Trainable,
         samples: Vec<Sample>,
         solver: &'a dyn Solver,
     ) -> Self {
@@ -70,7 +68,7 @@ impl<'a> Search<'a> {
         })
     }
 
-    fn fits(&self, model: &Model) -> Result<bool> {
+    fn fits(&self, model: &Trainable) -> Result<bool> {
         let admitted = self.tolerance.admits(&model.free_values());
         Ok(admitted && self.tolerance.violations(&model.network(), &self.samples)?.is_empty())
     }
@@ -121,7 +119,7 @@ impl<'a> Search<'a> {
     }
 
     /// The coarsest rounding of the parameters that fits the active samples.
-    fn simplest_candidate(&self, parameters: Vec<Rational>) -> Result<Option<Model>> {
+    fn simplest_candidate(&self, parameters: Vec<Rational>) -> Result<Option<Trainable>> {
         let active: Vec<_> = self.active.iter().map(|&at| self.samples[at].clone()).collect();
         for rounded in constant::roundings(parameters).filter(|rounded| self.tolerance.admits(rounded)) {
             let candidate = self.model.with_free_values(rounded);
@@ -201,8 +199,7 @@ impl<'a> Search<'a> {
         for (start, seed) in starts.zip(0..).take_while(|_| !budget.is_exhausted()) {
             let mut candidate = self.model.clone();
             let descent = Descent { start, seed: self.options.seed.wrapping_add(seed), ..Descent::default() };
-            let go_on = |_: &_| if budget.is_exhausted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-            match descent.fit_with_progress(&mut candidate, &data, go_on) {
+            match descent.fit(&mut candidate, &data, budget) {
                 Ok(_) if self.polish(candidate, budget)? => return Ok(true),
                 Ok(_) | Err(Error::Diverged { .. }) => {}
                 Err(error) => return Err(error),
@@ -212,7 +209,7 @@ impl<'a> Search<'a> {
     }
 
     /// Adopts a candidate if it fits, perhaps after a linear program has moved its last layers.
-    fn polish(&mut self, mut candidate: Model, budget: &Budget) -> Result<bool> {
+    fn polish(&mut self, mut candidate: Trainable, budget: &Budget) -> Result<bool> {
         if !self.fits(&candidate)? {
             candidate.freeze_all_but_last();
             let mut last =
@@ -225,7 +222,7 @@ impl<'a> Search<'a> {
                 Ok(_) | Err(Error::Core(amn_core::Error::Unsupported(_))) => return Ok(false),
                 Err(error) => return Err(error),
             }
-            candidate = Model { frozen: self.model.frozen.clone(), ..last.model };
+            candidate = Trainable { frozen: self.model.frozen.clone(), ..last.model };
             if !self.fits(&candidate)? {
                 return Ok(false);
             }

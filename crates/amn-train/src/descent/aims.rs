@@ -3,7 +3,7 @@
 use amn_core::Node;
 
 use super::statistics::Summary;
-use crate::{Dataset, Loss, Model};
+use crate::{Dataset, Loss, Trainable};
 
 /// Where one entry of a node should lie on the data.
 #[derive(Clone, Copy, Default)]
@@ -18,11 +18,11 @@ pub(super) struct Aim {
 
 /// The aim of each entry of each node. Aims only choose a start and the size of steps, so where
 /// two paths disagree, either will do.
-pub(super) fn trace(model: &Model, data: &Dataset, loss: Loss) -> Vec<Vec<Aim>> {
+pub(super) fn trace(model: &Trainable, data: &Dataset, loss: Loss) -> Vec<Vec<Aim>> {
     let (structure, graph) = (&model.structure, model.structure.graph());
     let mut aims: Vec<_> = graph.nodes().map(|(id, _)| vec![Aim::default(); graph.len_of(id)]).collect();
     let ports = structure.network.outputs().iter();
-    let entries = ports.flat_map(|port| (0..port.size()).map(|row| (port.node().index(), row)));
+    let entries = ports.flat_map(|port| (0..port.len()).map(|row| (port.node().index(), row)));
     for ((node, row), targets) in entries.zip(data.targets().columns()) {
         let target = Summary::of(&targets.to_vec());
         let (mean, spread) = match loss {

@@ -11,7 +11,7 @@ mod start;
 mod statistics;
 mod units;
 
-use std::ops::ControlFlow;
+use amn_core::Budget;
 
 pub use loss::Loss;
 pub use optimizer::Optimizer;
@@ -19,14 +19,14 @@ pub use report::{Epoch, Report};
 pub use start::Start;
 
 use crate::error::require;
-use crate::{Dataset, Error, Model, Result};
+use crate::{Dataset, Error, Result, Trainable};
 use pass::Pass;
 
 /// The options of gradient descent. The same options, model and data give the same weights.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Descent {
-    /// By default the cross-entropy for [labelled](Dataset::labelled) data, and else least squares.
+    /// By default the cross-entropy for [labeled](Dataset::labeled) data, and else least squares.
     pub loss: Option<Loss>,
     /// By default Adam.
     pub optimizer: Optimizer,
@@ -85,24 +85,25 @@ impl Default for Descent {
 }
 
 impl Descent {
-    /// Trains the free parameters. On an error, the model is unchanged.
-    pub fn fit(&self, model: &mut Model, data: &Dataset) -> Result<Report> {
-        self.fit_with_progress(model, data, |_| ControlFlow::Continue(()))
+    /// Trains the free parameters. Once the budget is exhausted, it keeps the best weights so far. On an
+    /// error, the model is unchanged.
+    pub fn fit(&self, model: &mut Trainable, data: &Dataset, budget: &Budget) -> Result<Report> {
+        self.fit_with_progress(model, data, budget, |_| ())
     }
 
-    /// Trains the free parameters, and calls `progress` after each epoch. If it breaks, the present
-    /// run ends there and no other begins.
+    /// As [`Descent::fit`], and calls `progress` after each whole epoch.
     pub fn fit_with_progress(
         &self,
-        model: &mut Model,
+        model: &mut Trainable,
         data: &Dataset,
-        mut progress: impl FnMut(&Epoch) -> ControlFlow<()>,
+        budget: &Budget,
+        mut progress: impl FnMut(&Epoch),
     ) -> Result<Report> {
-        let loss = self.loss.unwrap_or(if data.is_labelled() { Loss::CrossEntropy } else { Loss::LeastSquares });
+        let loss = self.loss.unwrap_or(if data.is_labeled() { Loss::CrossEntropy } else { Loss::LeastSquares });
         self.check()?;
         model.check_free()?;
         check_data(model, data, loss)?;
-        let (trained, mut report) = run::Trainer::new(self, model, data, loss).train(&mut progress)?;
+        let (trained, mut report) = run::Trainer::new(self, model, data, loss, budget).train(&mut progress)?;
         *model = trained;
         if loss == Loss::CrossEntropy {
             report.accuracy = Some(data.accuracy(&model.network())?);
@@ -121,14 +122,14 @@ impl Descent {
     }
 }
 
-impl Model {
+impl Trainable {
     /// The weighted mean loss on the data.
     pub fn loss(&self, data: &Dataset, loss: Loss) -> Result<f64> {
         check_data(self, data, loss)?;
         Ok(Pass::new(self, 0).whole(&self.floats(), data, loss, None))
     }
 
-    /// The weak derivative of [`Model::loss`] in each parameter, by reverse mode; zero for frozen ones.
+    /// The weak derivative of [`Trainable::loss`] in each parameter, by reverse mode; zero for frozen ones.
     pub fn gradient(&self, data: &Dataset, loss: Loss) -> Result<Vec<f64>> {
         check_data(self, data, loss)?;
         let mut gradient = vec![0.0; self.parameters.len()];
@@ -138,7 +139,7 @@ impl Model {
     }
 }
 
-fn check_data(model: &Model, data: &Dataset, loss: Loss) -> Result<()> {
+fn check_data(model: &Trainable, data: &Dataset, loss: Loss) -> Result<()> {
     data.check_fits(&model.structure.network)?;
     let targets = data.targets();
     let improbable = |(_, target): &(_, &f64)| !(0.0..=1.0).contains(*target);

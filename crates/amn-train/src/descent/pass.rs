@@ -7,7 +7,7 @@ use ndarray::Array2;
 
 use super::kernels::{Map, view};
 use super::loss::logistic;
-use crate::{Dataset, Loss, Model};
+use crate::{Dataset, Loss, Trainable};
 
 /// A smoothed guard is shaken by up to this many widths. Else training would put an edge on a sample,
 /// and fit it with a blend that the hard multiplexer cannot give.
@@ -15,7 +15,7 @@ const JITTER: f64 = 4.0;
 
 /// The values and slopes of every node on a batch, in buffers that are used again.
 pub(super) struct Pass<'a> {
-    pub(super) model: &'a Model,
+    pub(super) model: &'a Trainable,
     moving: Vec<bool>,
     /// By node: whether it depends on a layer, so that dropout applies to it.
     hidden: Vec<bool>,
@@ -34,7 +34,7 @@ pub(super) struct Pass<'a> {
 }
 
 impl<'a> Pass<'a> {
-    pub(super) fn new(model: &'a Model, seed: u64) -> Self {
+    pub(super) fn new(model: &'a Trainable, seed: u64) -> Self {
         let mut hidden: Vec<bool> = Vec::new();
         for (id, node) in model.structure.graph().nodes() {
             let is_layer = model.structure.layer_index(id).is_some();
@@ -98,7 +98,7 @@ impl<'a> Pass<'a> {
             }
             let mut rest = slopes.as_slice().unwrap_or_default();
             for port in network.outputs() {
-                let seeds = rest.split_off(..port.size() * self.batch).unwrap_or_default();
+                let seeds = rest.split_off(..port.len() * self.batch).unwrap_or_default();
                 self.slopes[port.node().index()].iter_mut().zip(seeds).for_each(|(sum, seed)| *sum += seed);
             }
             network.graph().nodes().rev().for_each(|(id, _)| self.backward(id, parameters, gradient));
@@ -111,8 +111,8 @@ impl<'a> Pass<'a> {
         self.batch = rows.len();
         let mut first = 0;
         for port in self.model.structure.network.inputs() {
-            gather_columns(data.inputs(), rows, first..first + port.size(), &mut self.values[port.node().index()]);
-            first += port.size();
+            gather_columns(data.inputs(), rows, first..first + port.len(), &mut self.values[port.node().index()]);
+            first += port.len();
         }
     }
 

@@ -37,9 +37,15 @@ pub struct Report {
     pub(super) final_loss: f64,
     pub(super) history: Vec<f64>,
     pub(super) accuracy: Option<f64>,
+    pub(super) is_cut_short: bool,
 }
 
 impl Report {
+    /// Whether the budget ran out before the last epoch.
+    pub fn is_cut_short(&self) -> bool {
+        self.is_cut_short
+    }
+
     /// The loss that was minimised.
     pub fn loss(&self) -> Loss {
         self.loss
@@ -66,7 +72,7 @@ impl Report {
     }
 
     /// The loss by epoch, on a logarithmic scale.
-    pub fn plot(&self) -> Figure {
+    pub fn figure(&self) -> Figure {
         let points = self.history.iter().zip(1..).map(|(&loss, epoch)| [f64::from(epoch), loss]);
         let name = match self.loss {
             Loss::LeastSquares => "mean squared error",

@@ -1,9 +1,8 @@
 //! The runs of gradient descent, and the choice among them.
 
 use std::f64::consts::PI;
-use std::ops::ControlFlow;
 
-use amn_core::Rational;
+use amn_core::{Budget, Rational};
 
 use super::aims::{self, Aim};
 use super::optimizer::Stepper;
@@ -11,7 +10,7 @@ use super::pass::{Batch, Pass};
 use super::statistics::Summary;
 use super::units::Units;
 use super::{Descent, EnableWeights, Epoch, Loss, Optimizer, Report, Start, start};
-use crate::{Dataset, Error, Model, Result, constant};
+use crate::{Dataset, Error, Result, Trainable, constant};
 
 /// The samples on which starts and units are measured.
 const CALIBRATION: usize = 512;
@@ -23,13 +22,14 @@ const MOST_RUNS: usize = 12;
 /// A later run replaces an earlier one only below this share of its loss, so the given weights are preferred.
 const CLEAR_GAIN: f64 = 0.9;
 
-type Progress<'a> = &'a mut dyn FnMut(&Epoch) -> ControlFlow<()>;
+type Progress<'a> = &'a mut dyn FnMut(&Epoch);
 
 pub(super) struct Trainer<'a> {
     options: &'a Descent,
-    model: &'a Model,
+    model: &'a Trainable,
     data: &'a Dataset,
     loss: Loss,
+    budget: &'a Budget,
     batch_size: usize,
     epochs: usize,
     aims: Vec<Vec<Aim>>,
@@ -46,13 +46,20 @@ struct Run {
 }
 
 impl<'a> Trainer<'a> {
-    pub(super) fn new(options: &'a Descent, model: &'a Model, data: &'a Dataset, loss: Loss) -> Self {
+    pub(super) fn new(
+        options: &'a Descent,
+        model: &'a Trainable,
+        data: &'a Dataset,
+        loss: Loss,
+        budget: &'a Budget,
+    ) -> Self {
         let batch_size = options.batch_size.unwrap_or(if data.len() <= 256 { 256 } else { 128 }).min(data.len());
         Self {
             options,
             model,
             data,
             loss,
+            budget,
             batch_size,
             epochs: options.epochs.unwrap_or(3000_usize.div_ceil(data.len().div_ceil(batch_size)).max(20)),
             aims: aims::trace(model, data, loss),
@@ -63,7 +70,7 @@ impl<'a> Trainer<'a> {
         }
     }
 
-    pub(super) fn train(mut self, progress: Progress<'_>) -> Result<(Model, Report)> {
+    pub(super) fn train(mut self, progress: Progress<'_>) -> Result<(Trainable, Report)> {
         let (starts, negligible) = (self.starts(), self.negligible_loss());
         self.latest.total = starts.len().saturating_mul(self.epochs);
         let initial_loss = self.evaluate(&self.model.floats());
@@ -87,8 +94,9 @@ impl<'a> Trainer<'a> {
                 best = Run { parameters, loss, ..best };
             }
         }
+        let (loss, is_cut_short) = (self.loss, self.stopped);
         let report =
-            |final_loss, history| Report { loss: self.loss, initial_loss, final_loss, history, accuracy: None };
+            |final_loss, history| Report { loss, initial_loss, final_loss, history, accuracy: None, is_cut_short };
         if self.options.start == Start::Best && initial_loss <= best.loss {
             return Ok((self.model.clone(), report(initial_loss, Vec::new())));
         }
@@ -145,6 +153,10 @@ impl<'a> Trainer<'a> {
             }
             let mut loss = 0.0;
             for (batch, rows) in self.order.chunks(self.batch_size).enumerate() {
+                self.stopped = self.budget.is_exhausted();
+                if self.stopped {
+                    break;
+                }
                 let time = (epoch as f64 + (batch as f64 + 0.5) / batches as f64) / self.epochs as f64;
                 let temperature = if smooths { temperature(start, time) } else { 0.0 };
                 if temperature == 0.0 && self.pass.temperature > 0.0 {
@@ -167,11 +179,14 @@ impl<'a> Trainer<'a> {
             if !loss.is_finite() || !parameters.iter().all(|parameter| parameter.is_finite()) {
                 return Err(Error::Diverged { epoch: epoch + 1 });
             }
+            if self.stopped {
+                break;
+            }
             history.push(loss);
             self.latest = Epoch { index: self.latest.index + 1, loss, ..self.latest };
-            self.stopped = progress(&self.latest).is_break();
+            progress(&self.latest);
             let level = options.gradient_tolerance.is_some_and(|tolerance| self.take_norm(&mut drift) <= tolerance);
-            if self.stopped || (level && self.pass.temperature == 0.0) {
+            if level && self.pass.temperature == 0.0 {
                 break;
             }
         }

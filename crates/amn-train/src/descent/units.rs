@@ -8,10 +8,10 @@ use amn_core::NodeId;
 use super::aims::Aim;
 use super::pass::Pass;
 use super::statistics::Summary;
-use crate::{Layer, Model};
+use crate::{Layer, Trainable};
 
 pub(super) struct Units<'a> {
-    model: &'a Model,
+    model: &'a Trainable,
     /// By parameter; zero if it is frozen.
     scales: Vec<f64>,
     /// By layer: the mean that is taken from each input.
@@ -20,7 +20,7 @@ pub(super) struct Units<'a> {
 
 impl<'a> Units<'a> {
     /// The parameters themselves.
-    pub(super) fn plain(model: &'a Model) -> Self {
+    pub(super) fn plain(model: &'a Trainable) -> Self {
         Self { model, scales: model.frozen.iter().map(|&frozen| f64::from(!frozen)).collect(), means: Vec::new() }
     }
 

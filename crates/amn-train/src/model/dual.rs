@@ -2,24 +2,24 @@
 
 use amn_core::{Expr, Matrix, Network, Node, NodeId, Numbers, Rational};
 
-use super::{Layer, Model};
+use super::{Layer, Trainable};
 use crate::{Error, Result, constant};
 
-/// The outputs of a [`Model`] at one input, as a function of its free parameters.
+/// The outputs of a [`Trainable`] at one input, as a function of its free parameters.
 #[derive(Clone, Debug)]
 pub struct Dual<'a> {
-    model: &'a Model,
+    model: &'a Trainable,
     input: Vec<Rational>,
 }
 
 impl Dual<'_> {
-    /// The exact outputs for these values of the free parameters, in the order of [`Model::free_indices`].
+    /// The exact outputs for these values of the free parameters, in the order of [`Trainable::free_indices`].
     pub fn evaluate(&self, parameters: impl Into<Expr>) -> Result<Vec<Rational>> {
         let values = constant::point(&parameters.into(), self.model.free_indices().len(), "parameters")?;
         Ok(self.model.with_free_values(values).network().evaluate_exact(&self.input)?)
     }
 
-    /// The dual as a network with the input `theta`, if [`Model::has_affine_dual`].
+    /// The dual as a network with the input `theta`, if [`Trainable::has_affine_dual`].
     pub fn to_network(&self) -> Result<Network> {
         self.model.check_free()?;
         let theta = Expr::variable("theta", self.model.free_indices().len());
@@ -28,7 +28,7 @@ impl Dual<'_> {
     }
 }
 
-impl Model {
+impl Trainable {
     /// The dual at a constant input.
     pub fn dual(&self, input: impl Into<Expr>) -> Result<Dual<'_>> {
         let input = constant::point(&input.into(), self.structure.network.input_len(), "input")?;
@@ -50,7 +50,7 @@ impl Model {
 }
 
 pub(crate) struct DualBuilder<'a> {
-    model: &'a Model,
+    model: &'a Trainable,
     theta: &'a Expr,
     /// By parameter: its place in `theta`, unless it is frozen.
     places: Vec<Option<usize>>,
@@ -59,7 +59,7 @@ pub(crate) struct DualBuilder<'a> {
 }
 
 impl<'a> DualBuilder<'a> {
-    fn new(model: &'a Model, theta: &'a Expr) -> Result<Self> {
+    fn new(model: &'a Trainable, theta: &'a Expr) -> Result<Self> {
         if !model.has_affine_dual() {
             return Err(Error::NonlinearDual);
         }

@@ -4,14 +4,14 @@ use amn_core::Node;
 use ndarray::Array2;
 use num_dual::Dual64;
 
-use super::Model;
+use super::Trainable;
 use crate::Result;
 use crate::error::require;
 
-impl Model {
+impl Trainable {
     /// The weak derivative of each output (a row) in each parameter (a column), frozen or not.
     ///
-    /// It costs one evaluation per parameter; [`Model::gradient`] costs three in all.
+    /// It costs one evaluation per parameter; [`Trainable::gradient`] costs three in all.
     pub fn parameter_jacobian(&self, input: &[f64]) -> Result<Array2<f64>> {
         self.jacobian(input, input.len()..input.len() + self.parameters.len())
     }

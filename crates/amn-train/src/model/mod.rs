@@ -29,7 +29,7 @@ use crate::{Error, Result, constant};
 /// are the same if one is a clone of the other, or if they are equal and hold at least four
 /// different numbers.
 #[derive(Clone, Debug)]
-pub struct Model {
+pub struct Trainable {
     pub(crate) structure: Arc<Structure>,
     pub(crate) parameters: Vec<Rational>,
     pub(crate) frozen: Vec<bool>,
@@ -93,7 +93,7 @@ impl Layer {
     }
 }
 
-impl Model {
+impl Trainable {
     /// Finds the layers of a network. Nothing is frozen, and the function is unchanged.
     pub fn new(network: &Network) -> Result<Self> {
         let (structure, parameters) = Structure::new(network)?;

@@ -5,11 +5,11 @@ use amn_core::{Budget, Condition, Evidence, Expr, Optimum, Outcome, Query, Ratio
 
 use super::property::Property;
 use crate::worst::undecided_reason;
-use crate::{Error, Model, Norm, constant};
+use crate::{Error, Norm, Trainable, constant};
 
 pub(super) struct LeastChange<'a> {
     /// Only the parameters to repair are free.
-    original: Model,
+    original: Trainable,
     property: &'a Property,
     norm: Norm,
     /// Dropped to zero once it is known to be out of reach.
@@ -20,7 +20,7 @@ pub(super) struct LeastChange<'a> {
 
 impl<'a> LeastChange<'a> {
     pub(super) fn new(
-        original: Model,
+        original: Trainable,
         property: &'a Property,
         norm: Norm,
         margin: Rational,
@@ -29,7 +29,7 @@ impl<'a> LeastChange<'a> {
         Self { original, property, norm, margin, solver, inputs: Vec::new() }
     }
 
-    pub(super) fn change_to(&self, model: &Model) -> Rational {
+    pub(super) fn change_to(&self, model: &Trainable) -> Rational {
         let sizes = model.parameters.iter().zip(&self.original.parameters).map(|(new, old)| (new - old).abs());
         if self.norm == Norm::One { sizes.sum() } else { sizes.max().unwrap_or_default() }
     }
@@ -61,7 +61,7 @@ impl<'a> LeastChange<'a> {
     }
 
     /// The coarsest rounding that keeps half the margin. Parameters that did not move stay exactly as they were.
-    fn simplest_candidate(&self, parameters: Vec<Rational>) -> Result<Model> {
+    fn simplest_candidate(&self, parameters: Vec<Rational>) -> Result<Trainable> {
         let (old, half) = (self.original.free_values(), &self.margin / Rational::from(2));
         for rounded in constant::roundings(parameters.clone()) {
             let keep = |at: usize| if parameters[at] == old[at] { old[at].clone() } else { rounded[at].clone() };
@@ -77,10 +77,10 @@ impl<'a> LeastChange<'a> {
 }
 
 impl Learner for LeastChange<'_> {
-    type Candidate = Model;
+    type Candidate = Trainable;
     type Counterexample = Vec<Rational>;
 
-    fn propose(&mut self, counterexamples: &[Vec<Rational>], budget: &Budget) -> Result<Proposal<Model>> {
+    fn propose(&mut self, counterexamples: &[Vec<Rational>], budget: &Budget) -> Result<Proposal<Trainable>> {
         self.inputs.extend_from_slice(counterexamples);
         if self.inputs.is_empty() {
             return Ok(Proposal::Candidate(self.original.clone()));

@@ -3,16 +3,16 @@
 mod learner;
 mod property;
 
-use amn_core::exists_forall::{Synthesis, Verification, Verifier, synthesize};
+use amn_core::exists_forall::{Synthesis, Verdict, Verifier, synthesize};
 use amn_core::{Budget, Condition, Evidence, Expr, Network, Outcome, Query, Rational, Solver};
 
 use crate::error::require;
 use crate::worst::{best_witness, undecided_reason};
-use crate::{Model, Norm, Result, constant};
+use crate::{Norm, Result, Trainable, constant};
 use learner::LeastChange;
 use property::{Property, refuse_other_variables};
 
-/// The options of repair, which moves the free parameters that [`Model::freeze_all_but_last`] leaves.
+/// The options of repair, which moves the free parameters that [`Trainable::freeze_all_but_last`] leaves.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Repair {
@@ -44,7 +44,7 @@ pub enum Repaired {
         /// No smaller change gives the property.
         bound: Rational,
         /// The search for a violation by the repaired network, which the solver refuted. Any other can check it.
-        proof: Query,
+        query: Query,
         /// What the refutation and the bound rest on.
         evidence: Evidence,
     },
@@ -68,7 +68,7 @@ impl Repair {
     /// Makes `property(x, y)` hold at every input `x` in `domain`, where `y` is the output there.
     pub fn apply(
         &self,
-        model: &mut Model,
+        model: &mut Trainable,
         domain: impl FnOnce(&Expr) -> Condition,
         property: impl FnOnce(&Expr, &Expr) -> Condition,
         solver: &dyn Solver,
@@ -97,9 +97,9 @@ impl Repair {
         Ok(match synthesize(&mut learner, &mut verifier, self.max_rounds, budget, |_| {})? {
             Synthesis::Found(found, evidence) => {
                 let (bound, bound_evidence) = learner.lower_bound(budget)?;
-                let (change, proof) = (learner.change_to(&found), verifier.violation(&found.network())?);
+                let (change, query) = (learner.change_to(&found), verifier.violation(&found.network())?);
                 model.parameters = found.parameters;
-                Repaired::Proved { change, bound, proof, evidence: evidence.max(bound_evidence) }
+                Repaired::Proved { change, bound, query, evidence: evidence.max(bound_evidence) }
             }
             Synthesis::Impossible(evidence) => Repaired::Impossible { inputs: learner.inputs, evidence },
             Synthesis::Unknown(reason) => Repaired::Unknown(reason),
@@ -130,19 +130,19 @@ impl Violations<'_> {
     }
 }
 
-impl Verifier<Model, Vec<Rational>> for Violations<'_> {
-    fn verify(&mut self, candidate: &Model, budget: &Budget) -> amn_core::Result<Verification<Vec<Rational>>> {
+impl Verifier<Trainable, Vec<Rational>> for Violations<'_> {
+    fn verify(&mut self, candidate: &Trainable, budget: &Budget) -> amn_core::Result<Verdict<Vec<Rational>>> {
         let network = candidate.network();
         Ok(match self.violation(&network)?.solve(self.solver, budget)? {
-            Outcome::Unsat(evidence) => Verification::Valid(evidence),
+            Outcome::Unsat(evidence) => Verdict::Proved(evidence),
             Outcome::Sat(witness) => {
                 let first = witness.point().to_vec();
                 let size = network.evaluate_exact(&first)?.iter().fold(1.0, |size: f64, y| size.max(y.to_f64().abs()));
                 let deepest = self.deepest(&network, (1024.0 * size).min(f64::MAX))?;
                 let worst = best_witness(&deepest, witness, self.solver, budget)?.evaluate(&self.x)?;
-                Verification::Invalid(vec![worst])
+                Verdict::Refuted(vec![worst])
             }
-            other => Verification::Unknown(undecided_reason(other)),
+            other => Verdict::Unknown(undecided_reason(other)),
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Reports on control tasks.
 
 use amn_control::Verdict as Finding;
-use amn_control::lyapunov::{self, Conclusion};
+use amn_control::lyapunov;
 use amn_core::Evidence;
 use amn_lang::{Lyapunov, NamedValue};
 
@@ -36,21 +36,21 @@ pub(super) fn record_stability(
     found: lyapunov::Report,
     report: &mut Report,
 ) -> amn_control::Result<()> {
-    match found.conclusion() {
-        Conclusion::Proved(certificate) => {
+    match found.verdict() {
+        lyapunov::Verdict::Proved(certificate) => {
             report.conclude(Verdict::Proved, found.evidence());
             report.reason = Some(certificate.to_string());
             report.rate = Some(certificate.rate().clone());
             report.certificate = Some(task.format_certificate(certificate)?);
         }
-        Conclusion::Refuted(refutation) => {
+        lyapunov::Verdict::Refuted(refutation) => {
             report.conclude(Verdict::Refuted, found.evidence());
             report.reason = Some(refutation.to_string());
             report.witness = Some(vec![NamedValue::new("x", refutation.state().to_vec())]);
             report.trajectory = refutation.trajectory().to_vec();
         }
-        Conclusion::TimedOut => report.verdict = Verdict::TimedOut,
-        Conclusion::Unknown(reason) => report.give_up(reason.clone()),
+        lyapunov::Verdict::TimedOut => report.verdict = Verdict::TimedOut,
+        lyapunov::Verdict::Unknown(reason) => report.give_up(reason.clone()),
         other => report.give_up(other.to_string()),
     }
     report.equilibrium = found.equilibrium().map(<[_]>::to_vec);

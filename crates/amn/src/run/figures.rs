@@ -5,7 +5,7 @@ use amn_lang::{NamedValue, Problem, Task};
 use amn_plot::{Figure, Layer, Marker, Plot};
 
 use super::report::Analysis;
-use super::{Report, RunError};
+use super::{Report, TaskError};
 
 /// More plots than this in one figure are too small to read.
 const MOST_PLOTS: usize = 6;
@@ -22,19 +22,19 @@ pub fn figures(
     report: &Report,
     solver: &dyn Solver,
     budget: &Budget,
-) -> Result<Vec<(String, Figure)>, RunError> {
+) -> Result<Vec<(String, Figure)>, TaskError> {
     let one = |figure| vec![(task.name().to_owned(), figure)];
     let drawn = match (task.problem(), &report.analysis) {
-        (Problem::Invariant(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
-        (Problem::Contractive(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
-        (Problem::Reach(claim), Some(Analysis::Safety(found))) => claim.plot(found, solver, budget).map(one),
+        (Problem::Invariant(claim), Some(Analysis::Safety(found))) => claim.figure(found, solver, budget).map(one),
+        (Problem::Contractive(claim), Some(Analysis::Safety(found))) => claim.figure(found, solver, budget).map(one),
+        (Problem::Reach(claim), Some(Analysis::Safety(found))) => claim.figure(found, solver, budget).map(one),
         (Problem::Lyapunov(lyapunov), Some(Analysis::Stability(found))) => {
             let named = |(suffix, figure)| (format!("{}-{suffix}", task.name()), figure);
             lyapunov.claim().figures(found).map(|figures| figures.into_iter().map(named).collect())
         }
         _ => Ok(witness_figure(report).map(one).unwrap_or_default()),
     };
-    drawn.map_err(|cause| RunError::new(task, cause))
+    drawn.map_err(|cause| TaskError::new(task, cause))
 }
 
 /// Each unknown against its index, which makes a schedule of a sequence of inputs.

@@ -18,11 +18,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod certificate;
 mod control;
 mod figures;
 mod json;
 mod program;
-mod proof;
 mod report;
 
 use std::time::Instant;
@@ -31,20 +31,20 @@ use amn_control::Error;
 use amn_core::{Budget, Solver};
 use amn_lang::{Problem, Task};
 
+pub use certificate::{CertificateCheck, certify_task, check_certificate, write_certificate};
 pub use figures::figures;
 pub use json::to_json;
-pub use proof::{ProofCheck, certify_task, check_proof, write_proof};
 pub use report::{Report, Verdict};
 
 /// Why a task could not be run or drawn. A claim that is false or undecided is no error.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("task `{task}`: {cause}")]
-pub struct RunError {
+pub struct TaskError {
     task: String,
     cause: Error,
 }
 
-impl RunError {
+impl TaskError {
     fn new(task: &Task, cause: Error) -> Self {
         Self { task: task.name().to_owned(), cause }
     }
@@ -54,7 +54,7 @@ impl RunError {
 ///
 /// # Errors
 /// If the parts of a control claim do not fit together.
-pub fn run_task(task: &Task, solver: &dyn Solver, budget: &Budget) -> Result<Report, RunError> {
+pub fn run_task(task: &Task, solver: &dyn Solver, budget: &Budget) -> Result<Report, TaskError> {
     let start = Instant::now();
     let mut report = report_on(task, |report| decide(task, solver, budget, report))?;
     add_caveats(task, solver, budget, &mut report);
@@ -66,9 +66,9 @@ fn decide(task: &Task, solver: &dyn Solver, budget: &Budget, report: &mut Report
     let found = match task.problem() {
         Problem::Program(program) => return Ok(program::run(program, solver, budget, report)?),
         Problem::Lyapunov(task) => return control::record_stability(task, task.claim().prove(solver, budget)?, report),
-        Problem::Invariant(claim) => claim.check(solver, budget)?,
-        Problem::Contractive(claim) => claim.check(solver, budget)?,
-        Problem::Reach(claim) => claim.check(solver, budget)?,
+        Problem::Invariant(claim) => claim.prove(solver, budget)?,
+        Problem::Contractive(claim) => claim.prove(solver, budget)?,
+        Problem::Reach(claim) => claim.prove(solver, budget)?,
         _ => return Err(amn_core::Error::Unsupported(format!("`{}` tasks cannot be run", task.kind())).into()),
     };
     control::record(found, report);
@@ -76,7 +76,7 @@ fn decide(task: &Task, solver: &dyn Solver, budget: &Budget, report: &mut Report
 }
 
 /// The report that `fill` makes, in which a solver's failure is a reason and no error.
-fn report_on(task: &Task, fill: impl FnOnce(&mut Report) -> Result<(), Error>) -> Result<Report, RunError> {
+fn report_on(task: &Task, fill: impl FnOnce(&mut Report) -> Result<(), Error>) -> Result<Report, TaskError> {
     let mut report = Report::new(task.name(), task.kind(), Verdict::Unknown);
     report.warnings = task.warnings().to_vec();
     match fill(&mut report) {
@@ -84,7 +84,7 @@ fn report_on(task: &Task, fill: impl FnOnce(&mut Report) -> Result<(), Error>) -
         Err(Error::Core(amn_core::Error::Unsupported(reason) | amn_core::Error::Solver(reason))) => {
             report.give_up(reason);
         }
-        Err(cause) => return Err(RunError::new(task, cause)),
+        Err(cause) => return Err(TaskError::new(task, cause)),
     }
     Ok(report)
 }

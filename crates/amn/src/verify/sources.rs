@@ -6,9 +6,9 @@ use amn_io::{Error, excerpt};
 use amn_onnx::{ElementType, ImportOptions};
 use amn_vnnlib::{Declaration, Property, Role, Variable, Version};
 
-use crate::{LoadError, Loaded};
+use crate::{LoadError, LoadedNetwork};
 
-/// Where the networks of a property come from. A model is named as for [`Loaded::open`].
+/// Where the networks of a property come from. A model is named as for [`LoadedNetwork::load`].
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Sources {
@@ -23,20 +23,20 @@ impl Sources {
     }
 
     /// Gives the model of a property that needs only one.
-    pub fn network(mut self, model: impl Into<PathBuf>) -> Self {
+    pub fn with_network(mut self, model: impl Into<PathBuf>) -> Self {
         self.models.push((None, model.into()));
         self
     }
 
     /// Gives the model of the network that the property declares under `name`.
-    pub fn named_network(mut self, name: impl Into<String>, model: impl Into<PathBuf>) -> Self {
+    pub fn with_named_network(mut self, name: impl Into<String>, model: impl Into<PathBuf>) -> Self {
         self.models.push((Some(name.into()), model.into()));
         self
     }
 
     /// Replaces sigmoid and tanh by piecewise-affine functions within `tolerance` of them, wherever
     /// they cannot be handled exactly. The verdict is then about the approximation.
-    pub fn approximate_smooth(self, tolerance: f64) -> Self {
+    pub fn with_approximation(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
 
@@ -45,25 +45,27 @@ impl Sources {
     }
 
     pub(crate) fn import_options(&self) -> ImportOptions {
-        self.tolerance.into_iter().fold(ImportOptions::new(), ImportOptions::approximate_smooth)
+        self.tolerance.into_iter().fold(ImportOptions::new(), ImportOptions::with_approximation)
     }
 
     /// One network for each declaration of the property in the file `path`.
-    pub(super) fn load(&self, property: &Property, path: &Path, strips: bool) -> Result<Vec<Loaded>, LoadError> {
+    pub(super) fn load(&self, property: &Property, path: &Path, strips: bool) -> Result<Vec<LoadedNetwork>, LoadError> {
         let declarations = property.declarations();
         let models = self.assign(property).map_err(|error| error.in_file(path))?;
-        let mut networks: Vec<Loaded> = Vec::new();
+        let mut networks: Vec<LoadedNetwork> = Vec::new();
         for (declaration, model) in declarations.iter().zip(models) {
             let hidden = hidden_names(declaration);
             let loaded = match declaration.equal_to() {
                 Some(twin) if hidden == hidden_names(&declarations[twin]) => networks[twin].clone(),
                 _ => {
-                    let mut options = self.import_options().strip_final_activations(strips).hidden_outputs(hidden);
+                    let mut options =
+                        self.import_options().with_final_activations_stripped(strips).with_hidden_outputs(hidden);
                     if property.version() != Version::One {
                         let inputs = declaration.variables_of(Role::Input);
-                        options = options.input_shapes(inputs.map(|input| input.shape().to_vec()).collect::<Vec<_>>());
+                        options =
+                            options.with_input_shapes(inputs.map(|input| input.shape().to_vec()).collect::<Vec<_>>());
                     }
-                    Loaded::open_with(model, &options)?
+                    LoadedNetwork::load_with(model, &options)?
                 }
             };
             check_types(declaration, &loaded).map_err(|error| error.in_file(path))?;
@@ -117,7 +119,7 @@ fn hidden_names(declaration: &Declaration) -> Vec<String> {
     declaration.variables().iter().filter_map(Variable::tensor_name).map(str::to_owned).collect()
 }
 
-fn check_types(declaration: &Declaration, loaded: &Loaded) -> Result<(), Error> {
+fn check_types(declaration: &Declaration, loaded: &LoadedNetwork) -> Result<(), Error> {
     let refuse = |variable: &Variable, problem: &str| {
         Err(Error::new(format!("`{}` {problem}", variable.name())).at(variable.place()))
     };

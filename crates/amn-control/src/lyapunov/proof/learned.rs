@@ -150,7 +150,7 @@ pub(in crate::lyapunov) fn nearer_rest(claim: &Stability, equilibrium: &[Rationa
 /// Wherever this is false, each node's change from its value at the equilibrium is one positively homogeneous
 /// function of the offset, by induction over the nodes.
 fn switches(system: &System, equilibrium: &[Rational], x: &Expr) -> Result<Condition> {
-    let network = Network::from_fn(system.states(), |x| system.next(x))?;
+    let network = Network::from_fn(system.state_len(), |x| system.next(x))?;
     let graph = network.graph();
     let (at_rest, at_x) = (graph.evaluate_exact(equilibrium)?, graph.call(std::slice::from_ref(x))?);
     let mut switches = Vec::new();

@@ -7,12 +7,12 @@ pub(super) mod flow;
 pub(super) mod given;
 pub(super) mod learned;
 
-use amn_core::exists_forall::{Verification, Verifier};
+use amn_core::exists_forall::{self, Verifier};
 use amn_core::{Budget, Condition, Evidence, Expr, Outcome, Query, Rational, Solver};
 
 use super::certificate::Function;
 use super::report::show_exact;
-use super::{Certificate, Conclusion, Report, Requirement, Stability};
+use super::{Certificate, Report, Requirement, Stability, Verdict};
 use crate::Result;
 
 /// A query for a place where one condition of a proof fails.
@@ -40,7 +40,7 @@ impl Obligation {
     }
 
     /// The condition that holds if the query has no solution.
-    pub fn condition(&self) -> Requirement {
+    pub fn requirement(&self) -> Requirement {
         self.condition
     }
 
@@ -87,22 +87,22 @@ impl<'a> Checker<'a> {
     }
 
     pub(super) fn report(mut self, certificate: &Certificate, budget: &Budget) -> Result<Report> {
-        let mut report = Report::new(Conclusion::TimedOut);
+        let mut report = Report::new(Verdict::TimedOut);
         report.rounds = 1;
         match self.discharge(&self.claim.obligations(certificate)?, budget)? {
-            Verification::Valid(evidence) => {
-                report.conclusion = Conclusion::Proved(certificate.clone());
+            exists_forall::Verdict::Proved(evidence) => {
+                report.verdict = Verdict::Proved(certificate.clone());
                 report.evidence = evidence;
                 report.equilibrium = Some(certificate.equilibrium.clone());
             }
-            Verification::Invalid(failures) => {
+            exists_forall::Verdict::Refuted(failures) => {
                 let Failure { condition, state } = &failures[0];
                 let reason = format!("the certificate's condition `{condition}` fails at {}", show_exact(state));
-                report.conclusion = Conclusion::Unknown(reason);
+                report.verdict = Verdict::Unknown(reason);
                 report.counterexamples.push(state.clone());
             }
-            Verification::Unknown(reason) if budget.is_cancelled() || !budget.is_exhausted() => {
-                report.conclusion = Conclusion::Unknown(reason);
+            exists_forall::Verdict::Unknown(reason) if budget.is_cancelled() || !budget.is_exhausted() => {
+                report.verdict = Verdict::Unknown(reason);
             }
             _ => {}
         }
@@ -114,7 +114,7 @@ impl<'a> Checker<'a> {
         &mut self,
         obligations: &[Obligation],
         budget: &Budget,
-    ) -> amn_core::Result<Verification<Failure>> {
+    ) -> amn_core::Result<exists_forall::Verdict<Failure>> {
         let mut weakest = Evidence::Exact;
         for Obligation { condition, query, state } in obligations {
             if let Some((_, evidence)) = self.settled.iter().find(|(settled, _)| settled == query) {
@@ -128,20 +128,26 @@ impl<'a> Checker<'a> {
                 }
                 Outcome::Sat(witness) => {
                     let failure = Failure { condition: *condition, state: witness.evaluate(state)? };
-                    return Ok(Verification::Invalid(vec![failure]));
+                    return Ok(exists_forall::Verdict::Refuted(vec![failure]));
                 }
                 Outcome::Unknown(reason) => {
-                    return Ok(Verification::Unknown(format!("the condition `{condition}` is undecided: {reason}")));
+                    return Ok(exists_forall::Verdict::Unknown(format!(
+                        "the condition `{condition}` is undecided: {reason}"
+                    )));
                 }
-                _ => return Ok(Verification::Unknown(format!("the condition `{condition}` is undecided"))),
+                _ => return Ok(exists_forall::Verdict::Unknown(format!("the condition `{condition}` is undecided"))),
             }
         }
-        Ok(Verification::Valid(weakest))
+        Ok(exists_forall::Verdict::Proved(weakest))
     }
 }
 
 impl Verifier<Certificate, Failure> for Checker<'_> {
-    fn verify(&mut self, certificate: &Certificate, budget: &Budget) -> amn_core::Result<Verification<Failure>> {
+    fn verify(
+        &mut self,
+        certificate: &Certificate,
+        budget: &Budget,
+    ) -> amn_core::Result<exists_forall::Verdict<Failure>> {
         let obligations = self.claim.obligations(certificate);
         self.discharge(&obligations.map_err(|error| amn_core::Error::Invalid(error.to_string()))?, budget)
     }

@@ -1,6 +1,6 @@
 //! The exact fixed point near a guess.
 
-use amn_core::exists_forall::Verification;
+use amn_core::exists_forall;
 use amn_core::{Expr, Optimum, Query, Rational};
 
 use super::exact::Piece;
@@ -25,12 +25,12 @@ pub(super) fn find(session: &mut Session<'_>, circuit: &Circuit) -> Step<Vec<Rat
     for attempt in 0..RIVALS {
         let obligation = Vec::from_iter(nearer_rest(session.claim, &point)?);
         point = match session.checker.discharge(&obligation, session.budget)? {
-            Verification::Valid(evidence) => {
+            exists_forall::Verdict::Proved(evidence) => {
                 session.report.evidence = evidence;
                 return Ok(point);
             }
-            Verification::Invalid(_) if attempt == 0 => by_solver(session)?,
-            Verification::Invalid(mut rivals) => rivals.swap_remove(0).state,
+            exists_forall::Verdict::Refuted(_) if attempt == 0 => by_solver(session)?,
+            exists_forall::Verdict::Refuted(mut rivals) => rivals.swap_remove(0).state,
             _ => break,
         };
     }

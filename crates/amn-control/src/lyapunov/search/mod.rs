@@ -22,24 +22,24 @@ use amn_core::exists_forall::{self, Learner, Proposal, Synthesis};
 use amn_core::{Budget, Outcome, Rational, Solver};
 
 use super::proof::{Checker, Failure};
-use super::{Certificate, Conclusion, Refutation, Report, Stability};
+use super::{Certificate, Refutation, Report, Stability, Verdict};
 use crate::{Error, Result};
 
 pub(super) fn prove(claim: &Stability, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
-    let (checker, report) = (Checker::new(claim, solver), Report::new(Conclusion::TimedOut));
+    let (checker, report) = (Checker::new(claim, solver), Report::new(Verdict::TimedOut));
     let mut session = Session { claim, solver, budget, checker, report };
     let ending = match claim.candidate {
         Some(_) => candidate::check(&mut session),
         None => synthesis::search(&mut session),
     };
-    session.report.conclusion = match ending {
-        Ok(certificate) => Conclusion::Proved(certificate),
+    session.report.verdict = match ending {
+        Ok(certificate) => Verdict::Proved(certificate),
         Err(Stop::Failed(error)) => return Err(error),
-        Err(Stop::Refuted(refutation)) => Conclusion::Refuted(refutation),
+        Err(Stop::Refuted(refutation)) => Verdict::Refuted(refutation),
         Err(Stop::Hopeless(reason) | Stop::Unknown(reason)) => match budget.is_exhausted().then(|| budget.stopped()) {
-            None => Conclusion::Unknown(reason),
-            Some(Outcome::Unknown(interrupted)) => Conclusion::Unknown(interrupted),
-            Some(_) => Conclusion::TimedOut,
+            None => Verdict::Unknown(reason),
+            Some(Outcome::Unknown(interrupted)) => Verdict::Unknown(interrupted),
+            Some(_) => Verdict::TimedOut,
         },
     };
     Ok(session.report)

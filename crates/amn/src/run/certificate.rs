@@ -5,20 +5,20 @@
 
 use std::collections::HashSet;
 use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use amn_bab::BranchAndBound;
 use amn_control::lyapunov::Certificate;
-use amn_control::{Induction, Waypoints};
+use amn_control::{Induction, Reach, Set, Waypoints};
 use amn_core::{Budget, Error, Evidence, Solver};
 use amn_lang::{Model, Problem, Task};
 use amn_proof::{Checker, Writer};
 use serde::{Deserialize, Serialize};
 
 use super::report::Analysis;
-use super::{Report, RunError, Verdict, add_caveats, control, decide, report_on, run_task};
+use super::{Report, TaskError, Verdict, add_caveats, control, decide, report_on, run_task};
 
 /// The name of a task, and what a search has found for it. None of it is taken on trust.
 #[derive(Default, Serialize, Deserialize)]
@@ -26,14 +26,47 @@ use super::{Report, RunError, Verdict, add_caveats, control, decide, report_on, 
 struct Argument {
     task: String,
     lyapunov: Option<Certificate>,
-    induction: Option<Induction>,
-    waypoints: Option<Waypoints>,
+    induction: Option<StoredInduction>,
+    waypoints: Option<StoredWaypoints>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoredInduction {
+    depth: usize,
+    lemma: Option<Set>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoredWaypoints {
+    stride: usize,
+    sets: Vec<Set>,
+}
+
+impl Argument {
+    fn set_reach(&mut self, found: &amn_control::Report) {
+        self.induction =
+            found.induction().map(|found| StoredInduction { depth: found.depth(), lemma: found.lemma().cloned() });
+        self.waypoints =
+            found.waypoints().map(|found| StoredWaypoints { stride: found.stride(), sets: found.sets().to_vec() });
+    }
+
+    fn induction(&self) -> Option<Induction> {
+        self.induction
+            .as_ref()
+            .map(|stored| stored.lemma.iter().fold(Induction::new(stored.depth), Induction::with_lemma))
+    }
+
+    fn waypoints(&self) -> Option<Waypoints> {
+        self.waypoints.as_ref().map(|stored| Waypoints::new(stored.stride, stored.sets.clone()))
+    }
 }
 
 /// What the check of a certificate found.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct ProofCheck {
+pub struct CertificateCheck {
     /// Why the certificate is invalid. It is valid if there is no fault.
     pub fault: Option<String>,
     /// The tasks that it settles, each proved, infeasible or optimal.
@@ -42,14 +75,14 @@ pub struct ProofCheck {
     pub uncovered: Vec<String>,
 }
 
-/// Decides a task with the native solver, and keeps a certificate in the report for [`write_proof`].
+/// Decides a task with the native solver, and keeps a certificate in the report for [`write_certificate`].
 ///
 /// Only a task that ends proved, infeasible or optimal has one. The budget's tolerance is ignored,
 /// since a check uses the default.
 ///
 /// # Errors
 /// As [`run_task`], or if a temporary file cannot be written.
-pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
+pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, TaskError> {
     let (start, solver) = (Instant::now(), BranchAndBound::new());
     let budget = &budget.clone().with_tolerance(Budget::new().tolerance());
     let mut argument = Argument { task: task.name().to_owned(), ..Argument::default() };
@@ -60,9 +93,7 @@ pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
     if let Some(report) = &searched {
         match &report.analysis {
             Some(Analysis::Stability(found)) if is_settled(report) => argument.lyapunov = found.certificate().cloned(),
-            Some(Analysis::Safety(found)) if is_settled(report) => {
-                (argument.induction, argument.waypoints) = (found.induction().cloned(), found.waypoints().cloned());
-            }
+            Some(Analysis::Safety(found)) if is_settled(report) => argument.set_reach(found),
             _ => return Ok(report.clone()),
         }
     }
@@ -81,53 +112,46 @@ pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, RunError> {
 }
 
 /// Follows an argument on the certifying solver, and returns its certificate in a nameless file.
-fn record(task: &Task, argument: &Argument, budget: &Budget) -> Result<(Report, File), RunError> {
+fn record(task: &Task, argument: &Argument, budget: &Budget) -> Result<(Report, File), TaskError> {
     let unwritable =
-        |error: io::Error| RunError::new(task, Error::Solver(format!("cannot write the certificate: {error}")).into());
+        |error: io::Error| TaskError::new(task, Error::Solver(format!("cannot write the certificate: {error}")).into());
     let writer = tempfile::tempfile().and_then(Writer::new).map_err(unwritable)?;
     serde_json::to_string(argument).map_err(io::Error::from).and_then(|note| writer.note(&note)).map_err(unwritable)?;
     let report = follow(task, argument, &BranchAndBound::new().certifying(&writer), budget)?;
     Ok((report, writer.finish().map_err(unwritable)?))
 }
 
-/// What a certificate has before and after its entries: the end is one byte.
-fn frame() -> io::Result<(Vec<u8>, Vec<u8>)> {
-    let mut head = Writer::new(Vec::new())?.finish()?;
-    let end = head.split_off(head.len() - 1);
-    Ok((head, end))
-}
-
 /// Writes one certificate for all the reports that [are certified](Report::is_certified).
 ///
 /// # Errors
 /// If `out` fails.
-pub fn write_proof(reports: &[Report], mut out: impl Write) -> io::Result<()> {
-    let (head, end) = frame()?;
-    out.write_all(&head)?;
-    for proof in reports.iter().flat_map(|report| &report.proof) {
-        let mut file = &*proof.lock().unwrap_or_else(PoisonError::into_inner);
-        let entries = file.seek(SeekFrom::End(0))? - (head.len() + end.len()) as u64;
-        file.seek(SeekFrom::Start(head.len() as u64))?;
-        io::copy(&mut file.take(entries), &mut out)?;
+pub fn write_certificate(reports: &[Report], out: impl Write) -> io::Result<()> {
+    let writer = Writer::new(out)?;
+    for part in reports.iter().flat_map(|report| &report.proof) {
+        writer.append(&*part.lock().unwrap_or_else(PoisonError::into_inner))?;
     }
-    out.write_all(&end)
+    writer.finish().map(drop)
 }
 
 /// Checks a certificate against a model's own tasks, with no search and no solver.
 ///
 /// # Errors
 /// If a task that the certificate names has a mistake of its own. A bad certificate is no error, but
-/// a [fault](ProofCheck::fault).
-pub fn check_proof(model: &Model, proof: impl Read + Send, budget: &Budget) -> Result<ProofCheck, amn_lang::Error> {
+/// a [fault](CertificateCheck::fault).
+pub fn check_certificate(
+    model: &Model,
+    certificate: impl Read + Send,
+    budget: &Budget,
+) -> Result<CertificateCheck, amn_lang::Error> {
     let budget = &budget.clone().with_tolerance(Budget::new().tolerance());
     let mut checked = Vec::new();
-    let fault = match Checker::new(proof) {
+    let fault = match Checker::new(certificate) {
         Err(invalid) => Some(invalid.to_string()),
         Ok(checker) => check_all(model, &checker, budget, &mut checked)?.err(),
     };
     let covered: HashSet<&str> = checked.iter().map(|report| report.name.as_str()).collect();
     let uncovered = model.task_names().filter(|name| !covered.contains(name)).map(String::from).collect();
-    Ok(ProofCheck { fault, checked, uncovered })
+    Ok(CertificateCheck { fault, checked, uncovered })
 }
 
 fn check_all(
@@ -163,18 +187,17 @@ fn check_all(
 }
 
 /// Decides a task by queries that depend only on the task, the argument and the answers so far.
-fn follow(task: &Task, argument: &Argument, solver: &dyn Solver, budget: &Budget) -> Result<Report, RunError> {
+fn follow(task: &Task, argument: &Argument, solver: &dyn Solver, budget: &Budget) -> Result<Report, TaskError> {
     report_on(task, |report| match (task.problem(), &argument.lyapunov) {
         (Problem::Lyapunov(task), Some(certificate)) => {
-            control::record_stability(task, task.claim().verify(certificate, solver, budget)?, report)
+            control::record_stability(task, task.claim().check(certificate, solver, budget)?, report)
         }
         (Problem::Reach(claim), _) if argument.induction.is_some() || task.horizon().is_some() => {
             // No waypoint and a stride beyond any horizon is plain unrolling.
             let unrolling = task.horizon().map(|_| Waypoints::new(usize::MAX, []));
-            let claim = argument.induction.iter().fold(claim.clone(), |claim, proof| claim.by_induction(proof));
-            let waypoints = argument.waypoints.as_ref().or(unrolling.as_ref());
-            let claim = waypoints.into_iter().fold(claim, |claim, waypoints| claim.by_waypoints(waypoints));
-            claim.check(solver, budget).map(|found| control::record(found, report))
+            let claim = argument.induction().iter().fold(claim.clone(), Reach::by_induction);
+            let claim = argument.waypoints().or(unrolling).iter().fold(claim, Reach::by_waypoints);
+            claim.prove(solver, budget).map(|found| control::record(found, report))
         }
         (Problem::Lyapunov(_) | Problem::Reach(_), _) => {
             report.give_up("the certificate has no argument for this kind of task".to_owned());

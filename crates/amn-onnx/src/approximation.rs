@@ -1,88 +1,13 @@
-//! Smooth activations: what stripping one means, and approximations with a stated error.
+//! Sigmoid and tanh as piecewise-affine functions, with a stated error.
 
 use std::fmt;
+
+use amn_core::FinalActivation;
 
 use crate::ElementType;
 use crate::error::Result;
 use crate::interpret::Session;
 use crate::tensor::{Tensor, ratio, shape};
-
-/// A smooth last operator that was left out of a network.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Activation {
-    /// `1 / (1 + exp(-x))` of each entry.
-    Sigmoid,
-    /// The hyperbolic tangent of each entry.
-    Tanh,
-    /// Softmax along one axis of the output, flattened row-major.
-    Softmax {
-        /// The number of entries along that axis.
-        len: usize,
-        /// The distance between neighbours along it.
-        stride: usize,
-    },
-    /// The logarithm of softmax.
-    LogSoftmax {
-        /// The number of entries along its axis.
-        len: usize,
-        /// The distance between neighbours along it.
-        stride: usize,
-    },
-}
-
-/// The name of the ONNX operator.
-impl fmt::Display for Activation {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(match self {
-            Self::Sigmoid => "Sigmoid",
-            Self::Tanh => "Tanh",
-            Self::Softmax { .. } => "Softmax",
-            Self::LogSoftmax { .. } => "LogSoftmax",
-        })
-    }
-}
-
-impl Activation {
-    /// Whether the output's entries at two flat indices compare, strictly or not, just as they did
-    /// before the activation.
-    pub fn preserves_order(&self, first: usize, second: usize) -> bool {
-        self.axis().is_none_or(|(len, stride)| {
-            let fibre = |index: usize| (index / stride / len, index % stride);
-            fibre(first) == fibre(second)
-        })
-    }
-
-    /// Applies the activation to a whole output, in floats.
-    pub fn apply(&self, values: &mut [f64]) {
-        let Some((len, stride)) = self.axis() else {
-            let function = if *self == Self::Tanh { f64::tanh } else { |x: f64| 1.0 / (1.0 + (-x).exp()) };
-            return values.iter_mut().for_each(|value| *value = function(*value));
-        };
-        for block in values.chunks_mut(len.saturating_mul(stride)) {
-            for first in 0..stride.min(block.len()) {
-                let fibre = &mut block[first..];
-                let largest = fibre.iter().step_by(stride).fold(f64::NEG_INFINITY, |a, &b| a.max(b));
-                let total: f64 = fibre.iter().step_by(stride).map(|value| (value - largest).exp()).sum();
-                for value in fibre.iter_mut().step_by(stride) {
-                    let logarithm = *value - largest - total.ln();
-                    *value = if matches!(self, Self::Softmax { .. }) { logarithm.exp() } else { logarithm };
-                }
-            }
-        }
-    }
-
-    pub(crate) fn preserves_order_along(&self, len: usize, stride: usize) -> bool {
-        self.axis().is_none_or(|axis| axis == (len, stride))
-    }
-
-    fn axis(&self) -> Option<(usize, usize)> {
-        match *self {
-            Self::Sigmoid | Self::Tanh => None,
-            Self::Softmax { len, stride } | Self::LogSoftmax { len, stride } => Some((len.max(1), stride.max(1))),
-        }
-    }
-}
 
 /// Notice that a network is not the model's function, because activations were approximated.
 /// It prints as a sentence that says so.
@@ -119,9 +44,14 @@ impl fmt::Display for Approximation {
 pub(crate) const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-6..=0.5;
 
 /// Sigmoid or tanh as a sum of ReLUs: odd about the centre, non-decreasing, and within `tolerance`.
-pub(crate) fn approximate(activation: Activation, x: &Tensor, tolerance: f64, session: &Session) -> Result<Tensor> {
+pub(crate) fn approximate(
+    activation: FinalActivation,
+    x: &Tensor,
+    tolerance: f64,
+    session: &Session,
+) -> Result<Tensor> {
     // sigmoid(x) = (1 + tanh(x / 2)) / 2, which halves the error.
-    let stretch = if activation == Activation::Sigmoid { 2.0 } else { 1.0 };
+    let stretch = if activation == FinalActivation::Sigmoid { 2.0 } else { 1.0 };
     let knots = tanh_knots(stretch * tolerance);
     let both_sides = || knots.iter().flat_map(|&(at, bend)| [(-at, bend), (at, -bend)]);
     let floats = |values: Vec<f64>| Tensor::from_floats(values, ElementType::Float64);
@@ -132,7 +62,7 @@ pub(crate) fn approximate(activation: Activation, x: &Tensor, tolerance: f64, se
     // Each product is a multiple of 2^-40 and the sum is below 2, so the floats are exact.
     let limit: f64 = knots.iter().map(|(at, bend)| at * bend).sum();
     let tanh = ramps.sum_groups(&shape::fibres(ramps.shape(), &[1]))?.sub(&floats(vec![limit]))?.reshape(x.shape())?;
-    if activation == Activation::Sigmoid { tanh.add(&Tensor::scalar(1))?.scale(ratio(1, 2)) } else { Ok(tanh) }
+    if activation == FinalActivation::Sigmoid { tanh.add(&Tensor::scalar(1))?.scale(ratio(1, 2)) } else { Ok(tanh) }
 }
 
 /// The positive knots of an interpolant of tanh, each with the slope that is lost there.
