@@ -24,7 +24,9 @@ fn every_kind_of_model_evaluates_alike() {
 fn a_header_that_names_the_inputs_orders_them() {
     let folder = Folder::new();
     folder.write("g.amn", "fn g(x[2], u) = [x; u]\n");
-    for (header, expected) in [("u,x[1],x[0]", "3.0,2.0,1.0\n"), ("u,x1,x2", "1.0,2.0,3.0\n")] {
+    for (header, expected) in
+        [("u,x[1],x[0]", "3.0,2.0,1.0\n"), ("u,x1,x2", "2.0,3.0,1.0\n"), ("a,b,c", "1.0,2.0,3.0\n")]
+    {
         folder.write("rows.csv", format!("{header}\n1,2,3\n"));
         assert_eq!(folder.output("eval g.amn:g --input rows.csv"), expected);
     }
