@@ -140,3 +140,28 @@ fn an_exhausted_budget_gives_no_verdict() {
     let query = Query::new(&(cube(&x, 1.0) & y.ge(9))).unwrap();
     assert_eq!(query.solve(&BranchAndBound::new(), &Budget::new().with_timeout(Duration::ZERO)), Ok(Outcome::TimedOut));
 }
+
+/// Over the whole box, bounds on this loop grow like 1.5 to the number of steps, and so does their rounding.
+#[test]
+fn a_long_unstable_loop_is_decided_and_certified() {
+    let tenths = |count| Rational::fraction(count, 10).unwrap();
+    let step = Network::from_fn(2, |x| x * 1.5 - (x * tenths(7) + x.gather([1, 0]) / 100).clamp(-1, 1)).unwrap();
+    let x = Expr::variable("x", 2);
+    let end = (0..110).fold(x.clone(), |state, _| step.call(&state)).at(0);
+    let at_corner = (0..110).fold(vec![1.9; 2], |state, _| step.evaluate(&state).unwrap())[0];
+    assert!(at_corner > 0.0 && at_corner < 1e-6);
+    assert!(!is_satisfiable(&Query::new(&(cube(&x, 1.9) & end.ge(1e-3))).unwrap(), 2));
+    assert!(is_satisfiable(&Query::new(&(cube(&x, 1.9) & end.ge(0.999 * at_corner))).unwrap(), 2));
+}
+
+#[test]
+fn a_witness_beside_a_jump_is_single_precision_with_a_certificate_too() {
+    let x = Expr::variable("x", 2);
+    let third = Rational::fraction(1, 3).unwrap();
+    let query = Query::new(&(cube(&x, 1.0) & (&x - third).sign().sum().ge(2))).unwrap();
+    let writer = Writer::new(Vec::new()).unwrap();
+    let Ok(Outcome::Sat(witness)) = query.solve(&BranchAndBound::new().certifying(&writer), &Budget::new()) else {
+        panic!("missed")
+    };
+    assert!(witness.point().iter().all(|value| value.as_f64().is_some_and(|value| f64::from(value as f32) == value)));
+}

@@ -14,6 +14,11 @@ use super::scribe::Scribe;
 use crate::complete::{self, Model, Progress, Search};
 use crate::proof::{Recorder, Slot};
 
+/// Up to this many inputs, splitting them can cure swollen bounds.
+const FEW_INPUTS: usize = 20;
+/// Bounds are swollen at this multiple of the true values.
+const SWELLING: f64 = 1e5;
+
 pub(super) struct Context<'a> {
     pub(super) query: &'a Query,
     pub(super) circuit: &'a Circuit,
@@ -21,6 +26,8 @@ pub(super) struct Context<'a> {
     pub(super) budget: &'a Budget,
     /// The whole circuit over the hull of the boxes.
     pub(super) root: Region,
+    /// Bounds beyond this magnitude are swollen.
+    swollen_above: f64,
     recorder: Option<&'a Recorder>,
     model: OnceLock<Model<'a>>,
     /// Points that looked like solutions in floats.
@@ -36,7 +43,24 @@ impl<'a> Context<'a> {
         root: Region,
         recorder: Option<&'a Recorder>,
     ) -> Self {
-        Self { query, circuit, goal, budget, root, recorder, model: OnceLock::new(), candidates: AtomicUsize::new(0) }
+        let swollen_above = if root.inputs() <= FEW_INPUTS { SWELLING * true_magnitude(&root) } else { f64::INFINITY };
+        Self {
+            query,
+            circuit,
+            goal,
+            budget,
+            root,
+            swollen_above,
+            recorder,
+            model: OnceLock::new(),
+            candidates: AtomicUsize::new(0),
+        }
+    }
+
+    /// Whether a region's bounds are so far beyond the true values that their rounding would hide those.
+    /// Such a region is not worth reducing: only a smaller box helps, with slacks of its own.
+    pub(super) fn is_swollen(&self, region: &Region) -> bool {
+        self.swollen_above.is_finite() && region.magnitude() > self.swollen_above
     }
 
     /// Plain back-substitution on one thread.
@@ -158,6 +182,18 @@ impl<'a> Context<'a> {
         }
         progress
     }
+}
+
+/// The largest magnitude of any variable at two opposite corners of a region.
+fn true_magnitude(region: &Region) -> f64 {
+    let mut probe = Probe::default();
+    probe.load(region, 2);
+    for input in 0..region.inputs() {
+        probe.input_mut(input).0[..2].copy_from_slice(&[region.range(input).lower, region.range(input).upper]);
+    }
+    probe.evaluate(region);
+    let values = (0..region.variables()).flat_map(|variable| &probe.values(variable)[..2]);
+    values.fold(0.0, |most, value| value.abs().max(most))
 }
 
 /// A number at or next to `near` that satisfies the comparisons, if there is one; an `f32` if asked and possible.

@@ -29,10 +29,14 @@ const QUICK: Duration = Duration::from_millis(10);
 /// Up to this many inputs that vary, rows are cheapest with every decided unit multiplied out.
 const FEW_INPUTS: usize = 64;
 
+/// Whether these searches can write a certificate, whose rounded steps do not cover jumps.
+pub(crate) fn can_certify(circuit: &Circuit) -> bool {
+    !circuit.units().iter().any(|unit| matches!(unit.kind, UnitKind::Gate(_)))
+}
+
 /// Decides a query, or pauses for good when the budget runs out. Nothing if floats cannot bound it.
 pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget, duty: Duty) -> Option<Progress> {
-    // A certificate's rounded steps do not cover jumps.
-    let uncertifiable = duty.is_some() && circuit.units().iter().any(|unit| matches!(unit.kind, UnitKind::Gate(_)));
+    let uncertifiable = duty.is_some() && !can_certify(circuit);
     if uncertifiable || !circuit.input_ranges().iter().all(|range| range.is_finite()) {
         return None;
     }
@@ -54,6 +58,7 @@ pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget, duty: Du
         let checks: Vec<_> = context.goal.needed_checks(&cases, &context.root).collect();
         let varying = circuit.input_ranges().iter().filter(|range| range.lower.next_up() < range.upper).count();
         let region = match varying <= FEW_INPUTS {
+            true if context.is_swollen(&context.root) || context.root.fills_in() => context.root.clone(),
             true => workspace.reduce(&context.root, checks.into_iter()),
             false => workspace.reduce_sparingly(&context.root, &checks),
         };

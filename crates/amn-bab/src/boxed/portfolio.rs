@@ -128,7 +128,9 @@ impl<'a> Portfolio<'a> {
     fn shares(&self) -> [f64; 4] {
         let mut shares = self.priors;
         let [inputs, guards] = [Method::Inputs as usize, Method::Guards as usize];
-        if self.spent[inputs].min(self.spent[guards]) > SETTLED {
+        // In a deep chain, splitting ReLUs closes the cases of its first steps at once, and then no more.
+        let is_misleading = self.region.is_deep() && self.region.inputs() <= 8;
+        if self.spent[inputs].min(self.spent[guards]) > SETTLED && !is_misleading {
             let pace = |method: usize, remaining: f64| (1.0 - remaining) / self.spent[method].as_secs_f64();
             let paces = [pace(inputs, self.inputs.remaining()), pace(guards, self.guards.remaining())];
             for (own, other, lead) in [(inputs, guards, paces[0] / paces[1]), (guards, inputs, paces[1] / paces[0])] {
@@ -161,8 +163,9 @@ fn priors(context: &Context, region: &Region) -> [f64; 4] {
     };
     // Splitting ReLUs knows nothing of jumps, or of what was too large to multiply out.
     let split_guards = match inputs {
-        _ if jumps || !context.goal.rest.is_empty() => 0.0,
+        _ if jumps || !context.goal.rest.is_empty() || context.is_swollen(region) => 0.0,
         0..=5 => 0.02,
+        6..=8 if region.is_deep() => 0.02,
         6..=8 => 0.2,
         _ => 1.0,
     };

@@ -14,9 +14,9 @@ use amn_proof::Writer;
 use amn_proof::encode::Steps;
 
 pub(crate) use self::recorder::{Recorder, Slot};
-use crate::BranchAndBound;
 use crate::complete::Progress;
 use crate::solver::{outcome, search};
+use crate::{BranchAndBound, boxed};
 
 /// Where a search puts its refutation.
 pub(crate) type Duty<'a> = Option<(&'a Recorder, Slot)>;
@@ -36,6 +36,13 @@ impl<W: Write> Certifying<'_, W> {
     /// Decides a query, and writes an entry only if it has no solution.
     fn refute(&self, query: &Query, budget: &Budget, optimum: Option<(&Witness, &Rational)>) -> Result<Outcome> {
         let (mut circuit, hints, ranges) = Circuit::for_certificate(&query.without_objective())?;
+        if !boxed::can_certify(&circuit) && optimum.is_none() {
+            // Only the complete search is left for the proof. The others find a solution sooner, and one with room to spare.
+            let outcome = self.solver.decide(query, budget)?;
+            if !matches!(outcome, Outcome::Unsat(_)) {
+                return Ok(outcome);
+            }
+        }
         let recorder = Recorder::default();
         let root = recorder.open();
         let [slot] = recorder.fill(root, &mut encode(&hints));

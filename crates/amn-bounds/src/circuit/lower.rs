@@ -10,6 +10,8 @@ use super::{Circuit, Form, Hint, UnitKind};
 
 /// A form longer than this is named before it is scaled by anything but a power of two.
 const LONG_FORM: usize = 32;
+/// So is one with a number of more bits than this: in an unrolled loop they would grow with every step.
+const MAX_BITS: usize = 256;
 /// A matrix that mixes many entries names its operand if multiplying out takes more products than this.
 const MAX_PRODUCTS: usize = 5000;
 /// A form that has passed through this many nodes is named, so that long chains cost linear time.
@@ -155,13 +157,15 @@ impl Lowering {
         if entries > 4 * matrix.rows() && entries.saturating_mul(mean_len) > MAX_PRODUCTS {
             return self.name_all(operand);
         }
-        if forms.iter().all(|form| form.terms().len() <= LONG_FORM) {
+        let mut heavy: Vec<bool> = forms.iter().map(is_heavy).collect();
+        if !heavy.contains(&true) {
             return;
         }
         let scales_exactly = |weight: f64| weight.to_bits() << 12 == 0;
         for row in 0..matrix.rows() {
             matrix.for_each_in_row(row, |column, at| {
-                if forms[column].terms().len() > LONG_FORM && !scales_exactly(weights[at]) {
+                if heavy[column] && !scales_exactly(weights[at]) {
+                    heavy[column] = false;
                     self.builder.hint(Hint::Name(operand.index(), column));
                     forms[column] = self.builder.named(&forms[column]);
                 }
@@ -178,6 +182,12 @@ impl Lowering {
         let entries = self.forms[then.index()].iter().zip(&self.forms[otherwise.index()]).zip(guards.iter().cycle());
         entries.map(|((then, otherwise), guard)| select(&mut self.builder, then, otherwise, guard)).unzip()
     }
+}
+
+/// Whether a form is too costly to scale.
+fn is_heavy(form: &Form) -> bool {
+    let is_long = |number: &Rational| number.as_f64().is_none() && number.bits() > MAX_BITS;
+    form.terms().len() > LONG_FORM || form.terms().iter().any(|term| is_long(&term.1) || is_long(form.constant()))
 }
 
 /// `mux(then, otherwise, guard) = then + (otherwise - then) * [guard > 0]`.

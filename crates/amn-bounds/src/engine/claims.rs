@@ -53,9 +53,11 @@ impl Workspace {
                 single if f64::from(single) > value => single.next_down().into(),
                 single => single.into(),
             };
-            range =
-                Interval::new(single_below(range.lower), -single_below(-range.upper)).intersection(region.range(row));
-            if range != region.range(row) {
+            range = Interval::new(single_below(range.lower), -single_below(-range.upper));
+            // A checker takes a row's size from each claim by interval arithmetic, so even a loose one counts.
+            let is_row = matches!(reason, Reason::Row);
+            range = if is_row { range } else { range.intersection(region.range(row)) };
+            if is_row || range != region.range(row) {
                 claims.push(Claim { row, range, reason });
             }
         }

@@ -246,6 +246,14 @@ impl Workspace {
     }
 }
 
+impl Region {
+    /// Whether a reduction would make passes dearer. In a deep chain each row reads only the few before it,
+    /// but would then read every open unit.
+    pub fn fills_in(&self) -> bool {
+        self.is_deep() && self.open().count().pow(2) / 2 > self.cost()
+    }
+}
+
 impl System {
     /// An empty system with room for what a reduction of `old` to this many variables usually needs.
     fn with_capacity(variables: usize, old: &Self) -> Self {

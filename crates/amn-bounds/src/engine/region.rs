@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::system::{DROPPED, Kind, System};
 use crate::Interval;
 
+/// A system of more layers than this is deep.
+const DEEP: usize = 32;
+
 /// A part of a query's search space. Clones share their rows.
 ///
 /// Every bound holds at each point of the part that the caller still cares for. Bounds only shrink, which
@@ -106,6 +109,16 @@ impl Region {
     pub fn cost_below(&self, variable: usize) -> usize {
         let panels = self.system.panels.iter().take_while(|panel| panel.rows.start < variable);
         panels.map(|panel| panel.rows.len() * panel.columns.len()).sum::<usize>() + 8 * variable
+    }
+
+    /// Whether the system is a long chain, such as an unrolled loop.
+    pub fn is_deep(&self) -> bool {
+        self.system.layers.len() > DEEP
+    }
+
+    /// The largest magnitude in the bounds of any variable.
+    pub fn magnitude(&self) -> f64 {
+        self.states.iter().map(|state| state.range.magnitude()).fold(0.0, f64::max)
     }
 
     /// What a variable is.

@@ -55,35 +55,63 @@ impl Workspace {
         checks: &[usize],
         effort: Effort,
     ) -> Tightening {
-        let tame = |range: Interval| range.lower > -MAX_MAGNITUDE && range.upper < MAX_MAGNITUDE;
         if inputs.iter().any(|range| range.is_empty()) {
             return Tightening::Empty;
-        } else if !inputs.iter().all(|&range| tame(range)) {
+        } else if !inputs.iter().all(|&range| is_tame(range)) {
             return Tightening::Failed;
         }
         let system = System::new(circuit, checks);
         let mut states: Vec<_> = inputs.iter().map(|&range| State::passing(range)).collect();
         states.resize(system.kinds.len(), State::passing(Interval::ALL));
         let mut region = Region { system: Arc::new(system), states };
-        let every_unit = region.cost() <= SMALL_SYSTEM && region.variables() <= 2000;
         let mut caps = Caps::new(circuit, &region);
+        match self.bound_afresh(&mut region, effort, |region, layer| caps.apply(region, layer)) {
+            Some(true) => Tightening::Bounded(region),
+            Some(false) => Tightening::Empty,
+            None => Tightening::Failed,
+        }
+    }
+
+    /// As [`Workspace::tighten`], but also takes the rows' slacks anew from the bounds, if the region was never reduced.
+    ///
+    /// Slacks are in proportion to the magnitudes at which they were taken. Over a large box those can grow
+    /// exponentially along an unstable loop, and would then drown the bounds of every part of it.
+    pub fn rescale(&mut self, region: &mut Region, effort: Effort) -> bool {
+        if region.system.ancestor.is_some() {
+            return self.tighten(region, effort);
+        }
+        self.bound_afresh(region, effort, |_, _| ()) != Some(false)
+    }
+
+    /// Sets the slacks and bounds of a circuit's own rows, and tells whether any point is left. Nothing if it stops early.
+    fn bound_afresh(
+        &mut self,
+        region: &mut Region,
+        effort: Effort,
+        mut after_layer: impl FnMut(&mut Region, usize),
+    ) -> Option<bool> {
+        let is_small = region.cost() <= SMALL_SYSTEM && region.variables() <= 2000;
+        // Along a deep chain, interval arithmetic explodes even where the true values shrink.
+        let every_unit = is_small || (region.is_deep() && region.inputs() <= MAX_TRACKED_INPUTS);
         let guards = region.guards();
         for layer in 0..region.system.layers.len() {
-            let slacks = self.interval_layer(&mut region, layer);
+            let slacks = self.interval_layer(region, layer);
             let rows = region.system.layer(layer);
-            if !rows.clone().all(|row| tame(region.range(row))) || effort.budget.is_exhausted() {
-                return Tightening::Failed;
+            if !rows.clone().all(|row| is_tame(region.range(row))) || effort.budget.is_exhausted() {
+                return None;
+            } else if rows.clone().any(|row| region.range(row).is_empty()) {
+                return Some(false);
             }
             Arc::make_mut(&mut region.system).slacks[rows].copy_from_slice(&slacks);
             // Interval arithmetic is exact on the first layer.
             let wanted =
                 |region: &Region, row: usize| layer > 0 && (every_unit || guards[row] || region.is_undecided(row));
-            if !self.tighten_layer(&mut region, layer, effort, wanted) {
-                return Tightening::Empty;
+            if !self.tighten_layer(region, layer, effort, wanted) {
+                return Some(false);
             }
-            caps.apply(&mut region, layer);
+            after_layer(region, layer);
         }
-        Tightening::Bounded(region)
+        Some(true)
     }
 
     /// Bounds every undecided unit anew, after the region has shrunk; false if it proves empty.
@@ -157,6 +185,10 @@ impl Workspace {
         }
         bounds
     }
+}
+
+fn is_tame(range: Interval) -> bool {
+    range.lower > -MAX_MAGNITUDE && range.upper < MAX_MAGNITUDE
 }
 
 fn seed_both_signs(rows: &[usize], seeds: &mut Vec<Seed>) {
@@ -235,7 +267,7 @@ impl Region {
 }
 
 impl Workspace {
-    /// Bounds a layer of a new system by interval arithmetic, and returns its rows' slacks.
+    /// Bounds a layer of an unreduced system by interval arithmetic, and returns its rows' slacks.
     fn interval_layer(&mut self, region: &mut Region, layer: usize) -> Vec<f64> {
         let system = region.system.clone();
         let (mut slacks, mut operands) = (Vec::new(), Vec::new());

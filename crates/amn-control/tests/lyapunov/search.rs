@@ -168,3 +168,11 @@ fn every_conclusion_can_be_drawn() {
         assert!(figures[0].1.to_svg().contains(words), "{words}");
     }
 }
+
+#[test]
+fn a_second_fixed_point_that_is_just_as_near_is_reported() {
+    let twins = system(1, |x| x / 2 + x.lt(0).select(-0.5, 0.5));
+    let claim = Stability::new(&twins).domain(&cube(1, 3.0));
+    assert!(prove(&claim).warnings()[0].contains("just as near"));
+    assert!(prove(&claim.equilibrium(0.5)).warnings().is_empty());
+}

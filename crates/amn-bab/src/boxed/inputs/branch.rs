@@ -25,8 +25,11 @@ impl Worker<'_> {
                 self.scratch.iter_mut().zip(moves()).for_each(|(score, moved)| *score += loss * moved);
             }
 
+            // At the end of a deep chain, the slope of a loose bound says nothing about the function.
+            let own_weight =
+                if region.is_deep() && self.scratch.iter().any(|&score| score > 0.0) { 0.0 } else { OWN_WEIGHT };
             for (input, score) in self.scratch.iter_mut().enumerate() {
-                *score += OWN_WEIGHT * coefficients[input].abs() * region.range(input).width();
+                *score += own_weight * coefficients[input].abs() * region.range(input).width();
             }
             let scale = 1.0 / (self.scratch.iter().sum::<f64>() + 1e-300);
             self.scores.iter_mut().zip(&self.scratch).for_each(|(score, own)| *score += own * scale);

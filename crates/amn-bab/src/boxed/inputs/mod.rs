@@ -46,6 +46,8 @@ struct Node {
     slot: Slot,
     /// How many rows were open when the system was last reduced.
     rows: usize,
+    /// Whether the slacks were taken from swollen bounds.
+    swollen: bool,
     fallback: Option<Arc<Fallback>>,
 }
 
@@ -93,6 +95,7 @@ impl<'a> InputSearch<'a> {
             let share = group.len() as f64 / cases.len() as f64;
             Node {
                 rows: region.variables(),
+                swollen: context.is_swollen(region),
                 region: region.clone(),
                 cases: group.to_vec(),
                 share,
@@ -135,8 +138,10 @@ impl<'a> Worker<'a> {
             Progress::Unsat => return None,
             Progress::Paused => {}
         }
-        let feasible =
-            self.workspace.tighten(&mut node.region, context.light_effort()) && self.bound_limits(context, &mut node);
+        let tighten = if node.swollen { Workspace::rescale } else { Workspace::tighten };
+        let feasible = tighten(&mut self.workspace, &mut node.region, context.light_effort())
+            && self.bound_limits(context, &mut node);
+        node.swollen = node.swollen && context.is_swollen(&node.region);
         self.scribe.claims(&mut self.workspace, &node.region);
         if !feasible {
             self.scribe.close(node.slot);
@@ -160,7 +165,10 @@ impl<'a> Worker<'a> {
         }
         let halves = self.halves(context, &node);
         let open = node.region.open().count();
-        if (open + node.region.inputs()) as f64 <= WORTH_REDUCING * node.rows as f64 {
+        if !node.swollen
+            && (open + node.region.inputs()) as f64 <= WORTH_REDUCING * node.rows as f64
+            && !node.region.fills_in()
+        {
             node.region = self.workspace.reduce(&node.region, context.goal.needed_checks(&node.cases, &node.region));
             node.rows = open + node.region.inputs();
         }

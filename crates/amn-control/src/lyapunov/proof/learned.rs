@@ -173,7 +173,7 @@ fn switches(system: &System, equilibrium: &[Rational], x: &Expr) -> Result<Condi
 }
 
 /// That every entry is at most `radius` in magnitude.
-pub(super) fn within(vector: &Expr, radius: &Rational) -> Condition {
+pub(in crate::lyapunov) fn within(vector: &Expr, radius: &Rational) -> Condition {
     vector.le(radius) & vector.ge(-radius)
 }
 

@@ -1,14 +1,14 @@
 //! The exact fixed point near a guess.
 
 use amn_core::exists_forall;
-use amn_core::{Expr, Optimum, Query, Rational};
+use amn_core::{Expr, Optimum, Outcome, Query, Rational};
 
 use super::exact::Piece;
 use super::tape::Tape;
 use super::{Session, Step, Stop, basis};
 use crate::lyapunov::proof::circuit::Circuit;
-use crate::lyapunov::proof::learned::nearer_rest;
-use crate::lyapunov::report::floats;
+use crate::lyapunov::proof::learned::{nearer_rest, within};
+use crate::lyapunov::report::{floats, show_exact};
 use crate::lyapunov::{Refutation, Requirement, Stability};
 
 /// How often a nearer fixed point may displace the one found.
@@ -27,6 +27,7 @@ pub(super) fn find(session: &mut Session<'_>, circuit: &Circuit) -> Step<Vec<Rat
         point = match session.checker.discharge(&obligation, session.budget)? {
             exists_forall::Verdict::Proved(evidence) => {
                 session.report.evidence = evidence;
+                warn_of_tie(session, &point)?;
                 return Ok(point);
             }
             exists_forall::Verdict::Refuted(_) if attempt == 0 => by_solver(session)?,
@@ -35,6 +36,21 @@ pub(super) fn find(session: &mut Session<'_>, circuit: &Circuit) -> Step<Vec<Rat
         };
     }
     Err(Stop::unknown("the fixed point nearest to the equilibrium given was not identified"))
+}
+
+/// Says so if another fixed point is just as near to the guess, since the verdict may differ for that one.
+fn warn_of_tie(session: &mut Session<'_>, point: &[Rational]) -> Step<()> {
+    let (claim, guess) = (session.claim, &session.claim.equilibrium);
+    let distance = point.iter().zip(guess).map(|(a, b)| (a - b).abs()).max();
+    let Some(distance) = distance.filter(Rational::is_positive) else { return Ok(()) };
+    let x = Expr::variable("x", claim.states());
+    let rival = within(&(&x - guess.clone()), &distance) & claim.rests(&x) & !x.equals(point);
+    let query = Query::builder().variables([&x]).require(rival).build()?;
+    if let Outcome::Sat(witness) = query.solve(session.solver, session.budget)? {
+        let rival = show_exact(witness.point());
+        session.report.warnings.push(format!("the fixed point {rival} is just as near; choose one with `equilibrium`"));
+    }
+    Ok(())
 }
 
 /// The nearer of the fixed points that Newton's method finds from the guess, and from the end of its run.
