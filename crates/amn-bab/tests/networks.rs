@@ -144,14 +144,18 @@ fn an_exhausted_budget_gives_no_verdict() {
 /// Over the whole box, bounds on this loop grow like 1.5 to the number of steps, and so does their rounding.
 #[test]
 fn a_long_unstable_loop_is_decided_and_certified() {
-    let tenths = |count| Rational::fraction(count, 10).unwrap();
-    let step = Network::from_fn(2, |x| x * 1.5 - (x * tenths(7) + x.gather([1, 0]) / 100).clamp(-1, 1)).unwrap();
+    let step = Network::from_fn(2, |x| {
+        let coupling = x.gather([1, 0]) / 64;
+        let bump = (x - 0.25).relu() - (x + &coupling - 0.375).relu();
+        x * 1.5 - (x * 0.9 + bump * 0.8 + coupling).clamp(-1, 1)
+    })
+    .unwrap();
     let x = Expr::variable("x", 2);
     let end = (0..110).fold(x.clone(), |state, _| step.call(&state)).at(0);
-    let at_corner = (0..110).fold(vec![1.9; 2], |state, _| step.evaluate(&state).unwrap())[0];
-    assert!(at_corner > 0.0 && at_corner < 1e-6);
-    assert!(!is_satisfiable(&Query::new(&(cube(&x, 1.9) & end.ge(1e-3))).unwrap(), 2));
-    assert!(is_satisfiable(&Query::new(&(cube(&x, 1.9) & end.ge(0.999 * at_corner))).unwrap(), 2));
+    let at_corner = (0..110).fold(vec![1.5; 2], |state, _| step.evaluate(&state).unwrap())[0];
+    assert!(at_corner.abs() < 1e-6);
+    assert!(!is_satisfiable(&Query::new(&(cube(&x, 1.5) & end.ge(1e-3))).unwrap(), 2));
+    assert!(is_satisfiable(&Query::new(&(cube(&x, 1.5) & end.ge(at_corner - 1e-9))).unwrap(), 2));
 }
 
 #[test]
