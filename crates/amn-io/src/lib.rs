@@ -15,6 +15,7 @@
 //! # Ok(()) }
 //! ```
 
+mod binary;
 mod error;
 mod limits;
 mod read;

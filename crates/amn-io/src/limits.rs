@@ -11,3 +11,6 @@ pub(crate) const MAX_TABLE_CELLS: usize = 100_000_000;
 
 /// The most columns in a table.
 pub(crate) const MAX_TABLE_COLUMNS: usize = 4_000_000;
+
+/// The most characters in a cell that is read exactly: reducing a fraction takes time quadratic in its digits.
+pub(crate) const MAX_EXACT_CELL_LEN: usize = 5000;

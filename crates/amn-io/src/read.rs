@@ -41,9 +41,15 @@ pub fn open(path: impl AsRef<Path>) -> Result<impl Read + Send + 'static, Error>
     Source::open(path, MAX_FILE_BYTES).map_err(|cause| Error::from_io("read", path, &cause))
 }
 
+/// As [`read_text`], from a stream that messages call `name`.
+pub(crate) fn read_text_from(reader: impl Read + Send + 'static, name: &Path) -> Result<String, Error> {
+    let bytes = Source::new(reader, 0, MAX_TEXT_BYTES).and_then(|source| source.into_bytes(None));
+    decode_text(bytes.map_err(|cause| Error::from_io("read", name, &cause))?).map_err(|error| error.in_file(name))
+}
+
 fn read_within(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
     Source::open(path, limit)
-        .and_then(|source| source.into_bytes(path))
+        .and_then(|source| source.into_bytes(Some(path)))
         .map_err(|cause| Error::from_io("read", path, &cause))
 }
 
@@ -57,11 +63,15 @@ struct Source {
 
 impl Source {
     fn open(path: &Path, limit: u64) -> io::Result<Self> {
-        let mut file = File::open(path)?;
+        let file = File::open(path)?;
         let size_on_disk = file.metadata()?.len();
         if size_on_disk > limit {
             return Err(too_large(limit, false));
         }
+        Self::new(file, size_on_disk, limit)
+    }
+
+    fn new(mut file: impl Read + Send + 'static, size_on_disk: u64, limit: u64) -> io::Result<Self> {
         // A pipe cannot be rewound, so the bytes that tell the format are put back in front.
         let mut head = Vec::new();
         file.by_ref().take(2).read_to_end(&mut head)?;
@@ -73,7 +83,7 @@ impl Source {
     }
 
     /// Grows the buffer by hand: running out of memory must be an error, not an abort.
-    fn into_bytes(mut self, path: &Path) -> io::Result<Vec<u8>> {
+    fn into_bytes(mut self, path: Option<&Path>) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let mut room = self.size_on_disk + 1;
         loop {
@@ -84,7 +94,10 @@ impl Source {
                 return Ok(bytes);
             }
             room = (self.delivered / 2).max(1 << 16).min(self.limit + 1 - self.delivered);
-            if self.is_packed && self.delivered + room > MEASURE_ABOVE && path.is_file() {
+            if self.is_packed
+                && self.delivered + room > MEASURE_ABOVE
+                && let Some(path) = path.filter(|path| path.is_file())
+            {
                 let size = io::copy(&mut Self::open(path, self.limit)?, &mut io::sink())?;
                 room = size.saturating_sub(self.delivered) + 1;
             }

@@ -1,5 +1,6 @@
 //! Tables of numbers, as spreadsheets, NumPy, pandas, R and MATLAB save them.
 
+mod doubts;
 mod layout;
 mod mark;
 mod number;
@@ -7,6 +8,7 @@ mod order;
 mod records;
 mod remarks;
 
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use amn_core::Rational;
@@ -14,7 +16,8 @@ use ndarray::Array2;
 
 use self::layout::{Column, Layout, not_a_number};
 use self::records::Records;
-use crate::limits::MAX_TABLE_CELLS;
+use crate::limits::{MAX_EXACT_CELL_LEN, MAX_TABLE_CELLS};
+use crate::read::read_text_from;
 use crate::text::out_of_memory;
 use crate::{Error, excerpt, read_text};
 
@@ -39,8 +42,19 @@ impl Table {
     /// # Errors
     /// If the file is unreadable or ambiguous, has no numbers, or has a cell that is not one.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let mut table = Self::parse(&read_text(path)?).map_err(|error| error.in_file(path))?;
+        Self::parse_named(&read_text(&path)?, path.as_ref())
+    }
+
+    /// Reads a table from a stream, such as standard input, which messages call `name`.
+    ///
+    /// # Errors
+    /// As [`Table::load`].
+    pub fn from_reader(reader: impl Read + Send + 'static, name: &str) -> Result<Self, Error> {
+        Self::parse_named(&read_text_from(reader, name.as_ref())?, name.as_ref())
+    }
+
+    fn parse_named(text: &str, path: &Path) -> Result<Self, Error> {
+        let mut table = Self::parse(text).map_err(|error| error.in_file(path))?;
         for warning in &mut table.warnings {
             *warning = format!("{}: {warning}", path.display());
         }
@@ -54,8 +68,12 @@ impl Table {
     /// As [`Table::load`].
     pub fn parse(text: &str) -> Result<Self, Error> {
         let Layout { mut rows, columns, names, warnings } = Layout::find(Records::new(text))?;
-        let mark = mark::decimal_mark(rows.clone())?;
         let width = columns.iter().filter(|&&column| column == Column::Data).count();
+        // Counting lines is quick, where reading so many cells is not. Each takes two bytes or more.
+        if text.len() > 2 * MAX_TABLE_CELLS && rows.filled_lines_len().saturating_mul(width) > MAX_TABLE_CELLS {
+            return Err(Error::new(format!("the table is past the limit of {MAX_TABLE_CELLS} numbers")));
+        }
+        let mark = mark::decimal_mark(rows.clone())?;
         let (mut cells, mut height) = (String::new(), 0);
         let (mut row, mut first_row) = (Vec::new(), None);
         while rows.next_into(&mut row)? {
@@ -88,9 +106,6 @@ impl Table {
                 }
             }
             height += 1;
-            if height * width > MAX_TABLE_CELLS {
-                return Err(rows.error(start, format!("the table is past the limit of {MAX_TABLE_CELLS} numbers")));
-            }
         }
         Ok(Self { cells, shape: (height, width), names, warnings, path: None })
     }
@@ -139,7 +154,7 @@ impl Table {
     /// # Errors
     /// If a cell is beyond the range of `f64`, or the memory runs out.
     pub fn to_floats(&self) -> Result<Array2<f64>, Error> {
-        self.convert(|cell| {
+        self.convert("the range of `f64`", |cell| {
             let value = cell.parse().ok().or_else(|| Some(exact(cell)?.to_f64()))?;
             value.is_finite().then_some(value)
         })
@@ -150,17 +165,20 @@ impl Table {
     /// # Errors
     /// If a cell has thousands of digits or an exponent in the thousands, or the memory runs out.
     pub fn to_rationals(&self) -> Result<Array2<Rational>, Error> {
-        self.convert(exact)
+        self.convert(&format!("the limit of {MAX_EXACT_CELL_LEN} for its characters and its exponent"), exact)
     }
 
-    fn convert<T>(&self, parse: impl Fn(&str) -> Option<T>) -> Result<Array2<T>, Error> {
+    fn convert<T>(&self, range: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Array2<T>, Error> {
         let (height, width) = self.shape;
         let mut values = Vec::new();
         values.try_reserve_exact(height * width).map_err(|_| self.error(out_of_memory().message()))?;
         for (index, cell) in self.cells.split_terminator(',').enumerate() {
             values.push(parse(cell).ok_or_else(|| {
                 let (row, column) = (index / width + 1, index % width + 1);
-                self.error(format!("{} in row {row}, column {column} of the data is out of range", excerpt(cell)))
+                self.error(format!(
+                    "{} in row {row}, column {column} of the data is out of range: past {range}",
+                    excerpt(cell)
+                ))
             })?);
         }
         Array2::from_shape_vec(self.shape, values).map_err(|error| self.error(error.to_string()))
@@ -175,7 +193,6 @@ impl Table {
     }
 }
 
-/// Reducing a fraction takes time quadratic in its digits, hence the limit.
 fn exact(cell: &str) -> Option<Rational> {
-    (cell.len() <= 5000).then(|| cell.parse().ok())?
+    (cell.len() <= MAX_EXACT_CELL_LEN).then(|| cell.parse().ok())?
 }

@@ -11,10 +11,10 @@ use crate::{Error, Place};
 /// # Errors
 /// If the bytes are not text, or the memory runs out.
 pub fn decode_text(mut bytes: Vec<u8>) -> Result<String, Error> {
+    if let Some(format) = crate::binary::describe(&bytes) {
+        return Err(Error::new(format!("this is binary data, not text: {format}")));
+    }
     let mut text = match bytes[..] {
-        [b'P', b'K', 3, 4, ..] => {
-            return Err(Error::new("this is a zip archive or a workbook; save it as plain text"));
-        }
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             return Err(Error::new("this is UTF-32 text; save it as UTF-8"));
         }

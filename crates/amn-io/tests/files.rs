@@ -63,3 +63,18 @@ fn links_and_permissions_survive_a_write() {
     assert_eq!(read(&target).unwrap(), b"second");
     assert_eq!(fs::metadata(&target).unwrap().permissions().mode() & 0o777, 0o640);
 }
+
+#[test]
+fn a_binary_format_is_named() {
+    for (bytes, name) in [
+        (&b"amn certificate\n\x01"[..], "a certificate"),
+        (b"\x08\x08\x12\x07pytorch", "an ONNX model"),
+        (b"MATLAB 5.0 MAT-file Platform: posix\0\x01IM", "writematrix"),
+        (b"\x93NUMPY\x01\0", "savetxt"),
+        (b"PK\x03\x04\0\0archive/data.pkl", "torch.onnx.export"),
+        (b"PK\x03\x04\0\0[Content_Types].xml", ".xlsx"),
+    ] {
+        let error = decode_text(bytes.to_vec()).unwrap_err();
+        assert!(error.message().contains(name), "{error}");
+    }
+}

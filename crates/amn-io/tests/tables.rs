@@ -81,10 +81,51 @@ fn damage_and_ambiguity_are_refused_with_their_place() {
         ("\"1,234\",5\n", "1:1: the `,` in `1,234` may mark decimals or group thousands"),
         ("1.234;0,5\n", "1:1: the `.` in `1.234` may mark"),
         ("gain\n0,5\n1,25\n", "2:1: under a single name"),
+        ("0,5\n0,099\n", "2:1: `0,099` may be two cells or one number"),
+        ("1,5\n-0,25\n", "2:1: `-0,25` may be two cells or one number"),
+        ("1,5,2,05\n", "1:5: `2,05` may be two cells or one number"),
         ("1,1e999\n", "`1e999` in row 1, column 2 of the data is out of range"),
     ] {
         let error = Table::parse(text).and_then(|table| table.to_floats()).unwrap_err();
         assert!(error.to_string().starts_with(expected), "{text:?} gave {error}");
+    }
+}
+
+#[test]
+fn padded_cells_are_read_where_no_comma_can_be_inside_a_number() {
+    for text in ["hour,minute\n9,05\n", "9, 05\n", "09,05\n", "9;05\n", "9,05\n1.5,2\n"] {
+        assert_eq!(Table::parse(text).unwrap().to_floats().unwrap().row(0), array![9.0, 5.0], "{text:?}");
+    }
+}
+
+#[test]
+fn a_first_row_that_may_be_the_header_of_pandas_is_reported() {
+    for (text, is_reported) in [
+        ("0,1\n0.3,0.1\n", true),
+        ("0,1\n1e-05,7\n2.0,8\n", true),
+        ("0;1\n0,3;0,1\n", true),
+        ("0\n0.5\n1.0\n", true),
+        ("0,1,2\n5,6,7\n", true),
+        ("0,1\n0,0\n", false),
+        ("0\n0.5\n1\n", false),
+        ("0.0,1\n0.3,0.1\n", false),
+        ("x,y\n0,1\n0.3,0.1\n", false),
+        ("0,1,2\n", false),
+    ] {
+        let table = Table::parse(text).unwrap();
+        assert_eq!(table.warnings().iter().any(|warning| warning.contains("pandas")), is_reported, "{text:?}");
+    }
+}
+
+#[test]
+fn a_refusal_names_the_limit() {
+    for (text, limit) in [
+        ("title\n".repeat(100) + "1\n", "limit of 99 rows"),
+        ("1".repeat(5001), "limit of 5000"),
+        (("1,".repeat(999) + "1\n").repeat(100_001), "limit of 100000000 numbers"),
+    ] {
+        let error = Table::parse(&text).and_then(|table| table.to_rationals()).unwrap_err();
+        assert!(error.message().contains(limit), "{error}");
     }
 }
 
@@ -122,7 +163,7 @@ fn mutated_tables_are_read_whole_or_refused() {
         assert!(table.names().is_none_or(|names| names.len() == columns), "seed {seed}");
         match table.to_floats() {
             Ok(_) => accepted += 1,
-            Err(error) => assert!(error.message().ends_with("out of range"), "seed {seed}: {error}"),
+            Err(error) => assert!(error.message().contains("out of range"), "seed {seed}: {error}"),
         }
     }
     assert!(accepted > rounds / 20);

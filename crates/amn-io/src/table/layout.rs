@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::doubts::{counts_from_zero, refuse_split_numbers, starts_with_column_numbers};
 use super::number::{is_digits, is_missing, is_number};
 use super::records::{Cell, Records};
 use super::remarks::without_remarks;
@@ -66,9 +67,13 @@ impl<'a> Layout<'a> {
         } else if header.is_none() {
             layout.refuse_split_decimals(&leading[leading.len() - 1], &first)?;
         }
-        if header.is_none() && layout.starts_with_column_numbers(&first)? {
-            let message = "the first row counts the columns, but is read as data; delete it if it is a header";
-            layout.warnings.push(message.to_owned());
+        if layout.names.is_none() {
+            refuse_split_numbers(layout.rows.clone())?;
+            if starts_with_column_numbers(layout.rows.clone())? {
+                let message = "the first row counts the columns, as pandas' header does, but is read as data; \
+                               delete it if it is a header, or else write its 0 as 0.0";
+                layout.warnings.push(message.to_owned());
+            }
         }
         Ok(layout)
     }
@@ -156,16 +161,6 @@ impl<'a> Layout<'a> {
         }
         Ok(true)
     }
-
-    /// Whether `0,1,2` stands above decimals, as when pandas saves a frame without names.
-    fn starts_with_column_numbers(&self, first: &Row<'a>) -> Result<bool, Error> {
-        let (mut rows, mut second) = (self.rows.clone(), Vec::new());
-        Ok(first.len() > 2
-            && counts_from_zero(first)
-            && rows.next_into(&mut second)?
-            && rows.next_into(&mut second)?
-            && second.iter().all(|cell| cell.text.contains('.')))
-    }
 }
 
 /// The rows before the first row of numbers, the cursor at that row, and the row.
@@ -189,6 +184,11 @@ fn split_at_data(mut records: Records<'_>) -> Result<(Vec<Row<'_>>, Records<'_>,
     let culprit = leading.iter().find_map(damaged_cell);
     Err(match (culprit, leading.last()) {
         (Some(cell), _) => not_a_number(&records, cell),
+        (None, Some(row)) if leading.len() == MAX_LEADING_ROWS => {
+            let limit = MAX_LEADING_ROWS - 1;
+            records
+                .error(row[0].offset, format!("this is past the limit of {limit} rows above the first row of numbers"))
+        }
         (None, Some(row)) => records.error(row[0].offset, "the table has no row of numbers"),
         (None, None) => Error::new("the table is empty"),
     })
@@ -214,10 +214,6 @@ pub(super) fn looks_numeric(cell: &str) -> bool {
 /// `,0,1,2`: what pandas writes above a frame without names.
 fn is_pandas_header(row: &Row<'_>) -> bool {
     row[0].is_empty() && counts_from_zero(&row[1..])
-}
-
-fn counts_from_zero(cells: &[Cell<'_>]) -> bool {
-    cells.iter().enumerate().all(|(index, cell)| cell.text.parse() == Ok(index))
 }
 
 fn starts_with_zero(records: &Records<'_>) -> bool {

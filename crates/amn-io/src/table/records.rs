@@ -77,6 +77,12 @@ impl<'a> Records<'a> {
         Error::new(message).at(self.place(offset))
     }
 
+    /// How many lines from here on have a digit or a letter, and are no comment.
+    pub(super) fn filled_lines_len(&self) -> usize {
+        let is_filled = |line: &&str| line.contains(char::is_alphanumeric) && !is_comment(line.trim_start());
+        self.text[self.offset..].lines().filter(is_filled).count()
+    }
+
     /// The cells of a comment on the line before `offset`, where NumPy puts the column names.
     pub(super) fn comment_above(&self, offset: usize) -> Option<Vec<Cell<'a>>> {
         let above = &self.text[..self.text[..offset].rfind('\n')?];
