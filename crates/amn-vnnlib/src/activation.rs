@@ -55,7 +55,11 @@ pub(crate) fn restate(comparison: Comparison<'_>, span_of: impl Fn(Entry) -> Opt
     };
     restated.ok_or_else(|| {
         let name = span.activation;
-        let kept = if name.axis().is_some() { "two outputs of one group" } else { "two of its outputs" };
+        let kept = match name {
+            FinalActivation::Sigmoid => "two of its outputs, or of one output and 0.5,",
+            FinalActivation::Tanh => "two of its outputs, or of one output and 0,",
+            _ => "two outputs of one group",
+        };
         let message = format!("this comparison depends on the values of the network's final {name}, which is smooth; only the order of {kept} is decided exactly");
         Error::new(message).at(comparison.place)
     })

@@ -2,6 +2,7 @@
 
 mod arithmetic;
 mod assertion;
+mod headroom;
 mod lexer;
 mod scope;
 
@@ -14,7 +15,7 @@ use crate::assertions::Assertions;
 use crate::{Declaration, Version};
 
 pub(crate) fn parse(text: &str) -> Result<(Version, Vec<Declaration>, Assertions), Error> {
-    let text = plain_text(text);
+    let text = plain_text(text)?;
     let mut lexer = Lexer::new(&text);
     let mut version = None;
     let (mut constants, mut networks) = (Constants::default(), Networks::default());

@@ -88,9 +88,12 @@ impl Property {
         })
     }
 
-    /// Whether the assertions are proved to fail whatever the networks compute, because no input
-    /// meets them. An `unsat` then says nothing about the networks. A box needs no solver.
-    pub fn admits_no_input(&self, solver: &dyn Solver, budget: &Budget) -> bool {
+    /// The query whether some inputs satisfy the assertions when every comparison that involves a
+    /// network is taken as true. Its variables are the declared inputs.
+    ///
+    /// # Errors
+    /// If the query is past a limit on size.
+    pub fn input_query(&self) -> Result<Query, Error> {
         let is_input = self.input_flags();
         let values: Vec<_> = self.variables().map(|variable| Expr::variable(&variable.name, variable.size())).collect();
         let relaxed: Vec<_> = self
@@ -99,10 +102,18 @@ impl Property {
             .map(|comparison| comparison.terms.iter().all(|term| is_input[term.0.variable as usize]))
             .map(|is_kept| if is_kept { Restated::Unchanged } else { Restated::Constant(true) })
             .collect();
-        let Ok(query) = lower(&self.assertions, &values, &relaxed).and_then(|condition| Query::new(&condition)) else {
-            return false;
-        };
-        is_empty_box(&query).unwrap_or_else(|| matches!(query.solve(solver, budget), Ok(Outcome::Unsat(_))))
+        let inputs = values.iter().zip(&is_input).filter(|(_, is_input)| **is_input).map(|(value, _)| value);
+        lower(&self.assertions, &values, &relaxed)
+            .and_then(|condition| Query::builder().variables(inputs).require(condition).build())
+            .map_err(|error| Error::new(error.to_string()))
+    }
+
+    /// Whether [`Property::input_query`] is proved to have no real solution. An `unsat` then says
+    /// nothing about the networks. A box needs no solver.
+    pub fn admits_no_input(&self, solver: &dyn Solver, budget: &Budget) -> bool {
+        self.input_query().is_ok_and(|query| {
+            is_empty_box(&query).unwrap_or_else(|| matches!(query.solve(solver, budget), Ok(Outcome::Unsat(_))))
+        })
     }
 
     fn input_flags(&self) -> Vec<bool> {

@@ -3,6 +3,7 @@
 use amn_core::Rational;
 use amn_io::{Error, Place, excerpt};
 
+use super::headroom::Headroom;
 use super::lexer::{Lexer, Token};
 use super::scope::Scope;
 use crate::assertions::{Entry, Term};
@@ -21,6 +22,7 @@ pub(super) struct ArithmeticParser {
     /// A tree in which each node comes before its parent.
     nodes: Vec<Node>,
     open: Vec<Operation>,
+    pub headroom: Headroom,
 }
 
 struct Node {
@@ -79,7 +81,7 @@ impl ArithmeticParser {
             Token::Word("-") => return Err(lexer.error("a negation needs brackets, as in `(- x)`")),
             Token::Word(name) => {
                 let entry = Some(scope.entry(name, lexer)?);
-                Value { constant: Rational::ZERO, root: Some(self.push(entry)) }
+                Value { constant: Rational::ZERO, root: Some(self.push(entry)?) }
             }
             Token::Open if self.open.len() == MAX_NESTING => return Err(too_deep(lexer)),
             Token::Open => match lexer.word(OPERATOR)? {
@@ -129,7 +131,7 @@ impl ArithmeticParser {
     fn add(&mut self, left: Value, right: Value, place: Place) -> Result<Value, Error> {
         let root = match (left.root, right.root) {
             (Some(left), Some(right)) => {
-                let sum = Some(self.push(None));
+                let sum = Some(self.push(None)?);
                 (self.nodes[left].parent, self.nodes[right].parent) = (sum, sum);
                 sum
             }
@@ -141,21 +143,27 @@ impl ArithmeticParser {
     fn scale(&mut self, value: Value, factor: &Rational, place: Place) -> Result<Value, Error> {
         if let Some(root) = value.root {
             self.nodes[root].factor = within_limit(&self.nodes[root].factor * factor, place)?;
+            self.headroom.add_number(&self.nodes[root].factor)?;
         }
         Ok(Value { constant: within_limit(value.constant * factor, place)?, root: value.root })
     }
 
-    fn push(&mut self, entry: Option<Entry>) -> usize {
+    fn push(&mut self, entry: Option<Entry>) -> Result<usize, Error> {
+        if self.nodes.len() == self.nodes.capacity() {
+            self.headroom.add(size_of_val(&self.nodes[..]))?;
+        }
         self.nodes.push(Node { factor: Rational::ONE, parent: None, entry });
-        self.nodes.len() - 1
+        Ok(self.nodes.len() - 1)
     }
 
     fn finish(&mut self, value: Value, linear: &mut Linear, place: Place) -> Result<(), Error> {
         for index in (0..self.nodes.len()).rev() {
             if let Some(parent) = self.nodes[index].parent {
                 self.nodes[index].factor = within_limit(&self.nodes[index].factor * &self.nodes[parent].factor, place)?;
+                self.headroom.add_number(&self.nodes[index].factor)?;
             }
         }
+        self.headroom.add_number(&value.constant)?;
         linear.terms.clear();
         linear.terms.extend(self.nodes.drain(..).filter_map(|node| Some((node.entry?, node.factor))));
         linear.constant = value.constant;

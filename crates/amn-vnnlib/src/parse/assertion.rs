@@ -92,6 +92,7 @@ impl AssertionParser {
                     return Err(lexer.unexpected(&expected, found));
                 }
                 Token::Word(truth @ ("true" | "false")) => {
+                    self.arithmetic.headroom.add_group()?;
                     group.absorb((truth == "true") == is_positive, 0, &mut self.assertions);
                 }
                 Token::Open => {
@@ -110,6 +111,7 @@ impl AssertionParser {
                     if self.open.len() == MAX_NESTING {
                         return Err(too_deep(lexer));
                     }
+                    self.arithmetic.headroom.add_group()?;
                     let inner = Group::new(connective, lexer.place(), is_positive, all);
                     self.open.push(std::mem::replace(&mut group, inner));
                 }
@@ -153,6 +155,7 @@ impl AssertionParser {
                 token => self.arithmetic.parse(token, lexer, scope, &mut self.right)?,
             }
             for &relation in relations {
+                self.arithmetic.headroom.add_comparison(self.left.terms.len() + self.right.terms.len())?;
                 self.terms.extend_from_slice(&self.left.terms);
                 self.terms.extend(self.right.terms.iter().map(|(entry, factor)| (*entry, -factor)));
                 let (left, right) = (&self.left.constant, &self.right.constant);

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use amn_io::{Error, Place, excerpt, plain_char};
 
+use super::headroom::out_of_memory;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Token<'a> {
     Open,
@@ -151,9 +153,9 @@ impl<'a> Lexer<'a> {
 }
 
 /// The text with typographic characters made plain, except inside strings, where they are names.
-pub(super) fn plain_text(text: &str) -> Cow<'_, str> {
+pub(super) fn plain_text(text: &str) -> Result<Cow<'_, str>, Error> {
     if text.is_ascii() && !text.contains('\0') {
-        return Cow::Borrowed(text);
+        return Ok(Cow::Borrowed(text));
     }
     let (mut in_string, mut escaped) = (false, false);
     let convert = |character: char| {
@@ -163,7 +165,10 @@ pub(super) fn plain_text(text: &str) -> Cow<'_, str> {
         in_string = in_string != toggles && character != '\n';
         if in_string && !toggles { character } else { plain }
     };
-    Cow::Owned(text.chars().map(convert).collect())
+    let mut plain = String::new();
+    plain.try_reserve_exact(text.len()).map_err(|_| out_of_memory())?;
+    plain.extend(text.chars().map(convert));
+    Ok(Cow::Owned(plain))
 }
 
 /// The name that a string token spells.

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use amn_io::{Error, Place, excerpt};
 use rustc_hash::FxHashSet;
 
+use super::headroom::Headroom;
 use super::lexer::{Lexer, Token, unescape};
 use crate::assertions::Entry;
 use crate::limits::MAX_ENTRIES;
@@ -87,9 +88,14 @@ impl Constants {
 
 impl Scope for Constants {
     fn entry(&mut self, name: &str, lexer: &mut Lexer<'_>) -> Result<Entry, Error> {
-        Self::split(name)
-            .filter(|entry| self.declared[entry.variable as usize].contains(&entry.index))
-            .ok_or_else(|| undeclared(name, lexer))
+        Self::split(name).filter(|entry| self.declared[entry.variable as usize].contains(&entry.index)).ok_or_else(
+            || match name {
+                "X" | "Y" => {
+                    lexer.error(format!("`{name}` is not a variable; VNN-LIB 1.0 writes an entry as `{name}_0`"))
+                }
+                _ => undeclared(name, lexer),
+            },
+        )
     }
 }
 
@@ -103,6 +109,7 @@ pub(super) struct Networks<'a> {
     variables: HashMap<&'a str, (u32, Vec<usize>)>,
     entries: usize,
     indices: Vec<usize>,
+    headroom: Headroom,
 }
 
 impl<'a> Networks<'a> {
@@ -153,6 +160,21 @@ impl<'a> Networks<'a> {
         Ok(self.declarations)
     }
 
+    /// The error for a name that is not declared, which may be an entry as VNN-LIB 1.0 spells it.
+    fn unknown(&self, name: &str, lexer: &Lexer<'_>) -> Error {
+        let meant = name.rsplit_once('_').and_then(|(tensor, flat)| {
+            let (mut indices, mut rest) = (self.variables.get(tensor)?.1.clone(), flat.parse::<usize>().ok()?);
+            for index in indices.iter_mut().rev() {
+                (*index, rest) = (rest % *index, rest / *index);
+            }
+            (rest == 0).then(|| spell(tensor, &indices))
+        });
+        match meant {
+            Some(entry) => lexer.error(format!("{} is not declared; in VNN-LIB 2, write {entry}", excerpt(name))),
+            None => undeclared(name, lexer),
+        }
+    }
+
     fn twin(&self, lexer: &mut Lexer<'_>) -> Result<usize, Error> {
         let name = lexer.word("a network's name")?;
         match self.networks.get(name) {
@@ -190,6 +212,7 @@ impl<'a> Networks<'a> {
             }
             (_, found) => return Err(lexer.unexpected("`)`", found)),
         };
+        self.headroom.add_variable()?;
         self.variables.insert(name, (self.variables.len() as u32, shape.clone()));
         Ok(Variable { name: name.to_owned(), role, element_type, shape, tensor_name, place })
     }
@@ -197,9 +220,18 @@ impl<'a> Networks<'a> {
 
 impl Scope for Networks<'_> {
     fn entry(&mut self, name: &str, lexer: &mut Lexer<'_>) -> Result<Entry, Error> {
-        let (variable, shape) = self.variables.get(name).ok_or_else(|| undeclared(name, lexer))?;
+        let (variable, shape) = self.variables.get(name).ok_or_else(|| self.unknown(name, lexer))?;
         let place = lexer.place();
         lexer.bracketed(&mut self.indices)?;
+        let mut more = Vec::new();
+        if self.indices.len() < shape.len() && lexer.bracketed(&mut more)? {
+            self.indices.append(&mut more);
+            while lexer.bracketed(&mut more)? {
+                self.indices.append(&mut more);
+            }
+            let entry = spell(name, &self.indices);
+            return Err(Error::new(format!("all indices go in one pair of brackets: write {entry}")).at(place));
+        }
         let pairs = || self.indices.iter().zip(shape);
         let problem = if self.indices.len() != shape.len() {
             "it takes one index for each dimension"
@@ -242,6 +274,12 @@ fn check_same_interface(network: &Declaration, twin: &Declaration) -> Result<(),
     let twin = excerpt(twin.name().unwrap_or_default());
     Err(Error::new(format!("this network's inputs and outputs must have the {what} of those of {twin}"))
         .at(network.place))
+}
+
+/// An entry as VNN-LIB 2 writes it, for a message.
+fn spell(tensor: &str, indices: &[usize]) -> String {
+    let indices: Vec<String> = indices.iter().map(usize::to_string).collect();
+    excerpt(&if indices.is_empty() { tensor.to_owned() } else { format!("{tensor}[{}]", indices.join(",")) })
 }
 
 fn undeclared(name: &str, lexer: &Lexer<'_>) -> Error {
