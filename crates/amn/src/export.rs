@@ -46,6 +46,16 @@ impl Format {
     pub fn of_path(path: impl AsRef<Path>) -> Option<Self> {
         Self::ALL.into_iter().find(|format| has_extension(path.as_ref(), &format.to_string()))
     }
+
+    fn comment_mark(self) -> Option<&'static str> {
+        match self {
+            Self::Smt2 => Some(";"),
+            Self::Lp => Some("\\"),
+            Self::Mps => Some("*"),
+            Self::Dot => Some("//"),
+            Self::Json | Self::Onnx => None,
+        }
+    }
 }
 
 impl fmt::Display for Format {
@@ -69,6 +79,7 @@ impl FromStr for Format {
 pub struct Subject {
     content: Content,
     warnings: Vec<String>,
+    is_approximate: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -106,7 +117,7 @@ impl Subject {
         let path = source.as_ref();
         let refuse = |message: &str| LoadError::from(amn_io::Error::new(message).in_file(path));
         if is_model_file(path) && networks.is_empty() {
-            return task_query(path, task).map(Self::from);
+            return load_task(path, task);
         }
         if task.is_some() {
             return Err(refuse("only a model file (`.amn`), without a function or networks, has tasks"));
@@ -116,23 +127,26 @@ impl Subject {
         }
         if !networks.is_empty() || has_extension(path, "vnnlib") {
             let verification = Verification::load(path, networks)?;
-            return Ok(Self { warnings: verification.warnings(), ..verification.query().clone().into() });
+            let (warnings, is_approximate) = (verification.warnings(), verification.is_approximate());
+            return Ok(Self { content: Content::Query(verification.query().clone()), warnings, is_approximate });
         }
         if split_function(path).is_none() && peek(path)?.starts_with(b"{\"amn_query\"") {
             let query = Query::from_json(&amn_io::read_text(path)?);
             return query.map(Self::from).map_err(|error| refuse(&format!("this is no saved query: {error}")));
         }
         let loaded = LoadedNetwork::load_with(path, &networks.import_options())?;
-        Ok(Self { warnings: loaded.warnings().to_vec(), ..loaded.network().clone().into() })
+        let (warnings, is_approximate) = (loaded.warnings().to_vec(), loaded.is_approximate());
+        Ok(Self { content: Content::Network(loaded.network().clone()), warnings, is_approximate })
     }
 
     /// Writes it in `format`. For a solver, a network is the query that ties its outputs to its inputs.
+    /// A format with comments starts with the warnings about the source, such as that it is an approximation.
     ///
     /// # Errors
     /// If the format cannot hold it: a query in ONNX, or a cone or an unbounded guard in LP or MPS.
     pub fn export(&self, format: Format, encoding: Encoding) -> Result<Exported> {
         let mut warnings = self.warnings.clone();
-        let bytes = match (format, &self.content) {
+        let mut bytes = match (format, &self.content) {
             (Format::Dot, Content::Network(network)) => network.to_dot().into_bytes(),
             (Format::Dot, Content::Query(query)) => query.to_dot().into_bytes(),
             (Format::Json, Content::Network(network)) => (network.to_json() + "\n").into_bytes(),
@@ -153,6 +167,14 @@ impl Subject {
                 if format == Format::Lp { program.to_lp() } else { program.to_mps() }.into_bytes()
             }
         };
+        if let Some(mark) = format.comment_mark() {
+            let comment = |warning: &String| format!("{mark} warning: {}\n", warning.replace(char::is_control, " "));
+            bytes.splice(..0, self.warnings.iter().map(comment).collect::<String>().into_bytes());
+        } else if self.is_approximate {
+            warnings.push(format!(
+                "the {format} file is not marked as an approximation, so answers about it will not be either"
+            ));
+        }
         Ok(Exported { bytes, warnings })
     }
 
@@ -169,17 +191,17 @@ impl Subject {
 
 impl From<Network> for Subject {
     fn from(network: Network) -> Self {
-        Self { content: Content::Network(network), warnings: Vec::new() }
+        Self { content: Content::Network(network), warnings: Vec::new(), is_approximate: false }
     }
 }
 
 impl From<Query> for Subject {
     fn from(query: Query) -> Self {
-        Self { content: Content::Query(query), warnings: Vec::new() }
+        Self { content: Content::Query(query), warnings: Vec::new(), is_approximate: false }
     }
 }
 
-fn task_query(path: &Path, task: Option<&str>) -> Result<Query, LoadError> {
+fn load_task(path: &Path, task: Option<&str>) -> Result<Subject, LoadError> {
     let refuse = |message: String| LoadError::from(amn_io::Error::new(message).in_file(path));
     let model = amn_lang::Model::load(path)?;
     let names: Vec<_> = model.task_names().collect();
@@ -189,9 +211,11 @@ fn task_query(path: &Path, task: Option<&str>) -> Result<Query, LoadError> {
         (None, _) => return Err(refuse(format!("choose one of its tasks: {}", names.join(", ")))),
     };
     let query = model.task(name)?.query().cloned();
-    query.ok_or_else(|| {
+    let query = query.ok_or_else(|| {
         refuse(format!("the task `{name}` takes many queries; only `prove`, `find`, `minimize` and `maximize` are one"))
-    })
+    })?;
+    let warnings = model.warnings().iter().map(|warning| format!("{}: {warning}", path.display())).collect();
+    Ok(Subject { warnings, ..query.into() })
 }
 
 fn unsupported(cause: impl fmt::Display) -> Error {

@@ -107,6 +107,10 @@ impl LoadedNetwork {
         &self.warnings
     }
 
+    pub(crate) fn is_approximate(&self) -> bool {
+        self.onnx().is_some_and(|imported| imported.approximation().is_some())
+    }
+
     /// One row of outputs for each row of `points`, in floats, with stripped activations applied.
     ///
     /// # Errors

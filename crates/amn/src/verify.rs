@@ -18,10 +18,10 @@
 
 mod integers;
 mod sources;
+mod warnings;
 
 use std::io::{Read, Write};
 use std::path::Path;
-use std::time::Duration;
 
 use amn_bab::BranchAndBound;
 use amn_core::{Budget, Error, Evidence, Outcome, Query, Rational, Solver, Witness};
@@ -83,22 +83,8 @@ impl Verification {
         &self.query
     }
 
-    /// What a user should know about the question, whatever its answer.
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if let Some(typed) = self.property.variables().find(|variable| variable.element_type().contains("float")) {
-            let kind = typed.element_type();
-            warnings.push(format!("the query is typed {kind}, but is decided over the real numbers"));
-        }
-        warnings.extend(self.networks.iter().flat_map(LoadedNetwork::warnings).cloned());
-        if self.networks.iter().any(|loaded| loaded.onnx().is_some_and(|model| model.approximation().is_some())) {
-            warnings.push("the verdict is about the approximation, not the network itself".to_owned());
-        }
-        if !self.property.mentions_networks() {
-            warnings.push("no assertion mentions an output; is the property complete?".to_owned());
-        }
-        warnings.dedup();
-        warnings
+    pub(crate) fn is_approximate(&self) -> bool {
+        self.networks.iter().any(LoadedNetwork::is_approximate)
     }
 
     /// Decides the property. `Unsat` means that it holds; a counterexample is replayed exactly, and
@@ -144,25 +130,11 @@ impl Verification {
 
     /// Adds the assignment and the warnings; `solver` serves only those.
     fn report(&self, outcome: Outcome, solver: &dyn Solver, budget: &Budget) -> Result<Report, Error> {
-        let mut report = Report { outcome, assignment: None, warnings: Vec::new() };
-        match &report.outcome {
-            Outcome::Sat(witness) => {
-                report.assignment = Some(self.assignment(witness)?);
-                report.warnings.extend(rounding_warning(witness));
-            }
-            Outcome::Unsat(evidence) => {
-                if *evidence != Evidence::Exact {
-                    report.warnings.push(format!("the evidence is {evidence}: it rests on the solver's tolerances"));
-                }
-                if self.property.admits_no_input(solver, &budget.clone().with_timeout(Duration::from_secs(1))) {
-                    report
-                        .warnings
-                        .push("no input meets the assertions, so this says nothing about the network".to_owned());
-                }
-            }
-            _ => {}
-        }
-        Ok(report)
+        let assignment = match &outcome {
+            Outcome::Sat(witness) => Some(self.assignment(witness)?),
+            _ => None,
+        };
+        Ok(Report { warnings: self.answer_warnings(&outcome, solver, budget), outcome, assignment })
     }
 
     /// The places in a point that must be whole numbers.
@@ -263,12 +235,4 @@ fn activated_outputs(loaded: &LoadedNetwork, inputs: &[Rational]) -> Result<Vec<
         }
     }
     Ok(outputs)
-}
-
-fn rounding_warning(witness: &Witness) -> Option<String> {
-    let has_no_decimal = |value: &Rational| value.as_f64().is_none() && value.to_decimal().is_none();
-    witness.variables().find_map(|(name, values)| {
-        let index = values.iter().position(has_no_decimal)?;
-        Some(format!("the assignment is rounded: entry {index} of {name} is exactly {}", values[index]))
-    })
 }

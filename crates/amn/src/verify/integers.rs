@@ -1,5 +1,6 @@
 //! Queries over the reals in which some inputs must be whole numbers.
 
+use std::fmt;
 use std::ops::Range;
 
 use amn_core::{Atom, Budget, Evidence, Outcome, Query, Rational, Relation, Result, Solver, Witness};
@@ -33,6 +34,12 @@ impl Run {
         } else {
             vec![(Relation::Le, value.floor()), (Relation::Ge, value.floor() + Rational::ONE)]
         }
+    }
+}
+
+impl fmt::Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "whole numbers from {} to {}", self.least, self.greatest)
     }
 }
 

@@ -14,6 +14,7 @@ use crate::{LoadError, LoadedNetwork};
 pub struct Sources {
     models: Vec<(Option<String>, PathBuf)>,
     tolerance: Option<f64>,
+    input_shapes: Vec<Vec<usize>>,
 }
 
 impl Sources {
@@ -40,17 +41,27 @@ impl Sources {
         Self { tolerance: Some(tolerance), ..self }
     }
 
+    /// Settles the sizes that an ONNX model leaves open, with one shape for each input. A VNN-LIB 2
+    /// property takes none, since it declares its own.
+    pub fn with_input_shapes(self, shapes: impl IntoIterator<Item = impl Into<Vec<usize>>>) -> Self {
+        Self { input_shapes: shapes.into_iter().map(Into::into).collect(), ..self }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.models.is_empty()
     }
 
     pub(crate) fn import_options(&self) -> ImportOptions {
-        self.tolerance.into_iter().fold(ImportOptions::new(), ImportOptions::with_approximation)
+        let options = ImportOptions::new().with_input_shapes(self.input_shapes.clone());
+        self.tolerance.into_iter().fold(options, ImportOptions::with_approximation)
     }
 
     /// One network for each declaration of the property in the file `path`.
     pub(super) fn load(&self, property: &Property, path: &Path, strips: bool) -> Result<Vec<LoadedNetwork>, LoadError> {
         let declarations = property.declarations();
+        if property.version() != Version::One && !self.input_shapes.is_empty() {
+            return Err(Error::new("VNN-LIB 2 declares the shapes of its inputs; give no others").in_file(path).into());
+        }
         let models = self.assign(property).map_err(|error| error.in_file(path))?;
         let mut networks: Vec<LoadedNetwork> = Vec::new();
         for (declaration, model) in declarations.iter().zip(models) {
@@ -100,19 +111,33 @@ impl Sources {
             })?;
             let declaration = &declarations[index];
             let refuse = |problem| Error::new(format!("{} {problem}", label(declaration))).at(declaration.place());
-            if declaration.equal_to().is_some() {
-                return Err(refuse("is equal to another, so it takes no model of its own"));
-            }
             if models[index].replace(model).is_some() {
                 return Err(refuse("is given two models"));
             }
         }
         let model_of = |(index, declaration): (usize, &Declaration)| {
-            let missing = || Error::new(format!("no model is given for {}", label(declaration)));
-            models[declaration.equal_to().unwrap_or(index)].ok_or_else(missing)
+            let owner = declaration.equal_to().unwrap_or(index);
+            let model = models[owner].ok_or_else(|| {
+                let advice = declarations[owner].name().map(|name| format!("; give it as `{name}=MODEL`"));
+                Error::new(format!(
+                    "no model is given for {}{}",
+                    label(&declarations[owner]),
+                    advice.unwrap_or_default()
+                ))
+            })?;
+            if models[index].is_some_and(|own| !is_same_file(own, model)) {
+                let problem =
+                    "is equal to another, so it takes no model of its own: leave it out, or name the same file";
+                return Err(Error::new(format!("{} {problem}", label(declaration))).at(declaration.place()));
+            }
+            Ok(model)
         };
         declarations.iter().enumerate().map(model_of).collect()
     }
+}
+
+fn is_same_file(first: &Path, second: &Path) -> bool {
+    first == second || first.canonicalize().is_ok_and(|first| second.canonicalize().is_ok_and(|second| first == second))
 }
 
 fn hidden_names(declaration: &Declaration) -> Vec<String> {
