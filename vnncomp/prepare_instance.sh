@@ -11,5 +11,6 @@ amn=${AMN:-$(dirname "$0")/../target/release/amn}
 
 [ -x "$amn" ] || { echo "$amn is not built; run install_tool.sh v1" >&2; exit 1; }
 for file in "$3" "$4"; do
+    case $file in \[*) continue ;; esac # amn reads a list of networks itself.
     [ -r "$file" ] || { echo "cannot read $file" >&2; exit 1; }
 done

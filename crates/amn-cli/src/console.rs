@@ -45,6 +45,9 @@ pub(crate) fn error(error: &anyhow::Error) {
     if error.downcast_ref().is_some_and(amn::LoadError::is_smooth_activation) {
         note("help: `--approximate 0.01` replaces sigmoid and tanh by piecewise-affine functions within 0.01 of them");
     }
+    if matches!(error.downcast_ref(), Some(amn::LoadError::Onnx(error)) if error.to_string().contains("open size")) {
+        note("help: `--input-shape 1,3,32,32` sets the sizes of an input");
+    }
 }
 
 /// Writes a line to stderr.

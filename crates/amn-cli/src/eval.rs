@@ -5,16 +5,16 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use amn::Rational;
-use amn::io::Table;
 use amn::ndarray::Axis;
 use anyhow::ensure;
 
 use crate::console;
-use crate::options::ModelArgs;
+use crate::models::ModelArgs;
+use crate::options::load_table;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// A table with one row for each point: all inputs, flattened row-major in declared order
+    /// A table with one row for each point: all inputs, flattened row-major in declared order; `-` is standard input
     #[arg(long, value_name = "ROWS.csv")]
     input: PathBuf,
     /// Compute without rounding, and print fractions where decimals do not end
@@ -26,8 +26,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
     let loaded = arguments.model.load(!arguments.exact)?;
-    let (network, table) = (loaded.network(), Table::load(&arguments.input)?);
-    table.warnings().iter().for_each(console::warn);
+    let (network, table) = (loaded.network(), load_table(&arguments.input)?);
     let (path, (rows, columns), inputs) = (arguments.input.display(), table.shape(), network.input_len());
     let advice = if (rows, columns) == (inputs, 1) { "; write a point as one row" } else { "" };
     ensure!(

@@ -8,7 +8,9 @@ use anyhow::{Context, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::console;
-use crate::options::{EncodingArgs, NetworkArgs, check_output};
+use crate::models::NetworkArgs;
+use crate::options::{EncodingArgs, check_output};
+use crate::usage::{self, FileKind};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -40,7 +42,13 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
             ensure!(format != Format::Onnx || !std::io::stdout().is_terminal(), "ONNX is binary; add `--output FILE`")
         }
     }
-    let subject = Subject::load(source, task.as_deref(), &networks.sources())?;
+    if FileKind::of(source) == FileKind::Property {
+        usage::require_property("export", source, &[], networks)?;
+    }
+    if !matches!(format, Format::Smt2 | Format::Lp | Format::Mps) {
+        encoding.warn_if_given("it applies to smt2, lp and mps");
+    }
+    let subject = Subject::load(source, task.as_deref(), &networks.sources(source))?;
     let exported = subject.export(format, encoding.get());
     let exported = exported.with_context(|| format!("{}: cannot export to {format}", source.display()))?;
     exported.warnings().iter().for_each(console::warn);

@@ -1,9 +1,13 @@
 //! `amn inspect`.
 
+use amn::train::Trainable;
 use amn::{Node, Port};
 
 use crate::console;
-use crate::options::ModelArgs;
+use crate::models::ModelArgs;
+
+/// Finding the layers makes exact copies of all weights, which a glance at a huge network should not cost.
+const MAX_WEIGHTS_LISTED: usize = 10_000_000;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -24,6 +28,8 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
     let describe = |port: &Port, kind: Option<String>| {
         format!("{} {} {:?}", port.name().escape_debug(), kind.as_deref().unwrap_or("real"), port.shape())
     };
+    let weights: usize = graph.nodes().map(stored).sum();
+    let trainable = (weights <= MAX_WEIGHTS_LISTED).then(|| Trainable::new(network));
     console::print(|out| {
         for (index, port) in network.inputs().iter().enumerate() {
             writeln!(out, "input    {}", describe(port, model.map(|model| model.input_types()[index].to_string())))?;
@@ -37,7 +43,13 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
         }
         writeln!(out, "size     {} in, {} out", network.input_len(), network.output_len())?;
         writeln!(out, "nodes    {}", graph.nodes().len())?;
-        writeln!(out, "weights  {}", graph.nodes().map(stored).sum::<usize>())?;
-        writeln!(out, "guards   {}", graph.guard_count())
+        writeln!(out, "weights  {weights}")?;
+        writeln!(out, "guards   {}", graph.guard_count())?;
+        let Some(trainable) = &trainable else { return writeln!(out, "layers   not listed for so many weights") };
+        for (index, layer) in trainable.iter().flat_map(Trainable::layers).enumerate() {
+            let ((outputs, inputs), weights) = (layer.shape(), layer.weights().len());
+            writeln!(out, "layer    {index}: {inputs} in, {outputs} out, {weights} weights")?;
+        }
+        Ok(())
     })
 }

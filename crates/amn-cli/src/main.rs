@@ -10,10 +10,12 @@ mod console;
 mod eval;
 mod export;
 mod inspect;
+mod models;
 mod options;
 mod run;
 mod supports;
 mod train;
+mod usage;
 mod verify;
 mod watchdog;
 
@@ -83,7 +85,7 @@ fn execute(cli: Cli) -> anyhow::Result<u8> {
     match command {
         Command::Verify(arguments) => verify::execute(&arguments),
         Command::Run(arguments) => run::execute(&arguments),
-        Command::Check(arguments) => check::execute(&arguments),
+        Command::Check(arguments) => check::execute(arguments),
         Command::Eval(arguments) => eval::execute(&arguments).map(|()| 0),
         Command::Inspect(arguments) => inspect::execute(&arguments).map(|()| 0),
         Command::Export(arguments) => export::execute(&arguments).map(|()| 0),

@@ -1,17 +1,15 @@
 //! Arguments that several commands share.
 
-use std::ffi::OsString;
 use std::fmt::Write;
 use std::num::NonZeroU16;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use amn::onnx::ImportOptions;
+use amn::io::Table;
 use amn::smt::Encoding;
-use amn::verify::Sources;
-use amn::{Backend, Budget, LoadedNetwork, Progress, Solver};
+use amn::{Backend, Budget, Progress, Solver};
+use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, ValueHint};
 
 use crate::{console, watchdog};
 
@@ -34,7 +32,18 @@ pub(crate) struct SolverArgs {
 
 impl SolverArgs {
     pub(crate) fn solver(&self) -> anyhow::Result<Box<dyn Solver>> {
+        if self.solver == Backend::Bab {
+            self.encoding.warn_if_given("the solver `bab` encodes nothing; add `--solver z3` or `--solver cbc`");
+        }
         Ok(self.solver.solver_with(self.encoding.get())?)
+    }
+
+    /// Warns of a choice of solver, in work that needs none.
+    pub(crate) fn warn_if_chosen(&self, reason: &str) {
+        if self.solver != Backend::Bab {
+            console::warn(format_args!("`--solver` is ignored: {reason}"));
+        }
+        self.encoding.warn_if_given(reason);
     }
 
     /// Refuses `--proof` with a solver that cannot write one.
@@ -80,77 +89,29 @@ fn describe(progress: &Progress) -> String {
 
 #[derive(Args, Clone)]
 pub(crate) struct EncodingArgs {
-    /// How multiplexers are written for SMT and MIP solvers: from proven bounds, or as in the paper
-    #[arg(long, value_name = "KIND", default_value = "tight", value_parser = ["tight", "plain"])]
-    encoding: String,
+    /// How multiplexers are written for SMT and MIP solvers: from proven bounds, or as in the paper [default: tight]
+    #[arg(long, value_name = "KIND", value_parser = ["tight", "plain"])]
+    encoding: Option<String>,
 }
 
 impl EncodingArgs {
     pub(crate) fn get(&self) -> Encoding {
-        if self.encoding == "plain" { Encoding::Plain } else { Encoding::Tight }
+        if self.encoding.as_deref() == Some("plain") { Encoding::Plain } else { Encoding::Tight }
+    }
+
+    /// Says that the option has no effect, if it is given.
+    pub(crate) fn warn_if_given(&self, reason: &str) {
+        if self.encoding.is_some() {
+            console::warn(format_args!("`--encoding` is ignored: {reason}"));
+        }
     }
 }
 
-#[derive(Args, Clone)]
-struct ApproximationArgs {
-    /// Replace sigmoid and tanh by piecewise-affine functions within ERROR of them
-    #[arg(long, value_name = "ERROR", value_parser = positive)]
-    approximate: Option<f64>,
-}
-
-/// One network.
-#[derive(Args, Clone)]
-pub(crate) struct ModelArgs {
-    /// An ONNX file, a saved network or FILE.amn:function
-    #[arg(value_name = "MODEL")]
-    pub model: PathBuf,
-    #[command(flatten)]
-    approximation: ApproximationArgs,
-}
-
-impl ModelArgs {
-    /// Loads the network, with `strips` saying whether a smooth final operator may be set aside.
-    pub(crate) fn load(&self, strips: bool) -> anyhow::Result<LoadedNetwork> {
-        let options = match self.approximation.approximate {
-            Some(tolerance) => ImportOptions::new().with_approximation(tolerance),
-            None => ImportOptions::new().with_final_activations_stripped(strips),
-        };
-        let loaded = LoadedNetwork::load_with(&self.model, &options)?;
-        loaded.warnings().iter().for_each(console::warn);
-        Ok(loaded)
-    }
-}
-
-/// The networks of a property.
-#[derive(Args, Clone)]
-pub(crate) struct NetworkArgs {
-    /// The model of a declared network: an ONNX file, a saved network or FILE.amn:function
-    #[arg(long = "network", value_name = "[NAME=]MODEL", value_hint = ValueHint::FilePath)]
-    networks: Vec<OsString>,
-    #[command(flatten)]
-    approximation: ApproximationArgs,
-}
-
-impl NetworkArgs {
-    pub(crate) fn sources(&self) -> Sources {
-        let sources = self.approximation.approximate.into_iter().fold(Sources::new(), Sources::with_approximation);
-        self.models().fold(sources, |sources, (name, model)| match name {
-            Some(name) => sources.with_named_network(name, model),
-            None => sources.with_network(model),
-        })
-    }
-
-    pub(crate) fn files(&self) -> impl Iterator<Item = &Path> {
-        self.models().map(|(_, model)| model)
-    }
-
-    /// A file's own name may have `=` in it, as in `eps=0.1.onnx`.
-    fn models(&self) -> impl Iterator<Item = (Option<&str>, &Path)> {
-        self.networks.iter().map(Path::new).map(|whole| match whole.to_str().and_then(|text| text.split_once('=')) {
-            Some((name, model)) if !name.contains(['/', '\\', '.']) && !whole.exists() => (Some(name), model.as_ref()),
-            _ => (None, whole),
-        })
-    }
+/// The table in a file, or on standard input for `-`.
+pub(crate) fn load_table(path: &Path) -> anyhow::Result<Table> {
+    let table = if path == Path::new("-") { Table::from_reader(std::io::stdin(), "-") } else { Table::load(path) }?;
+    table.warnings().iter().for_each(console::warn);
+    Ok(table)
 }
 
 /// Refuses, before any work is done, an output that has no folder or that the command reads.
@@ -167,7 +128,13 @@ pub(crate) fn check_output<'a>(output: &Path, inputs: impl IntoIterator<Item = &
     Ok(())
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+/// Says that no certificate is written, and that a file of its name is therefore not this run's.
+pub(crate) fn note_no_proof(path: &Path, reason: &str) {
+    let stale = if path.is_file() { "; the file that is there is from an earlier run" } else { "" };
+    console::note(format_args!("note: {} is not written: {reason}{stale}", path.display()));
+}
+
+pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
     match text.parse::<f64>() {
         Ok(seconds) if seconds >= 0.0 => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
         _ => Err("expected a number of seconds, such as 60 or 0.5"),

@@ -4,15 +4,15 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use amn::export::{Format, Subject};
-use amn::io::Table;
 use amn::ndarray::Axis;
-use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Loss, Norm, Optimizer, Start, Trainable};
+use amn::train::{Consistency, Dataset, Descent, EnableWeights, Fit, Layer, Loss, Norm, Optimizer, Start, Trainable};
 use amn::{Budget, FinalActivation, Network, Rational};
 use anyhow::{Context, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::console;
-use crate::options::{ModelArgs, SolverArgs, check_output, positive};
+use crate::models::ModelArgs;
+use crate::options::{SolverArgs, check_output, load_table, positive};
 use crate::watchdog::{self, Stopped};
 
 #[derive(clap::Args, Clone)]
@@ -22,18 +22,21 @@ use crate::watchdog::{self, Stopped};
 pub(crate) struct Arguments {
     #[command(flatten)]
     model: ModelArgs,
-    /// A table with one sample in each row: its inputs, and its targets or its class
+    /// A table with one sample in each row: its inputs, and its targets or its class; `-` is standard input
     #[arg(long, value_name = "ROWS.csv")]
     data: PathBuf,
-    /// Where to save the network: as ONNX if the name ends in .onnx, else exactly as JSON
+    /// Where to save the network: NAME.onnx, or exactly as NAME.json
     #[arg(long, short, value_name = "OUT")]
     output: PathBuf,
     /// The columns that hold the targets, by name [default: the last ones]
     #[arg(long = "target", alias = "targets", value_name = "NAME", value_delimiter = ',')]
     targets: Vec<String>,
-    /// Keep the weights of these layers, counted from 0
+    /// Keep the weights of these layers, counted from 0 as `amn inspect` lists them
     #[arg(long, value_name = "LAYER", value_delimiter = ',')]
     freeze: Vec<usize>,
+    /// Keep every bias, so that a network without biases gets none
+    #[arg(long)]
+    freeze_biases: bool,
     /// The seed of all random choices
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -106,13 +109,19 @@ impl Trained {
 }
 
 pub(crate) fn execute(arguments: Arguments) -> anyhow::Result<u8> {
-    let format = Format::of_path(&arguments.output).unwrap_or(Format::Json);
-    let output = arguments.output.display();
-    ensure!(matches!(format, Format::Json | Format::Onnx), "{output}: a network is saved as .onnx or .json");
     for path in [&arguments.output].into_iter().chain(&arguments.descent.plot) {
         // Training a network's own file in place is fine; replacing the text of a model file is not.
         let replaces_model = *path == arguments.output && arguments.model.model.exists();
         check_output(path, [&*arguments.data].into_iter().chain((!replaces_model).then_some(&*arguments.model.model)))?;
+    }
+    let output = arguments.output.display();
+    // A name without an extension, such as that of a pipe, promises no format.
+    let format = Format::of_path(&arguments.output).or(arguments.output.extension().is_none().then_some(Format::Json));
+    let Some(format @ (Format::Json | Format::Onnx)) = format else {
+        bail!("{output}: a network is saved as .onnx or .json");
+    };
+    if arguments.epsilon.is_none() {
+        arguments.solver.warn_if_chosen("gradient descent uses no solver; `--epsilon` does");
     }
     let budget = arguments.solver.budget(Instant::now(), "train");
     // Descent stops by itself after a batch, and its weights are worth the wait.
@@ -151,11 +160,8 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
         console::warn(format_args!("{name}: the saved network ends before the final {activation}"));
     }
     let mut model = Trainable::new(network).with_context(|| name.to_string())?;
-    for &layer in &arguments.freeze {
-        model.freeze_layer(layer).with_context(|| name.to_string())?;
-    }
-    let table = Table::load(&arguments.data)?;
-    table.warnings().iter().for_each(console::warn);
+    freeze(arguments, &mut model).with_context(|| name.to_string())?;
+    let table = load_table(&arguments.data)?;
 
     let set_aside = arguments.targets.iter().map(|name| table.column_index(name)).collect::<Result<Vec<_>, _>>()?;
     let targets: Vec<_> = set_aside.iter().map(|&column| table.names().unwrap_or_default()[column].clone()).collect();
@@ -175,6 +181,20 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
             Dataset::from_table(network, table.to_floats()?.select(Axis(1), &order).view(), names.as_deref(), &targets);
         descend(arguments, loss, &mut model, &data.with_context(in_data)?, budget)
     }
+}
+
+fn freeze(arguments: &Arguments, model: &mut Trainable) -> anyhow::Result<()> {
+    let last = model.layer_count() - 1;
+    for &layer in &arguments.freeze {
+        ensure!(layer <= last, "`--freeze {layer}` names no layer; they are 0 to {last}, as `amn inspect` lists them");
+        model.freeze_layer(layer)?;
+    }
+    if arguments.freeze_biases {
+        model.freeze_each(Layer::biases)?;
+    } else if model.layers().iter().flat_map(Layer::biases).all(|index| model.parameters()[index].is_zero()) {
+        console::warn("every bias is zero, and training will move them; `--freeze-biases` keeps them");
+    }
+    Ok(())
 }
 
 fn descend(

@@ -110,8 +110,21 @@ impl Suite {
     pub(crate) fn run(&self, instance: &Instance, verifiers: &[Verifier]) -> Result<Vec<Run>> {
         let scratch = TempDir::new()?;
         let (network, property) =
-            (self.unpack(&instance.network, &scratch)?, self.unpack(&instance.property, &scratch)?);
+            (self.unpack_networks(&instance.network, &scratch)?, self.unpack(&instance.property, &scratch)?);
         verifiers.iter().map(|verifier| verifier.run(&network, &property, instance.limit)).collect()
+    }
+
+    /// One file, or VNN-COMP's list `[('f', 'a.onnx'), ('g', 'b.onnx')]` with each file replaced.
+    fn unpack_networks(&self, field: &str, scratch: &TempDir) -> Result<PathBuf> {
+        if !field.starts_with('[') {
+            return self.unpack(field, scratch);
+        }
+        // Between the quotes, a pair is four pieces: punctuation, name, punctuation, file.
+        let piece = |(index, piece): (usize, &str)| match index % 4 {
+            3 => Ok(self.unpack(piece, scratch)?.display().to_string()),
+            _ => Ok(piece.to_owned()),
+        };
+        Ok(field.split(['\'', '"']).enumerate().map(piece).collect::<Result<Vec<_>>>()?.join("'").into())
     }
 
     fn unpack(&self, name: &str, scratch: &TempDir) -> Result<PathBuf> {
@@ -120,7 +133,8 @@ impl Suite {
         if plain.exists() {
             return Ok(plain);
         }
-        let unpacked = scratch.path().join(plain.file_name().unwrap_or_default());
+        // Two networks may differ only in their folders.
+        let unpacked = scratch.path().join(name.replace('/', "-"));
         let copied = File::open(&packed)
             .and_then(|file| std::io::copy(&mut MultiGzDecoder::new(file), &mut File::create(&unpacked)?));
         copied
@@ -135,11 +149,31 @@ fn rows(path: &Path) -> Result<Vec<(String, [String; 3])>> {
     let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines()).filter(|(_, line)| !line.trim().is_empty());
     let row = |(number, line): (usize, &str)| {
         let place = format!("{}:{number}", path.display());
-        let mut cells = line.split(',').map(|cell| cell.trim().trim_matches('"').to_owned());
+        let mut is_quoted = false;
+        let ends_cell = |character: char| {
+            is_quoted ^= character == '"';
+            character == ',' && !is_quoted
+        };
+        let mut cells = line.split(ends_cell).map(|cell| cell.trim().trim_matches('"').replace("\"\"", "\""));
         let (Some(first), Some(second), Some(third)) = (cells.next(), cells.next(), cells.next()) else {
             bail!("{place}: expected three cells, separated by commas");
         };
         Ok((place, [first, second, third]))
     };
     lines.map(row).collect()
+}
+
+#[test]
+fn a_quoted_list_of_networks_is_one_cell_and_each_file_is_found() {
+    let (folder, scratch) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    let at = |name: &str| folder.path().join(name);
+    std::fs::write(at("instances.csv"), "\"[('f', 'a.onnx'), (\"\"g\"\", 'b.onnx')]\",p.vnnlib,5\n").unwrap();
+    std::fs::write(at("a.onnx"), "").unwrap();
+    flate2::write::GzEncoder::new(File::create(at("b.onnx.gz")).unwrap(), Default::default()).finish().unwrap();
+    let selection = Selection { timeout: None, every: NonZeroUsize::MIN, amn: None };
+    let suite = Suite::read(folder.path().to_owned(), &selection).unwrap();
+    assert_eq!((&*suite.instances[0].property, suite.instances[0].limit), ("p.vnnlib", 5));
+    let expected =
+        format!("[('f', '{}'), ('g', '{}')]", at("a.onnx").display(), scratch.path().join("b.onnx").display());
+    assert_eq!(suite.unpack_networks(&suite.instances[0].network, &scratch).unwrap(), Path::new(&expected));
 }

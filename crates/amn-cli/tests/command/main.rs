@@ -4,6 +4,7 @@ mod models;
 mod onnx;
 #[cfg(unix)]
 mod process;
+mod usage;
 mod verify;
 
 use std::fs;

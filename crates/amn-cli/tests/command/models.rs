@@ -1,6 +1,6 @@
 //! `amn eval`, `inspect`, `export` and `train`.
 
-use crate::onnx::{FLOAT, chain};
+use crate::onnx::{FLOAT, chain, open_relu};
 use crate::{Folder, ONE_TO_ONE};
 
 #[test]
@@ -86,5 +86,42 @@ fn training_fits_a_table_or_names_the_rows_that_cannot_be_fitted() {
     assert!(!folder.0.path().join("none.json").exists());
     folder.refuses(&format!("{train} --output rows.csv"), "is an input");
     folder.refuses(&format!("{train} --output line.amn"), "is an input");
+    folder.refuses(&format!("{train} --output fit.pt"), "saved as .onnx or .json");
     folder.refuses(&format!("{train}s --output n.json"), "no column is named `heights`");
+}
+
+#[test]
+fn layers_are_listed_and_biases_can_stay_zero() {
+    let folder = Folder::new();
+    folder.write("k.amn", "fn f(x[2]) = [0.5, 0.25] * relu([1, 2; 3, -1] * x)\n");
+    folder.write("rows.csv", "1,0,5\n0,1,6\n1,1,5\n");
+    folder.write("origin.csv", "0,0\n");
+    let layers = "layer    0: 2 in, 2 out, 4 weights\nlayer    1: 2 in, 1 out, 2 weights\n";
+    assert!(folder.output("inspect k.amn:f").ends_with(layers));
+    let train = "train k.amn:f --data rows.csv --output n.json --epochs 50";
+    assert!(folder.run(train).stderr.contains("--freeze-biases"));
+    assert_ne!(folder.output("eval n.json --input origin.csv"), "0.0\n");
+    folder.output(&format!("{train} --freeze-biases"));
+    assert_eq!(folder.output("eval n.json --input origin.csv --exact"), "0\n");
+    folder.refuses(&format!("{train} --freeze 2"), "`--freeze 2` names no layer; they are 0 to 1");
+}
+
+#[test]
+fn open_sizes_are_set_by_an_option() {
+    let folder = Folder::new();
+    folder.write("open.onnx", open_relu());
+    folder.write("fixed.onnx", chain(FLOAT, &["Relu"]));
+    folder.write("p.vnnlib", format!("{ONE_TO_ONE}(assert (< Y_0 0))"));
+    folder.refuses("inspect open.onnx", "--input-shape");
+    assert!(folder.output("inspect open.onnx --input-shape 2,3").starts_with("input    t0 float32 [2, 3]\n"));
+    assert_eq!(folder.output("verify p.vnnlib --network open.onnx --input-shape 1,1"), "unsat\n");
+    folder.refuses("inspect fixed.onnx --input-shape 3", "cannot change");
+}
+
+#[test]
+fn rows_may_come_from_standard_input() {
+    let folder = Folder::new();
+    folder.write("rows.gz", "x\n1.5\n");
+    let rows = std::fs::File::open(folder.0.path().join("rows.gz")).unwrap();
+    assert_eq!(folder.command("eval f.amn:double --input -").stdin(rows).output().unwrap().stdout, b"3.0\n");
 }

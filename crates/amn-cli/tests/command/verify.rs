@@ -118,7 +118,14 @@ fn each_declared_network_takes_exactly_one_model() {
     );
     let both = "verify p.vnnlib --network g=f.amn:triple --network f=f.amn:double";
     assert!(folder.output(both).ends_with("D real []\n6.0\nE real []\n6.0\nF real []\n18.0\n"));
-    folder.refuses(&format!("{both} --network h=f.amn:triple"), "takes no model of its own");
+    assert_eq!(folder.output(&format!("{both} --network h=f.amn:triple")), folder.output(both));
+    let list = "verify p.vnnlib --network [('f','f.amn:double'),(\"g\",\"f.amn:triple\"),('h','f.amn:triple')]";
+    assert_eq!(folder.output(&format!("{list} --result-file r --result-form by-version")), folder.output(both));
+    assert_eq!(folder.read("r"), folder.output(both));
+    folder.output(&format!("{list} --result-file r"));
+    assert!(folder.read("r").starts_with("sat\n((A_0 1.0)\n"));
+    folder.refuses("verify p.vnnlib --network [('f','f.amn:double'", "expected a list");
+    folder.refuses(&format!("{both} --network h=f.amn:double"), "takes no model of its own");
     folder.refuses(&format!("{both} --network f=f.amn:triple"), "two models");
     folder.refuses(&format!("{both} --network k=f.amn:triple"), "no network `k`");
     folder.refuses("verify p.vnnlib --network f=f.amn:double", "no model is given for the network `g`");
@@ -159,6 +166,30 @@ fn integer_inputs_stay_whole_and_in_range() {
 }
 
 #[test]
+fn an_unsat_for_want_of_whole_inputs_is_marked() {
+    let folder = Folder::new();
+    folder.write("m.onnx", chain(INT32, &["Neg"]));
+    for (assertion, is_vacuous) in [("(< 1 X_0 2)", true), ("(= (+ X_0 X_1) 4.5)", true), ("(< 1 X_0)", false)] {
+        folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert {assertion}) (assert (> Y_0 0))"));
+        let answer = folder.run("verify p.vnnlib --network m.onnx");
+        assert!(answer.stdout == "unsat\n" && answer.stderr.contains("`X` is declared real, but"), "{answer:?}");
+        assert_eq!(answer.stderr.contains("says nothing about the network"), is_vacuous, "{assertion}");
+    }
+}
+
+#[test]
+fn names_that_show_a_swap_are_reported() {
+    let folder = Folder::new();
+    folder.write("g.amn", "fn g(a, b) = a - b\n");
+    for (first, second, is_swapped) in [("a", "b", false), ("u", "v", false), ("b", "a", true), ("u", "A", true)] {
+        let inputs = format!("(declare-input {first} real []) (declare-input {second} real [])");
+        folder.write("p.vnnlib", format!("(declare-network f {inputs} (declare-output y real [])) (assert (> y 0))"));
+        let answer = folder.run("verify p.vnnlib --network g.amn:g");
+        assert_eq!((answer.status, answer.stderr.contains("not by name")), (Some(0), is_swapped), "{answer:?}");
+    }
+}
+
+#[test]
 fn a_final_softmax_keeps_order_and_nothing_else() {
     let folder = Folder::new();
     folder.write("m.onnx", chain(FLOAT, &["Relu", "Softmax"]));
@@ -182,7 +213,11 @@ fn an_approximation_is_offered_and_then_marks_the_verdict() {
     for operators in [["Relu", "Sigmoid"], ["Sigmoid", "Relu"]] {
         folder.write("m.onnx", chain(FLOAT, &operators));
         folder.refuses("verify p.vnnlib --network m.onnx", "--approximate");
+        if operators[1] == "Sigmoid" {
+            folder.refuses("verify p.vnnlib --network m.onnx", "one output and 0.5");
+        }
         let answer = folder.run("verify p.vnnlib --network m.onnx --approximate 0.01");
         assert!(answer.stdout == "unsat\n" && answer.stderr.contains("approximation"), "{answer:?}");
+        assert_eq!(answer.stderr.lines().count(), 1);
     }
 }
