@@ -168,8 +168,7 @@ impl Subject {
             }
         };
         if let Some(mark) = format.comment_mark() {
-            let comment = |warning: &String| format!("{mark} warning: {}\n", warning.replace(char::is_control, " "));
-            bytes.splice(..0, self.warnings.iter().map(comment).collect::<String>().into_bytes());
+            bytes.splice(..0, self.warnings.iter().flat_map(|warning| comment(mark, warning).into_bytes()));
         } else if self.is_approximate {
             warnings.push(format!(
                 "the {format} file is not marked as an approximation, so answers about it will not be either"
@@ -216,6 +215,13 @@ fn load_task(path: &Path, task: Option<&str>) -> Result<Subject, LoadError> {
     })?;
     let warnings = model.warnings().iter().map(|warning| format!("{}: {warning}", path.display())).collect();
     Ok(Subject { warnings, ..query.into() })
+}
+
+/// A warning in lines that are short enough for the fixed buffers of LP and MPS readers.
+fn comment(mark: &str, warning: &str) -> String {
+    const LINE_LEN: usize = 200;
+    let characters: Vec<char> = format!("warning: {warning}").replace(char::is_control, " ").chars().collect();
+    characters.chunks(LINE_LEN).map(|line| format!("{mark} {}\n", String::from_iter(line))).collect()
 }
 
 fn unsupported(cause: impl fmt::Display) -> Error {
