@@ -61,14 +61,17 @@ fn decimal(text: &str) -> Option<Rational> {
     if count == 0 || exponent.unsigned_abs() > MAX_EXPONENT || !digits().all(|digit| digit.is_ascii_digit()) {
         return None;
     }
-    let magnitude: UBig = if count <= 38 {
+    let magnitude: UBig = if count <= 19 {
+        digits().fold(0u64, |sum, digit| sum * 10 + u64::from(digit - b'0')).into()
+    } else if count <= 38 {
         digits().fold(0u128, |sum, digit| sum * 10 + u128::from(digit - b'0')).into()
     } else {
         format!("{whole}{fraction}").parse().ok()?
     };
     let integer = if text.starts_with('-') { -IBig::from(magnitude) } else { magnitude.into() };
     let shift = exponent - fraction.len() as i64;
-    let power = UBig::from(10u8).pow(shift.unsigned_abs() as usize);
+    let small_power = u32::try_from(shift.unsigned_abs()).ok().and_then(|places| 10u64.checked_pow(places));
+    let power = small_power.map_or_else(|| UBig::from(10u8).pow(shift.unsigned_abs() as usize), UBig::from);
     Some(Rational::from_big(if shift < 0 { RBig::from_parts(integer, power) } else { (integer * power).into() }))
 }
 
