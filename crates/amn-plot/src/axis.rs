@@ -72,7 +72,9 @@ impl Axis {
             let half = if high.abs() > 1.0 / FARTHEST { 0.1 * high.abs() } else { 1.0 };
             (low, high) = (low - half, high + half);
         }
-        let whole_numbers = given.is_none() && most - least >= 2.0 && shown().all(|(value, _)| value.fract() == 0.0);
+        // A range from half to half is how a caller leaves room around indices.
+        let may_count = given.map_or(most - least >= 2.0, |ends| ends.iter().all(|end| end.fract().abs() == 0.5));
+        let whole_numbers = may_count && shown().all(|(value, _)| value.fract() == 0.0);
         Self { scale, low, high, whole_numbers }
     }
 

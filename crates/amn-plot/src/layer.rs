@@ -154,7 +154,7 @@ impl Layer {
         Self::new(Shape::Text(at, text.into())).color(Color::BLACK)
     }
 
-    /// Names the layer in the legend.
+    /// Names the layer in the legend, unless it is a region or a list of boxes that is empty.
     pub fn label(mut self, label: impl Into<String>) -> Self {
         self.label = Some(label.into());
         self
@@ -182,6 +182,14 @@ impl Layer {
     pub fn dashed(mut self) -> Self {
         self.dashed = true;
         self
+    }
+
+    pub(crate) fn shades_nothing(&self) -> bool {
+        match &self.shape {
+            Shape::Area { curves, .. } => curves.is_empty(),
+            Shape::Boxes(boxes) => boxes.is_empty(),
+            _ => false,
+        }
     }
 
     /// The values that `axis` should cover, each with whether it wants room around it.

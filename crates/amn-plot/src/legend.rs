@@ -26,7 +26,7 @@ impl<'a> Legend<'a> {
     pub(crate) fn new(layers: &[(&'a Layer, Color)], width: f64) -> Self {
         let mut rows: Vec<Vec<Entry>> = Vec::new();
         for &(layer, color) in layers {
-            let Some(label) = &layer.label else { continue };
+            let Some(label) = layer.label.as_ref().filter(|_| !layer.shades_nothing()) else { continue };
             let entry = Entry { layer, color, label };
             match rows.last_mut() {
                 Some(row) if row_width(row) + entry.width() <= width => row.push(entry),
