@@ -3,6 +3,7 @@
 use amn_core::{Budget, Condition, Expr, Matrix, Rational, Relation, Solver};
 
 use crate::error::same_dimension;
+use crate::numbers::show_exact;
 use crate::unrolling::Unrolling;
 use crate::{Error, Report, Result, System, Trajectory, Verdict, numbers};
 
@@ -67,8 +68,24 @@ impl Contraction {
             Some(rate) => self.check_rate(&numbers::scalar("the rate", rate)?, solver, budget)?,
             None => self.find_least_rate(solver, budget)?,
         };
+        report.reason = report.counterexample().map_or(Ok(None), |run| self.drift(run))?;
         report.warn_if_vacuous(None, &self.system, solver, budget)?;
         Ok(report)
+    }
+
+    /// Says so if the origin, under the run's disturbance, steps out of the small copies of the polyhedron.
+    fn drift(&self, run: &Trajectory) -> Result<Option<String>> {
+        let mut from_origin = Trajectory::starting_at(vec![Rational::ZERO; self.system.state_len()]);
+        from_origin.advance(self.system.network(), run.inputs().concat())?;
+        let cause = if self.system.disturbance().is_some() { " under this disturbance" } else { "" };
+        Ok(self.gauge(from_origin.end())?.is_positive().then(|| {
+            format!("0 is not a fixed point{cause}, so no rate can hold: it maps to {}", show_exact(from_origin.end()))
+        }))
+    }
+
+    /// The scale of the least copy of the polyhedron that holds a state.
+    pub(crate) fn gauge(&self, state: &[Rational]) -> Result<Rational> {
+        numbers::scalar("the gauge", (&self.faces * Expr::from(state)).max_entry())
     }
 
     fn check_rate(&self, rate: &Rational, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
@@ -153,8 +170,7 @@ impl Contraction {
     /// By how much a counterexample's step grows the least copy of the polyhedron around its state;
     /// nothing if every copy holds its start.
     fn ratio(&self, run: &Trajectory) -> Result<Option<Rational>> {
-        let gauge = |state: &[Rational]| numbers::scalar("the gauge", (&self.faces * Expr::from(state)).max_entry());
-        let (before, after) = (gauge(run.start())?, gauge(run.end())?);
+        let (before, after) = (self.gauge(run.start())?, self.gauge(run.end())?);
         Ok(before.is_positive().then(|| after / before))
     }
 }

@@ -59,13 +59,20 @@ fn rounded_exponential(matrix: &Array2<Rational>) -> Option<Array2<Rational>> {
     let scaled = matrix * 0.5_f64.powi(squarings);
     let (mut term, mut change) = (scaled.clone(), scaled.clone());
     for order in 2..=SERIES_TERMS {
-        term = term.dot(&scaled) / f64::from(order);
+        term = product(&term, &scaled) / f64::from(order);
         change += &term;
     }
     for _ in 0..squarings {
-        change = change.dot(&change) + 2.0 * &change;
+        change = product(&change, &change) + 2.0 * &change;
     }
     let exponential = change + Array2::<f64>::eye(scaled.nrows());
     let entries = exponential.iter().map(|&entry| Rational::from_f64(entry)).collect::<Option<Vec<_>>>()?;
     Array2::from_shape_vec(exponential.dim(), entries).ok()
+}
+
+/// Unlike `dot`, it rounds alike on every processor, so a certificate about the plant can be checked elsewhere.
+fn product(left: &Array2<f64>, right: &Array2<f64>) -> Array2<f64> {
+    Array2::from_shape_fn(left.dim(), |(row, column)| {
+        left.row(row).iter().zip(right.column(column)).map(|(left, right)| left * right).sum()
+    })
 }

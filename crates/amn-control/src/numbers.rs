@@ -30,3 +30,22 @@ pub(crate) fn floats(values: &[Rational]) -> Vec<f64> {
 pub(crate) fn simplest_near(value: &Rational, slack: &Rational) -> Rational {
     (value - slack).simplest_between(&(value + slack))
 }
+
+/// A number to six significant digits.
+pub(crate) fn show_number(value: f64) -> String {
+    let rounded = format!("{value:.5e}").parse().unwrap_or(value) + 0.0;
+    if rounded == 0.0 || (1e-4..1e7).contains(&f64::abs(rounded)) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
+    }
+}
+
+/// A state as the model language writes a vector.
+pub(crate) fn show(state: &[f64]) -> String {
+    format!("[{}]", Vec::from_iter(state.iter().map(|entry| show_number(*entry))).join("; "))
+}
+
+pub(crate) fn show_exact(state: &[Rational]) -> String {
+    show(&floats(state))
+}

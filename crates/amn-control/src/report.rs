@@ -64,6 +64,7 @@ impl fmt::Display for Verdict {
 #[must_use]
 pub struct Report {
     pub(crate) verdict: Verdict,
+    pub(crate) reason: Option<String>,
     pub(crate) warnings: Vec<String>,
     pub(crate) least_rate: Option<LeastRate>,
     pub(crate) induction: Option<Induction>,
@@ -79,6 +80,11 @@ impl Report {
     /// The run that breaks the claim, if it is refuted.
     pub fn counterexample(&self) -> Option<&Trajectory> {
         if let Verdict::Refuted(run) = &self.verdict { Some(run) } else { None }
+    }
+
+    /// What a counterexample shows, where there is more to say than that the claim fails.
+    pub fn reason(&self) -> Option<&str> {
+        self.reason.as_deref()
     }
 
     /// Reasons for which the verdict may mean less than it seems, such as an empty initial set.
@@ -124,6 +130,6 @@ impl Report {
 
 impl From<Verdict> for Report {
     fn from(verdict: Verdict) -> Self {
-        Self { verdict, warnings: Vec::new(), least_rate: None, induction: None, waypoints: None }
+        Self { verdict, reason: None, warnings: Vec::new(), least_rate: None, induction: None, waypoints: None }
     }
 }

@@ -5,6 +5,7 @@ use std::fmt;
 use amn_core::{Evidence, Rational};
 
 use super::Certificate;
+pub(super) use crate::numbers::{floats, show, show_exact, show_number};
 
 /// The outcome of [`Stability::prove`](super::Stability::prove) or [`verify`](super::Stability::check).
 #[derive(Clone, Debug)]
@@ -183,26 +184,4 @@ impl fmt::Display for Requirement {
             Self::Convergence => "convergence",
         })
     }
-}
-
-/// A number to six significant digits.
-pub(super) fn show_number(value: f64) -> String {
-    let rounded = format!("{value:.5e}").parse().unwrap_or(value) + 0.0;
-    if rounded == 0.0 || (1e-4..1e7).contains(&f64::abs(rounded)) {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
-    }
-}
-
-pub(super) fn show(state: &[f64]) -> String {
-    format!("({})", Vec::from_iter(state.iter().map(|entry| show_number(*entry))).join(", "))
-}
-
-pub(super) fn show_exact(state: &[Rational]) -> String {
-    show(&floats(state))
-}
-
-pub(super) fn floats(state: &[Rational]) -> Vec<f64> {
-    state.iter().map(Rational::to_f64).collect()
 }

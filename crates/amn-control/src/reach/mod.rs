@@ -16,7 +16,7 @@ use amn_core::{Budget, Evidence, Solver};
 
 use crate::error::same_dimension;
 use crate::unrolling::{Unrolling, check_horizon};
-use crate::{Error, Report, Result, Set, System, Verdict};
+use crate::{Error, Report, Result, Set, System, Trajectory, Verdict};
 
 /// Up to this horizon, induction is not tried; beyond it, that may be the shorter way.
 const SHORT_HORIZON: usize = 16;
@@ -48,6 +48,7 @@ pub struct Reach {
     pub(crate) always: Option<Set>,
     pub(crate) finally: Option<Set>,
     pub(crate) steps: Option<usize>,
+    lemma: Option<Set>,
     induction: Option<Induction>,
     waypoints: Option<Waypoints>,
 }
@@ -61,6 +62,7 @@ impl Reach {
             always: None,
             finally: None,
             steps: None,
+            lemma: None,
             induction: None,
             waypoints: None,
         }
@@ -81,6 +83,12 @@ impl Reach {
         Self { steps: Some(steps), ..self }
     }
 
+    /// Offers the search for an induction a set that should hold every reachable state. It is proved along
+    /// with [`Reach::always`], not assumed. If a run leaves it, the search warns and goes on without it.
+    pub fn with_lemma(self, lemma: &Set) -> Self {
+        Self { lemma: Some(lemma.clone()), ..self }
+    }
+
     /// Proves [`Reach::always`] by this argument alone, instead of searching for one. The argument is
     /// checked, not assumed: if it fails, the verdict is unknown.
     pub fn by_induction(self, induction: &Induction) -> Self {
@@ -99,7 +107,8 @@ impl Reach {
         if self.always.is_none() && self.finally.is_none() {
             return Err(Error::invalid("a reach claim", "needs `always`, `finally` or both"));
         }
-        let for_ever = self.for_all_time(solver, budget)?;
+        let mut warnings = Vec::new();
+        let for_ever = self.for_all_time(solver, budget, &mut warnings)?;
         let mut report = match (for_ever, self.steps) {
             (Some(report), Some(steps)) if report.verdict.holds() == Some(true) => {
                 let rest = self.over_horizon(None, steps, solver, budget)?;
@@ -108,19 +117,26 @@ impl Reach {
             (Some(report), _) => report,
             (None, steps) => self.over_horizon(self.always.as_ref(), steps.unwrap_or(0), solver, budget)?,
         };
+        report.reason = report.counterexample().map(|run| self.broken_part(run)).transpose()?;
+        report.warnings.append(&mut warnings);
         report.warn_if_vacuous(Some(("the initial set", &self.init)), &self.system, solver, budget)?;
         Ok(report)
     }
 
+    fn broken_part(&self, run: &Trajectory) -> Result<String> {
+        let is_safe = self.always.as_ref().map_or(Ok(true), |safe| safe.contains_point(run.end()))?;
+        Ok(format!("`{}` fails at step {}", if is_safe { "finally" } else { "always" }, run.steps()))
+    }
+
     /// The report of induction on `always`; nothing if that is left to the horizon.
-    fn for_all_time(&self, solver: &dyn Solver, budget: &Budget) -> Result<Option<Report>> {
+    fn for_all_time(&self, solver: &dyn Solver, budget: &Budget, warnings: &mut Vec<String>) -> Result<Option<Report>> {
         let Some(safe) = &self.always else { return Ok(None) };
         let short = if self.system.disturbance().is_some() { SHORT_DISTURBED_HORIZON } else { SHORT_HORIZON };
         Ok(match (&self.induction, self.steps) {
             (Some(induction), _) => Some(induction.check(self, safe, solver, budget)?),
-            (None, None) => Some(search::prove_safe(self, safe, solver, budget)?),
+            (None, None) => Some(search::prove_safe(self, safe, solver, budget, warnings)?),
             (None, Some(steps)) if steps <= short || self.waypoints.is_some() => None,
-            (None, Some(_)) => Some(search::prove_safe(self, safe, solver, budget)?)
+            (None, Some(_)) => Some(search::prove_safe(self, safe, solver, budget, warnings)?)
                 .filter(|report| report.verdict.holds().is_some() || budget.is_exhausted()),
         })
     }
@@ -166,6 +182,7 @@ impl Reach {
             ("the initial set", Some(&self.init)),
             ("the set `always`", self.always.as_ref()),
             ("the set `finally`", self.finally.as_ref()),
+            ("the lemma", self.lemma.as_ref()),
             ("the lemma", self.induction.as_ref().and_then(Induction::lemma)),
         ];
         for (what, set) in sets {

@@ -9,21 +9,33 @@ use amn_core::{Budget, Evidence, Solver};
 
 use super::lemma::Guesses;
 use super::simulation::{self, Simulation};
+use crate::numbers::show_exact;
 use crate::{Induction, Reach, Report, Result, Set, Trajectory, Verdict};
 
 const DEPTHS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
 /// With a horizon there are other ways, so induction gets one round, at depths well short of it.
 const DEPTHS_WITH_HORIZON: usize = 6;
 const FIRST_SLICE: Duration = Duration::from_millis(250);
+/// A lemma that the user gave is the likeliest way, so it gets more time.
+const SLICES_FOR_GIVEN_LEMMA: u32 = 8;
 /// After this many overruns a round ends, because deeper attempts would only overrun too.
 const OVERRUNS_PER_ROUND: usize = 3;
 
 /// Tries to show `always` for all time. With a horizon, only a decided verdict is final.
-pub(super) fn prove_safe(claim: &Reach, safe: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
-    let mut search = Search { claim, safe, solver, budget, safe_states: 0, evidence: Evidence::Exact, guesses: None };
+pub(super) fn prove_safe(
+    claim: &Reach,
+    safe: &Set,
+    solver: &dyn Solver,
+    budget: &Budget,
+    warnings: &mut Vec<String>,
+) -> Result<Report> {
+    let (lemma, evidence) = (claim.lemma.as_ref(), Evidence::Exact);
+    let mut search = Search { claim, safe, solver, budget, safe_states: 0, evidence, guesses: None, lemma, warnings };
     let depths = &DEPTHS[..if claim.steps.is_some() { DEPTHS_WITH_HORIZON } else { DEPTHS.len() }];
-    let both_kinds = |&depth: &usize| [false, true].map(|strengthened| Attempt { depth, strengthened, guesses: None });
-    let mut pending: Vec<_> = depths.iter().flat_map(both_kinds).collect();
+    let all_kinds = |&depth: &usize| {
+        [Lemma::Given, Lemma::None, Lemma::Guessed].map(|lemma| Attempt { depth, lemma, guesses: None })
+    };
+    let mut pending: Vec<_> = depths.iter().flat_map(all_kinds).collect();
     let mut slice = FIRST_SLICE;
     while !pending.is_empty() {
         let mut overruns = 0;
@@ -62,11 +74,21 @@ struct Search<'a> {
     evidence: Evidence,
     /// Made when they are first needed.
     guesses: Option<Guesses>,
+    /// The claim's own lemma, until a run is seen to leave it.
+    lemma: Option<&'a Set>,
+    warnings: &'a mut Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Lemma {
+    Given,
+    None,
+    Guessed,
 }
 
 struct Attempt {
     depth: usize,
-    strengthened: bool,
+    lemma: Lemma,
     /// The guesses that still stood when the attempt last overran.
     guesses: Option<Guesses>,
 }
@@ -79,19 +101,32 @@ enum Ending {
 
 impl Search<'_> {
     fn attempt(&mut self, attempt: &mut Attempt, slice: Duration) -> Result<Ending> {
-        if attempt.strengthened && attempt.guesses.is_none() {
+        let given = self.lemma.filter(|_| attempt.lemma == Lemma::Given);
+        if attempt.lemma == Lemma::Given && given.is_none() {
+            return Ok(Ending::Failed);
+        }
+        if attempt.lemma == Lemma::Guessed && attempt.guesses.is_none() {
             if let Some(run) = self.sample()? {
                 return Ok(Ending::Decided(Box::new(Verdict::Refuted(run).into())));
             }
             attempt.guesses.clone_from(&self.guesses);
         }
-        let budget = self.budget.clone().with_timeout(slice);
+        let slices = if given.is_some() { SLICES_FOR_GIVEN_LEMMA } else { 1 };
+        let budget = self.budget.clone().with_timeout(slice.saturating_mul(slices));
         let base = self.unroll_to(attempt.depth - 1, &budget)?;
         if base.holds() == Some(false) {
             return Ok(Ending::Decided(Box::new(base.into())));
         }
+        if let Some(lemma) = given
+            && let Verdict::Refuted(run) = self.claim.stays_in(lemma, 0..=attempt.depth, self.solver, &budget)?
+        {
+            let (start, step) = (show_exact(run.start()), run.steps());
+            self.warnings.push(format!("the lemma is not used: the run from {start} is outside it at step {step}"));
+            self.lemma = None;
+            return Ok(Ending::Failed);
+        }
         loop {
-            let lemma = attempt.guesses.as_ref().map(Guesses::lemma).transpose()?;
+            let lemma = attempt.guesses.as_ref().map(Guesses::lemma).transpose()?.or_else(|| given.cloned());
             let induction = lemma.iter().fold(Induction::new(attempt.depth), Induction::with_lemma);
             let verdict = (base.clone())
                 .and_then(|| induction.step(&self.claim.system, self.safe, self.solver, &budget))?
