@@ -160,7 +160,26 @@ fn incomplete_and_empty_claims_are_pointed_out() {
 fn above_two_states_the_picture_names_its_cut() {
     let claim = Reach::new(&System::from_fn(3, |x| x * 2).unwrap(), &cube(3, "1")).always(&cube(3, "3")).steps(2);
     let svg = claim.figure(&check(&claim), &solver(), &budget()).unwrap().to_svg();
-    assert!(["cut at x[2]", "reach boxes", "unsafe", "counterexample"].iter().all(|text| svg.contains(text)));
+    assert!(["(cut at x[", "reach boxes", "unsafe", "counterexample"].iter().all(|text| svg.contains(text)));
+}
+
+#[test]
+fn the_picture_shows_the_state_that_fails_and_the_goal() {
+    let system = System::from_fn(7, |x| x * 2).unwrap();
+    let safe = Set::from_fn(7, |x| x.at(6).le(3)).unwrap();
+    let claim = Reach::new(&system, &cube(7, "1")).always(&safe).finally(&cube(7, "4")).steps(2);
+    let svg = claim.figure(&check(&claim), &solver(), &budget()).unwrap().to_svg();
+    assert_eq!([">x[6]<", ">unsafe<", ">x[5]<"].map(|text| svg.matches(text).count()), [2, 2, 0]);
+    assert!(svg.matches(">goal<").count() >= 5);
+}
+
+#[test]
+fn the_legend_lists_the_unsafe_set_just_where_it_shows() {
+    for (limit, plots) in [("2", 3), ("1000", 0)] {
+        let claim = Reach::new(&System::from_fn(2, |x| x / 2).unwrap(), &cube(2, "1")).always(&cube(2, limit)).steps(2);
+        let svg = claim.figure(&check(&claim), &solver(), &budget()).unwrap().to_svg();
+        assert_eq!(svg.matches(">unsafe<").count(), plots);
+    }
 }
 
 /// Runs out of time on every query with more than three inputs.

@@ -34,6 +34,9 @@ pub(super) fn draw(claim: &Stability, report: &Report) -> Result<Vec<(&'static s
     };
     let (function, region) = (claim.function(certificate)?, claim.region(certificate)?);
     let (interval, runs) = scene.runs(certificate, &region)?;
+    if certificate.level().is_some() {
+        scene.widen_to(&region)?;
+    }
     let decay = decay(claim, certificate, &function, interval, &runs)?;
     scene.function = Some(function);
     let region = Some(&region).filter(|_| certificate.level().is_some());
@@ -61,9 +64,12 @@ impl Scene<'_> {
             Function::Learned(learned) => Some(learned),
             Function::Given(_) => None,
         });
+        // A global claim has no set, so the box of its search is arbitrary and could dwarf the evidence against it.
+        let is_global = self.claim.domain.is_none() && self.claim.covers.is_none();
+        let extent = self.report.extent.as_ref().filter(|_| !is_global || self.against.is_empty());
         let range = |(axis, centre): (usize, &f64)| {
             let mut marks = vec![*centre];
-            marks.extend(self.report.extent.iter().filter_map(|extent| extent.get(axis)).flatten());
+            marks.extend(extent.iter().filter_map(|extent| extent.get(axis)).flatten());
             marks.extend(self.against.iter().take(12).filter_map(|state| state.get(axis)));
             if let Some(row) = learned.filter(|learned| !learned.global).and_then(|learned| learned.frame.get(axis)) {
                 let radius = row.iter().map(|entry| entry.to_f64()).fold(0.0, f64::hypot);
@@ -76,11 +82,32 @@ impl Scene<'_> {
         let ranges = Vec::from_iter(self.centre.iter().enumerate().map(range));
         let widest = ranges.iter().map(|range| range[2]).fold(0.0, f64::max);
         let padded = |[low, high, room]: [f64; 3]| {
-            let room =
-                [room, 4.0 * widest, 1.0].into_iter().find(|room| *room > 1e-12 * high.abs()).unwrap_or(high.abs());
+            let noise = (1e-12 * high.abs()).max(1e-9 * widest);
+            let room = [room, 4.0 * widest, 1.0].into_iter().find(|room| *room > noise).unwrap_or(high.abs());
             [(low - room).max(-1e300), (high + room).min(1e300)]
         };
         ranges.into_iter().map(padded).collect()
+    }
+
+    /// Moves the sides of the drawn plane outward until the edge of the region shows all round.
+    fn widen_to(&mut self, region: &Set) -> Result<()> {
+        const MOST_ROUNDS: usize = 24;
+        const SAMPLES: u32 = 64;
+        let drawn = self.window.len().min(2);
+        for (axis, end) in [(0, 0), (0, 1), (drawn - 1, 0), (drawn - 1, 1)].repeat(MOST_ROUNDS) {
+            let ([low, high], along) = (self.window[axis], drawn - 1 - axis);
+            let ([from, to], mut state) = (self.window[along], self.centre.clone());
+            for sample in 0..=SAMPLES {
+                state[along] = from + (to - from) * f64::from(sample) / f64::from(SAMPLES);
+                // A little inside the side, so that the region keeps clear of the frame.
+                state[axis] = low + [0.02, 0.98][end] * (high - low);
+                if region.excess(&state)? <= 0.0 {
+                    self.window[axis][end] += [-0.1, 0.1][end] * (high - low);
+                    break;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Runs from the region, and the time between their kept states.
