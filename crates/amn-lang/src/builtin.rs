@@ -19,13 +19,16 @@ pub(crate) enum Builtin {
     Zeros,
     Ones,
     Eye,
+    Diag,
+    Inv,
+    ZeroOrderHold,
     Csv,
     Onnx,
     Network,
 }
 
 /// In the order of the variants: each with its name, and the forms in which it is called.
-const TABLE: [(Builtin, &str, &[&str]); 20] = [
+const TABLE: [(Builtin, &str, &[&str]); 23] = [
     (Builtin::Mux, "mux", &["x, y, z"]),
     (Builtin::Relu, "relu", &["x"]),
     (Builtin::Abs, "abs", &["x"]),
@@ -43,8 +46,11 @@ const TABLE: [(Builtin, &str, &[&str]); 20] = [
     (Builtin::Zeros, "zeros", &["n", "m, n"]),
     (Builtin::Ones, "ones", &["n", "m, n"]),
     (Builtin::Eye, "eye", &["n"]),
+    (Builtin::Diag, "diag", &["v"]),
+    (Builtin::Inv, "inv", &["A"]),
+    (Builtin::ZeroOrderHold, "zero_order_hold", &["A, B, period"]),
     (Builtin::Csv, "csv", &["\"file\""]),
-    (Builtin::Onnx, "onnx", &["\"file\""]),
+    (Builtin::Onnx, "onnx", &["\"file\"", "\"file\", tolerance"]),
     (Builtin::Network, "network", &["\"file\""]),
 ];
 
@@ -77,6 +83,12 @@ pub(crate) fn advice(name: &str) -> Option<&'static str> {
     Some(match name {
         "sin" | "cos" | "tan" | "tanh" | "exp" | "log" | "sqrt" | "sigmoid" | "atan" => {
             "only piecewise-affine functions exist here: write a constant's value, or a table `pwl(x, xs, ys)`"
+        }
+        "c2d" | "cont2discrete" | "expm" => {
+            "to sample `dx/dt = A*x + B*u`, write `let M = zero_order_hold(A, B, period)`; a step is then `M*[x; u]`"
+        }
+        "np" | "numpy" | "array" => {
+            "write a matrix as `[1, 2; 3, 4]`, or save it as CSV and read it with `csv(\"file\")`"
         }
         "norm" => "write `norm1(v)`, `norm_inf(v)` or `norm2(v) <= t`",
         "clip" | "clamp" | "saturate" => "write `sat(x, lo, hi)`",

@@ -30,6 +30,12 @@ impl Error {
         Self(Box::new(Details { path, excerpt: None, message, help, notes: Vec::new() }))
     }
 
+    /// Adds remarks on what may be the real cause.
+    pub(crate) fn with_notes(mut self, notes: &[String]) -> Self {
+        self.0.notes.extend(notes.iter().take(Fault::LONGEST_TRAIL).cloned());
+        self
+    }
+
     /// The model file.
     pub fn path(&self) -> &Path {
         &self.0.path

@@ -57,7 +57,7 @@ impl TaskKind {
             Self::Prove | Self::Find | Self::Minimize | Self::Maximize => (&[], &[]),
             Self::Invariant => (&[System, Set], &[Into, Disturbance]),
             Self::Contractive => (&[System, Faces, Offsets], &[Rate]),
-            Self::Reach => (&[System, Init], &[Always, Finally, Steps, Disturbance]),
+            Self::Reach => (&[System, Init], &[Always, Finally, Steps, Disturbance, Lemma]),
             Self::Lyapunov => (&[System], &[Equilibrium, Domain, Covers, Rate, Candidate, Time]),
         }
     }
@@ -90,6 +90,7 @@ pub(crate) enum Field {
     Always,
     Finally,
     Steps,
+    Lemma,
     Equilibrium,
     Domain,
     Covers,
@@ -99,6 +100,16 @@ pub(crate) enum Field {
 }
 
 impl Field {
+    /// The name and the body of a function that the field could take, if it takes one.
+    pub(crate) fn example_function(self) -> Option<(&'static str, &'static str)> {
+        match self {
+            Self::Faces | Self::Offsets | Self::Rate | Self::Steps | Self::Equilibrium | Self::Time => None,
+            Self::System => Some(("step", "A*x")),
+            Self::Candidate => Some(("v", "norm_inf(x)")),
+            _ => Some(("inside", "abs(x) <= 1")),
+        }
+    }
+
     pub(crate) fn as_str(self) -> &'static str {
         match self {
             Self::System => "system",
@@ -112,6 +123,7 @@ impl Field {
             Self::Always => "always",
             Self::Finally => "finally",
             Self::Steps => "steps",
+            Self::Lemma => "lemma",
             Self::Equilibrium => "equilibrium",
             Self::Domain => "domain",
             Self::Covers => "covers",

@@ -1,6 +1,6 @@
 //! A loaded model file.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::fmt;
 use std::io::Read;
 use std::path::Path;
@@ -16,6 +16,9 @@ use crate::source::{Source, Span};
 use crate::task::{Fields, Problem, Program, Task};
 use crate::{limits, syntax};
 
+const NESTED_LISTS: &str =
+    "nested lists are joined side by side into one row, unlike in NumPy; for a matrix, write `[1, 2; 3, 4]`";
+
 /// A model file whose definitions have been evaluated. Cheap to clone.
 ///
 /// Loading checks the syntax and the names of the whole file. Shapes inside a function or a task are
@@ -30,6 +33,10 @@ struct Contents {
     tasks: Vec<PendingTask>,
     task_positions: HashMap<String, usize>,
     warnings: Vec<String>,
+    /// The warnings that explain a later error about shapes, and so go with any error.
+    suspects: Vec<String>,
+    /// The ONNX files that the definitions approximate.
+    approximated: Vec<String>,
 }
 
 struct Definition {
@@ -61,12 +68,15 @@ impl Model {
     pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self, Error> {
         check_size(text.len(), path.as_ref())?;
         let source = Arc::new(Source::new(path.as_ref(), text));
-        on_large_stack(&source, || {
+        let mut suspects = Vec::new();
+        let model = on_large_stack(&source, || {
             let file = syntax::parse(&source.text)?;
+            suspects.extend(file.nested_lists.iter().map(|&at| Fault::new(at, NESTED_LISTS).into_warning(&source)));
             let mut evaluator = Evaluator::new(&source, vec![Value::UNSET; file.slots]);
+            evaluator.warnings.clone_from(&suspects);
             evaluator.warnings.extend(file.warnings.into_iter().map(|fault| fault.into_warning(&source)));
             evaluator.block(&file.body, false)?;
-            let Evaluator { frame, tasks, warnings, .. } = evaluator;
+            let Evaluator { frame, tasks, warnings, approximated, .. } = evaluator;
             let definition = |(name, slot, span): (_, usize, _)| Definition { name, value: frame[slot].clone(), span };
             let position =
                 |(position, task): (_, &PendingTask)| (task.syntax.name.of(&source.text).to_owned(), position);
@@ -76,8 +86,11 @@ impl Model {
                 task_positions: tasks.iter().enumerate().map(position).collect(),
                 tasks,
                 warnings,
+                suspects: suspects.clone(),
+                approximated,
             })))
-        })
+        });
+        model.map_err(|error| error.with_notes(&suspects))
     }
 
     /// The file's path.
@@ -115,7 +128,7 @@ impl Model {
     /// If there is no such task, or its lines break a rule or a limit of the language.
     pub fn task(&self, name: &str) -> Result<Task, Error> {
         let (source, PendingTask { syntax, captured }) = (&self.0.source, self.pending(name)?);
-        on_large_stack(source, || {
+        self.unroll(|| {
             let mut evaluator = Evaluator::new(source, frame_for(&syntax.layout, captured));
             evaluator.block(&syntax.body, false)?;
             let mut fields = Fields::new(&mut evaluator, syntax.name);
@@ -127,25 +140,46 @@ impl Model {
                 TaskKind::Lyapunov => Problem::Lyapunov(fields.lyapunov(self)?),
                 _ => Problem::Program(Program::new(syntax, evaluator.draft, &evaluator.frame, source)?),
             };
-            Ok(Task { name: name.to_owned(), kind: syntax.kind, problem, horizon, warnings: evaluator.warnings })
+            let mut warnings = evaluator.warnings;
+            let approximated: BTreeSet<_> = self.0.approximated.iter().chain(&evaluator.approximated).collect();
+            let caveat = |file| format!("the verdict is about the approximation of {file}, not the network itself");
+            warnings.extend(approximated.into_iter().map(caveat));
+            Ok(Task { name: name.to_owned(), kind: syntax.kind, problem, horizon, warnings })
         })
     }
 
     /// The last function of this name, as a network with one input for each parameter.
     ///
-    /// A function to a condition gives 1 where that holds, and 0 elsewhere.
+    /// A function to a condition gives 1 where that holds, and 0 elsewhere. To show the network's
+    /// answers to a user, call [`Model::network_with_warnings`] instead.
     ///
     /// # Errors
     /// If there is no such function, or it breaks a rule or a limit when its arguments are variables.
     pub fn network(&self, name: &str) -> Result<Network, Error> {
+        self.network_with_warnings(name).map(|(network, _)| network)
+    }
+
+    /// As [`Model::network`], with all warnings: [the file's](Model::warnings), then those from unrolling the function.
+    ///
+    /// # Errors
+    /// As [`Model::network`].
+    pub fn network_with_warnings(&self, name: &str) -> Result<(Network, Vec<String>), Error> {
         let source = &self.0.source;
         let Some(Definition { value, span, .. }) = self.definition(name) else {
             return Err(self.missing("function", name, self.function_names()));
         };
-        on_large_stack(source, || match value {
-            Value::Function(function) => Evaluator::new(source, Vec::new()).network(function, *span),
-            _ => Err(Fault::new(*span, format!("`{name}` is {value}, not a function"))),
+        self.unroll(|| {
+            let Value::Function(function) = value else {
+                return Err(Fault::new(*span, format!("`{name}` is {value}, not a function")));
+            };
+            let mut evaluator = Evaluator::new(source, Vec::new());
+            let network = evaluator.network(function, *span)?;
+            Ok((network, [self.warnings(), &evaluator.warnings].concat()))
         })
+    }
+
+    fn unroll<T: Send>(&self, work: impl FnOnce() -> Result<T, Fault> + Send) -> Result<T, Error> {
+        on_large_stack(&self.0.source, work).map_err(|error| error.with_notes(&self.0.suspects))
     }
 
     pub(crate) fn defines(&self, name: &str) -> bool {

@@ -197,3 +197,42 @@ fn a_missing_task_or_function_suggests_another() {
         "m.amn: the file has no function `f`\n  help: it has `plant`"
     );
 }
+
+#[test]
+fn linear_algebra() {
+    refuses(&[
+        ("let B = inv(§[1, 2; 2, 4])", "singular"),
+        ("let B = inv(§[1, 2])", "must be square"),
+        ("find t { var x[2]; let D = diag(§x) }", "must be constant"),
+        ("let M = zero_order_hold(§eye(2), [0, 1], 1)", "a row for each state"),
+        ("let M = §zero_order_hold(1, 1, 0)", "must be positive"),
+        ("let M = §zero_order_hold(1, 1, 1e6)", "overflows"),
+        ("let M = §zero_order_hold(eye(500), ones(500), 1)", "more work than the limit"),
+        ("let M = §c2d(1, 1, 1)", "zero_order_hold(A, B, period)"),
+        ("let M = §expm(1)", "zero_order_hold(A, B, period)"),
+    ]);
+}
+
+#[test]
+fn systems_and_sets_written_loosely() {
+    refuses(&[
+        ("fn f(x) = §eye(3)*x\nlyapunov t { system = f }", "write `x[3]`"),
+        ("fn f(y) = [y; y]\nlyapunov t { system = §f }", "write `y[2]`"),
+        ("fn f(x[2]) = x\nfn s(x) = x < 1\ninvariant t { system = f; set = §s }", "write `x[2]`"),
+        ("fn f(x) = §x*x\nlyapunov t { system = f }", "one side must be constant"),
+        ("fn f(x) = x\ninvariant t { system = f; set = abs(§x) <= 1 }", "`fn inside(x[2]) = "),
+        ("fn step(x) = x\nlyapunov t { system = §stpe }", "did you mean `step`"),
+        (
+            "fn f(x) = x\nfn s(x) = x < 1\nreach t { system = f; init = s; finally = s; steps = 1; lemma = §s }",
+            "always",
+        ),
+    ]);
+}
+
+#[test]
+fn an_error_points_back_to_nested_lists() {
+    for later in ["let y = A*[1; 2]", "prove t { assert A[1, 0] == 3 }"] {
+        let shown = error(&format!("let A = [[1, 2], [3, 4]]\n{later}")).to_string();
+        assert!(shown.contains("note: line 1: nested lists") && shown.contains("`[1, 2; 3, 4]`"), "{shown}");
+    }
+}

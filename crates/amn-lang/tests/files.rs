@@ -67,3 +67,42 @@ fn printed_networks_read_back_exactly() {
         assert!(format_network("x) = 1 #", &original).is_err());
     }
 }
+
+/// A model of one entrywise operator, on a tensor of this shape. All lengths fit in one byte.
+fn one_operator(operator: &str, shape: &[u8]) -> Vec<u8> {
+    let field = |number: u8, bytes: &[u8]| [&[number << 3 | 2, bytes.len() as u8], bytes].concat();
+    let dimensions = Vec::from_iter(shape.iter().flat_map(|&size| field(1, &[8, size])));
+    let tensor = field(2, &field(1, &[&[8, 1], &field(2, &dimensions)[..]].concat()));
+    let port = |name: &[u8]| [field(1, name), tensor.clone()].concat();
+    let node = [field(1, b"x"), field(2, b"y"), field(4, operator.as_bytes())].concat();
+    let graph = [field(1, &node), field(11, &port(b"x")), field(12, &port(b"y"))].concat();
+    [vec![8, 8], field(7, &graph), field(8, &[16, 17])].concat()
+}
+
+#[test]
+fn tanh_needs_a_tolerance_and_then_marks_every_answer() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("t.onnx"), one_operator("Tanh", &[1])).unwrap();
+    let parse = |text: &str| Model::parse(text, folder.path().join("m.amn"));
+    assert!(parse("let f = onnx(\"t.onnx\")").unwrap_err().help().unwrap().contains("`onnx(\"t.onnx\", 0.01)`"));
+    assert!(parse("let f = onnx(\"t.onnx\", 0.1); let g = onnx(\"t.onnx\")").is_err());
+    assert!(parse("let f = onnx(\"t.onnx\", 0)").unwrap_err().message().contains("tolerance"));
+
+    for definition in ["let f = onnx(\"t.onnx\", 0.001)", "fn f(x) = onnx(\"t.onnx\", 0.001)(x)"] {
+        let model = parse(&format!("let rough = onnx(\"t.onnx\", 0.5)\n{definition}\nfind t {{ }}")).unwrap();
+        let (network, warnings) = model.network_with_warnings("f").unwrap();
+        assert!((network.evaluate(&[0.7]).unwrap()[0] - 0.7_f64.tanh()).abs() <= 0.001);
+        assert!(warnings.len() == 2 && warnings[1].contains("at most 0.001"), "{warnings:?}");
+        assert!(model.task("t").unwrap().warnings()[0].starts_with("the verdict is about the approximation"));
+    }
+    let inside = parse("find t { require onnx(\"t.onnx\", 0.1)(1) > 0 }").unwrap().task("t").unwrap();
+    assert!(inside.warnings().iter().any(|warning| warning.starts_with("the verdict is about the approximation")));
+}
+
+#[test]
+fn a_fixed_batch_is_named_as_the_cause() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("b.onnx"), one_operator("Relu", &[32, 2])).unwrap();
+    let error = Model::parse("let y = onnx(\"b.onnx\")([1; 2])", folder.path().join("m.amn")).unwrap_err();
+    assert!(["[32, 2]", "batch size of 1"].iter().all(|words| error.help().unwrap().contains(words)), "{error}");
+}

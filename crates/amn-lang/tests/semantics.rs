@@ -247,3 +247,50 @@ fn a_zero_beside_a_vector_is_widened_with_a_warning() {
     let task = Model::parse(&format!("prove t {{ {body} }}"), "test.amn").unwrap().task("t").unwrap();
     assert!(matches!(task.warnings(), [only] if only.contains("line 2") && only.contains("`zeros(2)`")));
 }
+
+#[test]
+fn a_zero_warns_under_either_kind_of_condition() {
+    for gate in ["= if x[0] > 0 { x } else { 0 }", "{ let y = 0; if x[0] > 0 { y = x }; y }"] {
+        let text = format!("fn gate(x[2]) {gate}\nprove t {{ assert sum(gate([-1; -1]) + 1) == 1 }}");
+        let model = Model::parse(&text, "test.amn").unwrap();
+        let (task, (_, of_network)) = (model.task("t").unwrap(), model.network_with_warnings("gate").unwrap());
+        assert!(matches!(task.warnings(), [only] if only.contains("`zeros(2)`")), "{gate}");
+        assert_eq!(task.warnings(), of_network);
+        assert!(matches!(solve(&program(&text)), Outcome::Unsat(_)));
+    }
+}
+
+#[test]
+fn a_skipped_branch_has_no_effect() {
+    let setup = "fn before(v[2], i) { let y = 0; if i > 0 { y = 5; y = v[i - 1] }; y }
+                 fn endless(n) { let y = 0; if n > 0 { for i in 0..1e9 { y = y + 1 } }; y }
+                 fn count(n) { let v = 0; for i in 0..n { v = if i == 0 { 0 } else { [v; i] } }; v }";
+    all_hold(setup, &["before([3; 4], 0) == 0", "endless(0) == 0 and count(3) == [0; 1; 2]"]);
+}
+
+#[test]
+fn nested_lists_are_block_rows_with_a_warning() {
+    all_hold("", &["[[1, 2], [3, 4]] == [1, 2, 3, 4]"]);
+    let warnings = |matrix: &str| Model::parse(&format!("let A = {matrix}"), "test.amn").unwrap().warnings().to_vec();
+    for matrix in ["[[1, 2], [3, 4]]", "[[1], [2]]"] {
+        assert!(matches!(&warnings(matrix)[..], [only] if only.contains("write `[1, 2; 3, 4]`")));
+    }
+    for matrix in ["[[1, 2]; [3, 4]]", "[[1; 2], [3; 4]]", "[[1, 2]]", "[[1, 2], 3]"] {
+        assert!(warnings(matrix).is_empty(), "{matrix}");
+    }
+}
+
+#[test]
+fn constant_matrices_are_inverted_and_sampled() {
+    all_hold(
+        "let A = [0, 2, 1; 1/3, 0, 0.1; 4, -1, 7]",
+        &[
+            "inv(A)*A == eye(3) and inv(4) == 1/4",
+            "diag([1, 2]) == [1, 0; 0, 2] and diag([1; 2]) == [1, 0; 0, 2]",
+            "diag(A) == [0; 0; 7] and diag([1, 2, 3; 4, 5, 6]) == [1; 5]",
+            "zero_order_hold([0, 1; 0, 0], [0, 1; 1, 0], 0.1) == [1, 0.1, 0.005, 0.1; 0, 1, 0.1, 0]",
+            "abs(zero_order_hold(-1, 2, 1) - [0.36787944117144233, 1.2642411176571153]) <= 1e-15",
+        ],
+    );
+    all_hold("fn inv(x) = -x\nlet diag = 2\nfn zero_order_hold(x) = x", &["inv(zero_order_hold(diag)) == -2"]);
+}

@@ -94,7 +94,7 @@ impl Evaluator<'_> {
         let (values, shape) = self.as_constant(divisor, "a divisor")?;
         if operator == Operator::Divide && shape != Shape::SCALAR {
             return Err(Fault::new(divisor.span, format!("cannot divide by {shape}"))
-                .help("write `./` to divide entry by entry"));
+                .help("write `./` to divide entry by entry, or multiply by `inv(A)`"));
         }
         if values.iter().any(|value| value.is_zero()) {
             return Err(Fault::new(divisor.span, "division by zero"));

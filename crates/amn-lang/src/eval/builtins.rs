@@ -17,9 +17,12 @@ impl Evaluator<'_> {
         }
         let first = &arguments[0];
         let array = match (builtin, arguments) {
-            (Csv | Onnx | Network, _) => return self.load(builtin, first),
+            (Csv | Onnx | Network, _) => return self.load(builtin, first, arguments.get(1)),
             (Norm2, _) => return Ok(Value::Norm(self.as_vector(builtin, first)?.clone())),
             (Zeros | Ones | Eye, _) => self.filled(builtin, arguments, at)?,
+            (Diag, _) => self.diagonal(first, at)?,
+            (Inv, _) => self.inverse(first, at)?,
+            (ZeroOrderHold, [a, b, period]) => self.sampled(a, b, period, at)?,
             (Pwl, [x, xs, ys]) => self.table(x, xs, ys, at)?,
             (Max | Min, [_]) | (Sum | Norm1 | NormInf | Card, _) => self.reduction(builtin, first, at)?,
             _ => self.entrywise(builtin, arguments, at)?,

@@ -109,7 +109,13 @@ impl Evaluator<'_> {
                 let (name, function) = (self.quote(parameter.name), self.quote(syntax.name));
                 let wanted = shape.unwrap_or(Shape::SCALAR);
                 let message = format!("`{function}` takes {wanted} as `{name}`, but is given {}", argument.value);
-                return Err(Fault::new(argument.span, message).help(self.signature(closure)));
+                let mut help = self.signature(closure);
+                if let (None, Value::Numbers(Array { shape: Shape { rows, columns: 1 }, .. })) =
+                    (shape, &argument.value)
+                {
+                    help += &format!("; for a vector, write `{name}[{rows}]`");
+                }
+                return Err(Fault::new(argument.span, message).help(help));
             }
             frame[parameter.slot] = argument.value.clone();
         }
@@ -146,11 +152,13 @@ impl Evaluator<'_> {
             return Err(Fault::new(at, message).help("to join values in one vector, write `[x; u]`"));
         }
         let mut inputs = Vec::new();
-        for (argument, size) in arguments.iter().zip(sizes) {
+        for (position, (argument, size)) in arguments.iter().zip(sizes).enumerate() {
             let (array, wanted) = (self.as_array(argument)?, Shape::column(size));
             if array.shape != wanted {
                 let message = format!("this network takes {wanted}, but is given {}", array.shape);
-                return Err(Fault::new(argument.span, message));
+                let port = network.inputs().get(position).filter(|port| port.len() == size);
+                let help = port.and_then(|port| tensor_advice(port.shape(), array.shape));
+                return Err(Fault::new(argument.span, message).maybe_help(help));
             }
             inputs.push(array);
         }
@@ -196,7 +204,8 @@ impl Evaluator<'_> {
             return Ok((**network).clone());
         }
         let inputs = self.inputs_for(function, at)?;
-        let output = match self.call(function, &inputs, at)? {
+        let value = self.call(function, &inputs, at);
+        let output = match value.map_err(|fault| fault.maybe_help(self.missing_size(function, &inputs, at)))? {
             Value::Numbers(array) if array.shape.columns == 1 && array.shape.rows > 0 => array.entries,
             Value::Condition(truth) if takes_sets => {
                 self.meter.choice(truth.size, 1, at)?;
@@ -208,6 +217,28 @@ impl Evaluator<'_> {
         };
         let inputs = inputs.iter().map(|input| Ok(self.as_array(input)?.entries.clone()));
         Network::new(&inputs.collect::<Result<Vec<_>>>()?, &[output]).map_err(|error| Fault::new(at, error.to_string()))
+    }
+
+    /// For a function that fails on `inputs`: the size with which a parameter that has none would work.
+    fn missing_size(&mut self, function: &Function, inputs: &[Operand], at: Span) -> Option<String> {
+        const LARGEST_TRIED: usize = 64;
+        let Function::Written(closure) = function else { return None };
+        for position in (0..inputs.len()).filter(|&position| closure.shapes[position].is_none()) {
+            let name = self.quote(closure.syntax.parameters[position].name);
+            for len in 2..=LARGEST_TRIED {
+                self.meter.time(super::VISIT * (inputs.len() + closure.captured.len()), at).ok()?;
+                let (mut sized, mut inputs) = (Closure::clone(closure), inputs.to_vec());
+                sized.shapes[position] = Some(Shape::column(len));
+                inputs[position].value = Value::Numbers(self.variable(name.clone(), len, at).ok()?);
+                if self.call_closure(&sized, &inputs, at).is_ok() {
+                    let function = self.quote(closure.syntax.name);
+                    return Some(format!(
+                        "a parameter without a size is a scalar: in `fn {function}`, write `{name}[{len}]`"
+                    ));
+                }
+            }
+        }
+        None
     }
 
     /// A new variable for each parameter.
@@ -233,6 +264,17 @@ impl Evaluator<'_> {
             Ok(Operand { value: Value::Numbers(self.variable(name, shape.rows, at)?), span: at })
         };
         parameters.into_iter().map(input).collect()
+    }
+}
+
+/// Explains an input that is a tensor of this shape, to a caller who has passed something else.
+fn tensor_advice(tensor: &[usize], given: Shape) -> Option<String> {
+    match tensor {
+        [] | [_] | [1, _] => None,
+        [batch, sample @ ..] if *batch > 1 && sample.iter().product::<usize>() == given.len() => Some(format!(
+            "its input has the shape {tensor:?}, which looks like a batch of {batch}: export it with a batch size of 1"
+        )),
+        _ => Some(format!("its input has the shape {tensor:?}, flattened row by row")),
     }
 }
 

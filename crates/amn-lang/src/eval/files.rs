@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use amn_core::{Network, Numbers};
+use amn_onnx::ImportOptions;
 
 use super::value::{Array, Function, Shape, Value};
 use super::{Evaluator, Operand};
@@ -14,21 +15,23 @@ use crate::source::{Span, printable};
 
 impl Evaluator<'_> {
     /// Reads each file once, however often it is named.
-    pub(super) fn load(&mut self, builtin: Builtin, name: &Operand) -> Result<Value> {
+    pub(super) fn load(&mut self, builtin: Builtin, name: &Operand, tolerance: Option<&Operand>) -> Result<Value> {
         let Value::Text(quoted) = name.value else {
             return Err(self.mistyped("a file name in double quotes", name));
         };
         let path = self.resolve(quoted.of(&self.source.text).trim_matches('"'));
         self.meter.time(100 * super::VISIT, name.span)?;
-        let key = (builtin.name(), path.canonicalize().unwrap_or_else(|_| path.clone()));
+        let at = tolerance.map_or(name.span, |tolerance| name.span.to(tolerance.span));
+        let tolerance = tolerance.map(|operand| self.as_scalar(operand, "the tolerance")).transpose()?;
+        let tolerance = tolerance.map(|tolerance| tolerance.to_f64());
+        let key = (builtin.name(), path.canonicalize().unwrap_or_else(|_| path.clone()), tolerance.map(f64::to_bits));
         if let Some(value) = self.files.get(&key) {
             return Ok(value.clone());
         }
-        let at = name.span;
         let function = |network| Value::Function(Function::Network(Arc::new(network)));
         let value = match builtin {
             Builtin::Csv => Value::Numbers(self.read_table(&path, at)?),
-            Builtin::Onnx => function(amn_onnx::load(&path).map_err(|error| unreadable(error, &path, at))?),
+            Builtin::Onnx => function(self.read_onnx(&path, self.quote(quoted), tolerance, at)?),
             _ => function(read_network(&path, at)?),
         };
         self.files.insert(key, value.clone());
@@ -41,6 +44,22 @@ impl Evaluator<'_> {
         let path = folder.join(written);
         let portable = folder.join(written.replace('\\', "/"));
         if !path.exists() && portable.exists() { portable } else { path }
+    }
+
+    fn read_onnx(&mut self, path: &Path, name: String, tolerance: Option<f64>, at: Span) -> Result<Network> {
+        let options = tolerance.into_iter().fold(ImportOptions::new(), ImportOptions::with_approximation);
+        let imported = amn_onnx::load_with(path, &options).map_err(|error| {
+            let remedy = format!(
+                "`onnx({name}, 0.01)` replaces sigmoid and tanh by piecewise-affine functions within 0.01 of them; \
+                 verdicts are then about that approximation"
+            );
+            unreadable(&error, path, at).maybe_help(error.is_smooth_activation().then_some(remedy))
+        })?;
+        if let Some(approximation) = imported.approximation() {
+            self.warnings.push(Fault::new(at, approximation.to_string()).into_warning(self.source));
+            self.approximated.push(name);
+        }
+        Ok(imported.into_network())
     }
 
     fn read_table(&mut self, path: &Path, at: Span) -> Result<Array> {

@@ -1,6 +1,7 @@
 //! Statements, loops and branches.
 
 use super::value::{Array, Shape, Truth, Value};
+use super::zero::is_plain_zero;
 use super::{Evaluator, Operand, PendingTask, varying_matrix};
 use crate::error::{Fault, Result};
 use crate::source::Span;
@@ -128,6 +129,7 @@ impl Evaluator<'_> {
                 }
             }
         }
+        self.check_zeros(choice, valued, &merged, at);
         let value = merged.pop().unwrap_or(Value::UNSET);
         for (&(slot, _), value) in choice.assigned.iter().zip(merged) {
             self.frame[slot] = value;
@@ -136,7 +138,7 @@ impl Evaluator<'_> {
     }
 
     /// Runs one branch, and undoes its assignments.
-    fn branch(&mut self, choice: &Choice, body: Option<&Block>, valued: bool, at: Span) -> Result<Outcome> {
+    pub(super) fn branch(&mut self, choice: &Choice, body: Option<&Block>, valued: bool, at: Span) -> Result<Outcome> {
         self.meter.time(super::VISIT * choice.assigned.len(), at)?;
         let mut outcome: Outcome = choice.assigned.iter().map(|&(slot, _)| self.frame[slot].clone()).collect();
         let value = body.map_or(Ok(Value::UNSET), |body| self.block(body, valued))?;
@@ -154,21 +156,20 @@ impl Evaluator<'_> {
         match (then, otherwise) {
             (Value::Condition(a), Value::Condition(b)) => Ok(Value::Condition(self.either(test, a, b, at)?)),
             (Value::Function(a), Value::Function(b)) if a.is(b) => Ok(then.clone()),
-            (Value::Numbers(a), Value::Numbers(b)) if a.shape == b.shape || is_plain_zero(a) || is_plain_zero(b) => {
+            (Value::Numbers(a), Value::Numbers(b))
+                if a.shape == b.shape || is_plain_zero(then) || is_plain_zero(otherwise) =>
+            {
                 if a.shape == b.shape && !a.varies() && a.constant() == b.constant() {
                     return Ok(then.clone());
                 }
-                let shape = if is_plain_zero(a) { b.shape } else { a.shape };
+                let shape = if is_plain_zero(then) { b.shape } else { a.shape };
                 if shape.columns != 1 {
                     return Err(
                         varying_matrix(shape, at).help("multiply inside the branches: `if c { A*x } else { B*x }`")
                     );
                 }
-                if a.shape != b.shape && self.widened.insert(at) {
-                    let zeros = format!("zeros({})", shape.rows);
-                    let message =
-                        format!("a branch's 0 is read as `{zeros}`, but is a scalar under a constant condition");
-                    self.warnings.push(Fault::new(at, format!("{message}: write `{zeros}`")).into_warning(self.source));
+                if a.shape != b.shape {
+                    self.warn_of_zero(shape.rows, at);
                 }
                 self.meter.choice(test.size, shape.len(), at)?;
                 self.array(test.condition.select(&a.entries, &b.entries), shape, at).map(Value::Numbers)
@@ -233,10 +234,4 @@ impl Evaluator<'_> {
         self.draft.objective = Some(array.entries.clone());
         Ok(())
     }
-}
-
-/// A constant condition skips the other branch, and so cannot learn its shape. Repeating a scalar to
-/// fit would thus give one `if` two meanings; only the common `else { 0 }` is let through, with a warning.
-fn is_plain_zero(array: &Array) -> bool {
-    array.shape == Shape::SCALAR && array.constant().is_some_and(|values| values.are_zero())
 }

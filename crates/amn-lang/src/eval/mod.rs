@@ -5,12 +5,14 @@ mod builtins;
 mod call;
 mod files;
 mod flow;
+mod linear;
 mod logic;
 mod matrix;
 mod meter;
 pub(crate) mod value;
+mod zero;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -23,6 +25,7 @@ use crate::syntax::tree::{Form, Layout, Level, TaskSyntax, Term};
 use crate::task::Draft;
 use meter::{Meter, VISIT};
 use value::{Array, Function, Shape, Truth, Value};
+use zero::Zeros;
 
 pub(crate) struct Evaluator<'a> {
     pub(crate) source: &'a Source,
@@ -35,9 +38,11 @@ pub(crate) struct Evaluator<'a> {
     path: Truth,
     /// The enclosing loops' counters and their values.
     counters: Vec<(Span, i64)>,
-    files: HashMap<(&'static str, PathBuf), Value>,
-    /// The branches whose 0 has been read as a vector, so that each warns once.
-    widened: HashSet<Span>,
+    /// By built-in, path and the bits of any tolerance.
+    files: HashMap<(&'static str, PathBuf, Option<u64>), Value>,
+    zeros: Zeros,
+    /// The ONNX files whose activations were approximated, as the model names them.
+    pub(crate) approximated: Vec<String>,
     /// What the running task has declared so far.
     pub(crate) draft: Draft,
     /// The tasks met so far.
@@ -78,7 +83,8 @@ impl<'a> Evaluator<'a> {
             path: true.into(),
             counters: Vec::new(),
             files: HashMap::new(),
-            widened: HashSet::new(),
+            zeros: Zeros::default(),
+            approximated: Vec::new(),
             draft: Draft::default(),
             tasks: Vec::new(),
             warnings: Vec::new(),

@@ -144,6 +144,7 @@ impl Function {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Closure {
     pub(crate) syntax: Arc<tree::Function>,
     /// One for each parameter; none where no size is written.

@@ -140,6 +140,10 @@ impl Parser<'_> {
             }
             Kind::Symbol("[") => {
                 let (rows, span) = self.enclosed(Enclosure::Matrix, Self::rows)?;
+                let is_list = |entry: &Term| matches!(&entry.form, Form::Matrix(rows) if rows.len() == 1);
+                if matches!(&rows[..], [row] if row.len() > 1 && row.iter().all(is_list)) {
+                    self.nested_lists.push(span);
+                }
                 return Ok(Term { form: Form::Matrix(rows), span });
             }
             Kind::Symbol("'") => {

@@ -27,6 +27,7 @@ pub(crate) fn parse(text: &str) -> Result<File> {
         task: None,
         task_names: HashMap::new(),
         warnings: Vec::new(),
+        nested_lists: Vec::new(),
     };
     let statements = parser.statements(Parser::file_statement)?;
     if parser.token.kind != Kind::End {
@@ -37,6 +38,7 @@ pub(crate) fn parse(text: &str) -> Result<File> {
         names: parser.scopes.visible_since(0),
         slots: parser.scopes.leave_frame().slots,
         warnings: parser.warnings,
+        nested_lists: parser.nested_lists,
     })
 }
 
@@ -84,6 +86,7 @@ pub(super) struct Parser<'a> {
     pub(super) task: Option<OpenTask>,
     pub(super) task_names: HashMap<&'a str, Span>,
     pub(super) warnings: Vec<Fault>,
+    pub(super) nested_lists: Vec<Span>,
 }
 
 impl<'a> Parser<'a> {

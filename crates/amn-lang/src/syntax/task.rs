@@ -99,7 +99,7 @@ impl Parser<'_> {
         self.advance()?;
         self.expect("=", &format!("{word} = ..."))?;
         if field != Field::Time {
-            return Ok(Action::Field(field, self.term()?));
+            return Ok(Action::Field(field, self.field_value(field)?));
         }
         let continuous = match self.token.span.of(self.text) {
             "continuous" => true,
@@ -107,6 +107,21 @@ impl Parser<'_> {
             _ => return Err(self.expected("`continuous` or `discrete`")),
         };
         Ok(Action::Field(field, Term { form: Form::Truth(continuous), span: self.advance()? }))
+    }
+
+    /// Explains a formula with an unknown name in it, where the name of a function belongs.
+    fn field_value(&mut self, field: Field) -> Result<Term> {
+        let is_one_word = matches!(self.ahead().next(), None | Some(Kind::Newline | Kind::Symbol(";" | "}")));
+        self.term().map_err(|fault| {
+            let is_unknown = self.token.kind == Kind::Name && self.scopes.find(self.token.span.of(self.text)).is_none();
+            let Some((name, body)) = field.example_function().filter(|_| is_unknown && !is_one_word) else {
+                return fault;
+            };
+            let field = field.as_str();
+            fault.help(format!(
+                "`{field}` takes a function: define one, as in `fn {name}(x[2]) = {body}`, and write `{field} = {name}`"
+            ))
+        })
     }
 
     /// A line that begins with `var`, `require`, `assert` or `objective`.

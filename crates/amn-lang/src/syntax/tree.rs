@@ -20,6 +20,8 @@ pub(crate) struct File {
     /// The names that are visible at the end of the file.
     pub(crate) names: Vec<(String, Slot, Span)>,
     pub(crate) warnings: Vec<crate::error::Fault>,
+    /// The matrices that are written as NumPy would, and mean something else.
+    pub(crate) nested_lists: Vec<Span>,
 }
 
 pub(crate) struct Block {

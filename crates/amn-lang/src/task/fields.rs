@@ -62,6 +62,11 @@ impl<'a, 'b> Fields<'a, 'b> {
             }
             _ => {}
         }
+        if let (Some(lemma), None) = (self.get(Field::Lemma), self.get(Field::Always)) {
+            return Err(Fault::new(lemma.span, "a `lemma` helps to prove `always`, which this task lacks")
+                .help("add a line `always = SET`, or leave the lemma out"));
+        }
+        claim = self.optional_set(Field::Lemma, &system)?.iter().fold(claim, Reach::with_lemma);
         claim = self.horizon()?.into_iter().fold(claim, Reach::steps);
         claim = self.optional_set(Field::Always, &system)?.iter().fold(claim, Reach::always);
         Ok(self.optional_set(Field::Finally, &system)?.iter().fold(claim, Reach::finally))
@@ -104,8 +109,11 @@ impl<'a, 'b> Fields<'a, 'b> {
         match (&sizes[..], disturbance) {
             (&[states, ..], _) if states != step.output_len() => {
                 let (given, next) = (Shape::column(states), Shape::column(step.output_len()));
-                Err(Fault::new(span, format!("`{name}` takes {given} as its state, but returns {next}"))
-                    .help("a system maps a state to the next, of the same size"))
+                let mut help = "a system maps a state to the next, of the same size".to_owned();
+                if states == 1 {
+                    help += &format!("; for a vector, write `{}[{}]`", step.inputs()[0].name(), next.rows);
+                }
+                Err(Fault::new(span, format!("`{name}` takes {given} as its state, but returns {next}")).help(help))
             }
             ([_], None) => System::new(&step).map_err(at(span)),
             (&[states, len], Some(disturbance)) => {

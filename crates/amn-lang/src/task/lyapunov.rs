@@ -19,6 +19,8 @@ pub struct Lyapunov {
     names: Option<Names>,
     /// The built-ins whose names mean something else at the end of the file.
     hidden: Vec<&'static str>,
+    /// The system, if the task does not say which time it is in.
+    untimed: Option<Network>,
 }
 
 impl Lyapunov {
@@ -41,6 +43,21 @@ impl Lyapunov {
         Ok(format!("# Lyapunov certificate\n{definitions}"))
     }
 
+    /// A warning for a claim that was not proved, if `time = continuous` may have been forgotten.
+    pub fn time_warning(&self) -> Option<String> {
+        const NUDGE: f64 = 1e-3;
+        let system = self.untimed.as_ref()?;
+        let entry = |axis: usize, offset: f64| {
+            let mut state = vec![0.0; system.input_len()];
+            state[axis] = offset;
+            system.evaluate(&state).map_or(f64::NAN, |image| image[axis])
+        };
+        // The Jacobian of a stable flow has a negative trace, while that of a sampled plant is near the identity.
+        let trace: f64 = (0..system.input_len()).map(|axis| entry(axis, NUDGE) - entry(axis, -NUDGE)).sum();
+        (trace < 0.0)
+            .then(|| "the system was read in discrete time; if it gives dx/dt, add `time = continuous`".to_owned())
+    }
+
     fn spelt_out(&self, certificate: &Certificate) -> amn_control::Result<String> {
         let may_call_mux = !self.hidden.contains(&"mux");
         let (function, region) =
@@ -58,7 +75,7 @@ impl Lyapunov {
 impl Fields<'_, '_> {
     pub(crate) fn lyapunov(&mut self, model: &Model) -> Result<Lyapunov> {
         let time = self.get(Field::Time).map(|time| self.evaluator.as_condition(time)).transpose()?;
-        let continuous = time.is_some_and(|time| time.condition.as_constant() == Some(true));
+        let continuous = time.as_ref().is_some_and(|time| time.condition.as_constant() == Some(true));
         let system = self.system()?;
         let mut claim = if continuous { Stability::new(&system).continuous() } else { Stability::new(&system) };
         if let Some(point) = self.get(Field::Equilibrium) {
@@ -74,7 +91,8 @@ impl Fields<'_, '_> {
         claim = rate.into_iter().fold(claim, Stability::rate);
         claim = self.candidate(system.state_len())?.iter().fold(claim, Stability::candidate);
         let hidden = Builtin::names().filter(|name| model.defines(name)).collect();
-        Ok(Lyapunov { claim, names: self.names(model), hidden })
+        let untimed = time.is_none().then(|| system.network().clone());
+        Ok(Lyapunov { claim, names: self.names(model), hidden, untimed })
     }
 
     fn candidate(&mut self, states: usize) -> Result<Option<Network>> {

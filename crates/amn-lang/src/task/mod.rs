@@ -73,7 +73,7 @@ impl Task {
         self.horizon
     }
 
-    /// What looked unintended in the task's own lines.
+    /// What looked unintended in the task's own lines, and whether the file approximates a network.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }
