@@ -166,3 +166,40 @@ fn a_certificate_is_checked_against_the_file() {
     let (status, stdout) = check(&text.replace("<= 2", "<= 0.5"));
     assert!(status == 1 && stdout.starts_with("invalid\ntask `small`"), "{stdout}");
 }
+
+#[test]
+fn warnings_about_the_file_reach_every_report() {
+    let folder = tempfile::tempdir().unwrap();
+    let (file, proof) = (folder.path().join("model.amn"), folder.path().join("model.proof"));
+    std::fs::write(&file, "let A = [[1, 2], [3, 4]]\nprove p { assert A[2] == 3 }").unwrap();
+    let finished = run_file(&file, &["--json", "--proof", proof.to_str().unwrap()]);
+    let checked = Command::new(env!("CARGO_BIN_EXE_amn")).arg("check").args([&proof, &file]).output().unwrap();
+    for text in [finished.stdout, finished.stderr, String::from_utf8(checked.stderr).unwrap()] {
+        assert!(text.contains("line 1: nested lists"), "{text}");
+    }
+}
+
+#[test]
+fn a_path_of_the_wrong_kind_is_refused_with_the_remedy() {
+    let folder = tempfile::tempdir().unwrap();
+    let picture = folder.path().join("out.svg");
+    let finished = run(MODEL, &["--plot", picture.to_str().unwrap()]);
+    assert!(finished.status == 2 && finished.stderr.contains("takes a folder") && !picture.exists());
+    let network = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../examples/models/braking.onnx");
+    assert!(run_file(&network, &[]).stderr.contains("`amn run` takes a model file"));
+}
+
+#[test]
+fn drawing_gets_no_time_of_its_own() {
+    let folder = tempfile::tempdir().unwrap();
+    let finished = run(MODEL, &["--task", "leaves", "--timeout", "0", "--plot", folder.path().to_str().unwrap()]);
+    assert!(finished.stderr.contains("left no time to draw leaves"), "{}", finished.stderr);
+}
+
+#[test]
+fn a_run_is_cut_short_only_where_that_saves_lines() {
+    let shown =
+        |limit: &str| run(&MODEL.replace("x < 2", limit).replace("steps = 5", ""), &["--task", "leaves"]).stdout;
+    assert!(shown("x < 30").contains("step 15: x = 15\n"));
+    assert!(shown("x < 40").contains("step 14: x = 14\n    … 11 more, see --json\n    step 26: x = 26\n"));
+}

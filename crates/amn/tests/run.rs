@@ -136,3 +136,56 @@ fn an_empty_repeated_or_truncated_proof_is_invalid() {
     assert!((0..whole.len()).all(|len| check(SETTLED, &whole[..len]).fault.is_some()));
     assert!(check("find other { }", &whole).fault.is_some());
 }
+
+/// Runs follow a line. One that starts just beside it turns unsafe, later than any induction looks.
+const NEEDS_LEMMA: &str = "
+    fn f(x[2]) = [2*x[0] - 3*x[1] + 3; x[1] + 1]
+    fn start(x[2]) = x == [0; 0]
+    fn safe(x[2]) = x[0] <= 3*x[1] + 1
+    fn line(x[2]) = x[0] == 3*x[1]";
+
+#[test]
+fn a_lemma_is_used_and_certified() {
+    let text = format!("{NEEDS_LEMMA}\nreach t {{ system = f; init = start; always = safe; lemma = line }}");
+    let report = certify_task(&Model::parse(&text, "m.amn").unwrap().task("t").unwrap(), &Budget::new()).unwrap();
+    assert_eq!((report.verdict, &report.warnings[..]), (Verdict::Proved, &[][..]));
+    let mut proof = Vec::new();
+    write_certificate(&[report], &mut proof).unwrap();
+    assert_eq!(check(&text, &proof).fault, None);
+    assert!(check(&text.replace("[0; 0]", "[0.1; 0]"), &proof).fault.is_some());
+}
+
+#[test]
+fn a_lemma_is_not_assumed() {
+    let sets = "fn f(x) = x + 1\nfn start(x) = x == 0\nfn safe(x) = x < 5\nfn never(x) = x < x\n";
+    for lemma in ["start", "never"] {
+        let report = run(&format!("{sets}reach t {{ system = f; init = start; always = safe; lemma = {lemma} }}"), "t");
+        assert_eq!(report.verdict, Verdict::Refuted);
+        assert!(report.warnings[0].starts_with("the lemma is not used: the run from [0]"), "{report:?}");
+    }
+}
+
+#[test]
+fn a_refutation_names_its_cause() {
+    let sets = "fn f(x) = x/2 + 1\nfn start(x) = x == 0\nfn low(x) = x < 1.25\nfn any(x) = x < 9\n";
+    for (task, reason) in [
+        ("reach t { system = f; init = start; always = low; finally = low; steps = 3 }", "`always` fails at step 2"),
+        ("reach t { system = f; init = start; always = any; finally = low; steps = 3 }", "`finally` fails at step 3"),
+        (
+            "contractive t { system = f; G = [1; -1]; w = 9 }",
+            "0 is not a fixed point, so no rate can hold: it maps to [1]",
+        ),
+    ] {
+        assert_eq!(run(&format!("{sets}{task}"), "t").reason.as_deref(), Some(reason));
+    }
+}
+
+#[test]
+fn a_forgotten_time_is_pointed_out() {
+    let warns = |gain: &str, time: &str| {
+        let report = run(&format!("fn f(x) = {gain}*x\nlyapunov t {{ system = f; {time} }}"), "t");
+        report.warnings.iter().any(|warning| warning.contains("`time = continuous`"))
+    };
+    assert!(warns("-2", ""));
+    assert!(!warns("-2", "time = discrete") && !warns("2", "") && !warns("-0.5", ""));
+}

@@ -25,8 +25,10 @@ const SUCCEEDED: u8 = 0;
 const DISPROVED: u8 = 1;
 const UNDECIDED: u8 = 3;
 
+const PICTURES: [&str; 5] = ["svg", "png", "pdf", "jpg", "eps"];
+
 #[derive(clap::Args)]
-#[command(after_help = "The timeout applies to each task.\n\
+#[command(after_help = "The timeout applies to each task, with its figures.\n\
     Exit status: 0 if every task is proved, found or optimal; 1 if one is refuted, infeasible or unbounded;\n\
     2 on an error; otherwise 3 (unknown or timed-out).")]
 pub(crate) struct Arguments {
@@ -58,12 +60,19 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         anyhow::ensure!(folder.is_none_or(Path::is_dir), "{}: its folder does not exist", path.display());
     }
+    if let Some(folder) = arguments.plot.as_ref().filter(|path| has_extension(path, &PICTURES) && !path.is_dir()) {
+        anyhow::bail!(
+            "{}: `--plot` takes a folder, since a run may draw several figures\n  \
+             help: write `--plot figures`; each SVG file in it is named after its task",
+            folder.display()
+        );
+    }
     let (file, wanted) = (arguments.file.clone(), arguments.tasks.clone());
     let (model, names) = match watchdog::within(arguments.solver.deadline(start), move || load(&file, &wanted)) {
         Ok(loaded) => loaded?,
         Err(stopped) => return stopped_loading(arguments, stopped, start),
     };
-    model.warnings().iter().for_each(|warning| console::warn(format_args!("{}: {warning}", model.path().display())));
+    warn_about(&model);
     if let Some(folder) = &arguments.plot {
         std::fs::create_dir_all(folder).with_context(|| format!("{}: cannot make the folder", folder.display()))?;
     }
@@ -84,7 +93,7 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
         }
         report.warnings.iter().for_each(|warning| console::warn(format_args!("{name}: {warning}")));
         if let Some((task, folder)) = task.zip(arguments.plot.as_deref()).filter(|_| !watchdog::is_interrupted()) {
-            failure = failure.or(draw(task, &report, &solver, arguments, folder).err());
+            failure = failure.or(draw(task, &report, &solver, arguments, folder, start).err());
         }
         reports.push(report);
         start = Instant::now();
@@ -97,7 +106,7 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
 
 /// The model and the tasks to run, in the file's order. A mistake in any of them shows before the first is solved.
 fn load(file: &Path, wanted: &[String]) -> anyhow::Result<(Model, Vec<String>)> {
-    let model = Model::load(file)?;
+    let model = Model::load(file).map_err(|error| wrong_kind(file).unwrap_or_else(|| error.into()))?;
     wanted.iter().try_for_each(|name| model.task_kind(name).map(drop))?;
     let wanted: HashSet<&str> = wanted.iter().map(String::as_str).collect();
     let chosen = model.task_names().filter(|name| wanted.is_empty() || wanted.contains(name));
@@ -111,6 +120,32 @@ fn load(file: &Path, wanted: &[String]) -> anyhow::Result<(Model, Vec<String>)> 
         _ => names.iter().try_for_each(|name| model.task(name).map(drop))?,
     }
     Ok((model, names))
+}
+
+/// The error for a file that belongs to another command.
+fn wrong_kind(file: &Path) -> Option<anyhow::Error> {
+    let name = file.display();
+    let (kind, remedy) = if has_extension(file, &["onnx"]) {
+        ("a network", format!("write one that has `let net = onnx(\"{name}\")` and a task, or use"))
+    } else if has_extension(file, &["vnnlib"]) {
+        ("a VNN-LIB property", "use".to_owned())
+    } else {
+        return None;
+    };
+    Some(anyhow::anyhow!(
+        "{name}: `amn run` takes a model file (.amn), not {kind}\n  \
+         help: {remedy} `amn verify PROPERTY --network MODEL`"
+    ))
+}
+
+/// Whether the name ends in one of these, in any case, with or without `.gz` after it.
+fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    let name = path.to_string_lossy().to_lowercase();
+    name.trim_end_matches(".gz").rsplit_once('.').is_some_and(|(_, extension)| extensions.contains(&extension))
+}
+
+fn warn_about(model: &Model) {
+    model.warnings().iter().for_each(|warning| console::warn(format_args!("{}: {warning}", model.path().display())));
 }
 
 fn stopped_loading(arguments: &Arguments, stopped: Stopped, start: Instant) -> anyhow::Result<u8> {
@@ -150,18 +185,31 @@ fn decide(
     Ok((task, report))
 }
 
+/// Draws in what is left of the time of the task, which began at `start`.
 fn draw(
     task: Task,
     report: &Report,
     solver: &Arc<dyn Solver>,
     arguments: &Arguments,
     folder: &Path,
+    start: Instant,
 ) -> anyhow::Result<()> {
-    let (name, budget) = (&report.name, arguments.solver.budget(Instant::now(), "drawing"));
+    let (name, budget) = (&report.name, arguments.solver.budget(start, "drawing"));
     let (report, solver) = (report.clone(), Arc::clone(solver));
-    // Only Ctrl-C abandons drawing: its queries keep to the budget, and the rest is bounded.
-    let Ok(drawn) = watchdog::within(None, move || figures(&task, &report, &*solver, &budget)) else { return Ok(()) };
-    let drawn = drawn?;
+    // A witness alone is drawn at once, so the best point of a search that timed out still is.
+    let answer = if budget.is_exhausted() && task.query().is_none() {
+        Err(Stopped::TimedOut)
+    } else {
+        watchdog::within(budget.deadline(), move || figures(&task, &report, &*solver, &budget))
+    };
+    let drawn = match answer {
+        Ok(drawn) => drawn?,
+        Err(Stopped::Interrupted) => return Ok(()),
+        Err(Stopped::TimedOut) => {
+            console::note(format_args!("note: `--timeout` left no time to draw {name}"));
+            return Ok(());
+        }
+    };
     if drawn.is_empty() {
         console::note(format_args!("note: {name} has nothing to draw"));
     }

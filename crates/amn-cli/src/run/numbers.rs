@@ -12,7 +12,7 @@ const LINE_WIDTH: usize = 90;
 ///
 /// Long vectors continue on lines that start with `indent`.
 pub(super) fn equation(entries: &[Rational], indent: &str) -> String {
-    let shown = &entries[..entries.len().min(MOST_ENTRIES)];
+    let shown = &entries[..shown_len(entries.len(), MOST_ENTRIES)];
     let exact: Option<Vec<String>> = shown.iter().map(short_form).collect();
     match (entries, exact) {
         ([entry], Some(texts)) if texts[0].contains('/') => format!("= {} ≈ {}", texts[0], rounded(entry)),
@@ -21,6 +21,11 @@ pub(super) fn equation(entries: &[Rational], indent: &str) -> String {
         (_, Some(texts)) => format!("= {}", bracketed(texts, entries.len(), indent)),
         (_, None) => format!("≈ {}", bracketed(shown.iter().map(rounded).collect(), entries.len(), indent)),
     }
+}
+
+/// How many of `len` items to show. A remark on the rest takes the room of a few, so those are shown instead.
+pub(super) fn shown_len(len: usize, most: usize) -> usize {
+    if len <= most + 3 { len } else { most }
 }
 
 fn short_form(value: &Rational) -> Option<String> {

@@ -7,12 +7,13 @@ use amn::Rational;
 use amn::lang::{NamedValue, TaskKind};
 use amn::run::{Report, Verdict};
 
-use super::numbers::equation;
+use super::numbers::{equation, shown_len};
 
 /// Beyond these, a list is cut short; the JSON report has all of it.
 const MOST_VALUES: usize = 20;
 const MOST_STATES: usize = 30;
-const LONGEST_CERTIFICATE: usize = 3000;
+const MOST_DEFINITIONS: usize = 6;
+const WIDEST_DEFINITION: usize = 96;
 
 pub(super) fn write_report(out: &mut dyn Write, report: &Report) -> Result<()> {
     let evidence = report.evidence.map(|evidence| format!("{evidence}, ")).unwrap_or_default();
@@ -29,16 +30,16 @@ pub(super) fn write_report(out: &mut dyn Write, report: &Report) -> Result<()> {
     if let Some(equilibrium) = &report.equilibrium {
         write_value(out, "  ", "equilibrium", equilibrium)?;
     }
-    match &report.certificate {
-        Some(text) if text.len() > LONGEST_CERTIFICATE => {
-            writeln!(out, "  certificate: {} lines of model text, see --json", text.lines().count())
-        }
-        Some(text) => {
-            writeln!(out, "  certificate, to append to the file:")?;
-            text.lines().filter(|line| !line.starts_with('#')).try_for_each(|line| writeln!(out, "    {line}"))
-        }
-        None => Ok(()),
+    report.certificate.iter().try_for_each(|text| write_lyapunov_certificate(out, text))
+}
+
+fn write_lyapunov_certificate(out: &mut dyn Write, text: &str) -> Result<()> {
+    let lines: Vec<_> = text.lines().filter(|line| !line.starts_with('#')).collect();
+    if lines.len() > MOST_DEFINITIONS || lines.iter().any(|line| line.len() > WIDEST_DEFINITION) {
+        return writeln!(out, "  Lyapunov certificate: {} lines that define V and its region, see --json", lines.len());
     }
+    writeln!(out, "  Lyapunov certificate:")?;
+    lines.iter().try_for_each(|line| writeln!(out, "    {line}"))
 }
 
 /// What a certificate shows about one task.
@@ -94,9 +95,10 @@ fn write_group(out: &mut dyn Write, heading: &str, values: &[&NamedValue]) -> Re
     if !values.is_empty() {
         writeln!(out, "  {heading}:")?;
     }
-    values.iter().take(MOST_VALUES).try_for_each(|value| write_value(out, "    ", &value.name, &value.entries))?;
-    if values.len() > MOST_VALUES {
-        writeln!(out, "    … {} more, see --json", values.len() - MOST_VALUES)?;
+    let shown = shown_len(values.len(), MOST_VALUES);
+    values.iter().take(shown).try_for_each(|value| write_value(out, "    ", &value.name, &value.entries))?;
+    if values.len() > shown {
+        writeln!(out, "    … {} more, see --json", values.len() - shown)?;
     }
     Ok(())
 }
@@ -108,10 +110,10 @@ fn write_trajectory(out: &mut dyn Write, report: &Report) -> Result<()> {
     }
     let ending = if report.kind == TaskKind::Lyapunov { "" } else { ", which breaks the claim at its last step" };
     writeln!(out, "  run{ending}:")?;
-    let skipped = MOST_STATES / 2..run.len().saturating_sub(MOST_STATES / 2);
+    let skipped = MOST_STATES / 2..MOST_STATES / 2 + run.len() - shown_len(run.len(), MOST_STATES);
     for (step, state) in run.iter().enumerate() {
         if !skipped.contains(&step) {
-            write_value(out, "    ", &format!("x({step})"), state)?;
+            write_value(out, "    ", &format!("step {step}: x"), state)?;
         } else if step == skipped.start {
             writeln!(out, "    … {} more, see --json", skipped.len())?;
         }

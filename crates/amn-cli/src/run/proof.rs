@@ -27,6 +27,7 @@ pub(super) fn save(path: &Path, reports: &[Report]) -> anyhow::Result<()> {
 /// Prints `valid` or `invalid`, and returns the exit status.
 pub(crate) fn check(proof: &Path, file: &Path, budget: &Budget) -> anyhow::Result<u8> {
     let model = Model::load(file)?;
+    super::warn_about(&model);
     let check = check_certificate(&model, amn::io::open(proof)?, budget)?;
     console::print(|out| {
         if let Some(fault) = &check.fault {

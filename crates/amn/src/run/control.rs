@@ -14,6 +14,7 @@ pub(super) fn record(found: amn_control::Report, report: &mut Report) {
         Finding::Proved(evidence) => report.conclude(Verdict::Proved, *evidence),
         Finding::Refuted(run) => {
             report.conclude(Verdict::Refuted, Evidence::Exact);
+            report.reason = found.reason().map(String::from);
             let disturbances = Some(run.inputs().concat()).filter(|joined| !joined.is_empty());
             let state = NamedValue::new("x", run.start().to_vec());
             report.witness = Some([state].into_iter().chain(disturbances.map(|w| NamedValue::new("w", w))).collect());
@@ -52,6 +53,9 @@ pub(super) fn record_stability(
         lyapunov::Verdict::TimedOut => report.verdict = Verdict::TimedOut,
         lyapunov::Verdict::Unknown(reason) => report.give_up(reason.clone()),
         other => report.give_up(other.to_string()),
+    }
+    if matches!(report.verdict, Verdict::Refuted | Verdict::Unknown) {
+        report.warnings.extend(task.time_warning());
     }
     report.equilibrium = found.equilibrium().map(<[_]>::to_vec);
     report.warnings.extend_from_slice(found.warnings());

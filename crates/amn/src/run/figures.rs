@@ -2,7 +2,7 @@
 
 use amn_core::{Budget, Solver};
 use amn_lang::{NamedValue, Problem, Task};
-use amn_plot::{Figure, Layer, Marker, Plot};
+use amn_plot::{Color, Figure, Layer, Marker, Plot};
 
 use super::report::Analysis;
 use super::{Report, TaskError};
@@ -37,28 +37,24 @@ pub fn figures(
     drawn.map_err(|cause| TaskError::new(task, cause))
 }
 
-/// Each unknown against its index, which makes a schedule of a sequence of inputs.
+/// Each unknown against its index, as stems, which suit a state as well as a sequence of inputs.
 fn witness_figure(report: &Report) -> Option<Figure> {
     let unknowns = report.witness.as_deref().filter(|unknowns| !unknowns.is_empty())?;
     let mut title = format!("{}: {}", report.name, report.verdict);
     if let Some(value) = &report.value {
         title += &format!(", value {}", six_digits(value.to_f64()));
     }
-    Some(Figure::column(unknowns.iter().take(MOST_PLOTS).map(schedule)).title(title).plot_size(640, 260))
+    Some(Figure::column(unknowns.iter().take(MOST_PLOTS).map(stems)).title(title).plot_size(640, 260))
 }
 
 fn six_digits(value: f64) -> f64 {
     format!("{value:.5e}").parse().unwrap_or(value)
 }
 
-fn schedule(unknown: &NamedValue) -> Plot {
-    let mut points: Vec<_> =
-        (0..).zip(&unknown.entries).map(|(index, entry)| [f64::from(index), entry.to_f64()]).collect();
-    let markers = Layer::markers(points.clone(), Marker::Circle).color(amn_plot::Color::BLUE);
-    // The last entry lasts one step, like the others.
-    points.extend(points.last().map(|&[index, entry]| [index + 1.0, entry]));
-    Plot::new()
-        .x_label("index")
-        .y_label(&unknown.name)
-        .layers([Layer::steps(points).color(amn_plot::Color::BLUE), markers])
+fn stems(unknown: &NamedValue) -> Plot {
+    let points: Vec<_> = (0..).zip(&unknown.entries).map(|(index, entry)| [f64::from(index), entry.to_f64()]).collect();
+    let stems = Layer::lines(points.iter().map(|&[index, entry]| [[index, 0.0], [index, entry]]));
+    (Plot::new().x_label("index").y_label(&unknown.name).x_range([-0.5, points.len() as f64 - 0.5]))
+        .layer(Layer::horizontal(0.0).color(Color::GRAY).size(1.0))
+        .layers([stems.color(Color::BLUE), Layer::markers(points, Marker::Circle).color(Color::BLUE)])
 }
