@@ -189,3 +189,22 @@ fn a_forgotten_time_is_pointed_out() {
     assert!(warns("-2", ""));
     assert!(!warns("-2", "time = discrete") && !warns("2", "") && !warns("-0.5", ""));
 }
+
+#[test]
+fn a_picture_frames_what_decides_the_task() {
+    let picture = |text: &str| {
+        let (task, solver) = (Model::parse(text, "m.amn").unwrap().task("t").unwrap(), BranchAndBound::default());
+        let report = run_task(&task, &solver, &Budget::new()).unwrap();
+        amn::run::figures(&task, &report, &solver, &Budget::new()).unwrap()[0].1.to_svg()
+    };
+    let unit = "fn unit(x[3]) = abs(x) <= 1\n";
+    let last_leaves =
+        picture(&format!("{unit}fn f(x[3]) = x .* [0.5; 0.5; 2]\ninvariant t {{ system = f; set = unit }}"));
+    assert!(last_leaves.contains(">x[2]<") && last_leaves.contains(">set<"));
+
+    let drifts = picture("fn f(x[2]) = x/2 + 1e-9\ncontractive t { system = f; G = [eye(2); -eye(2)]; w = 1 }");
+    assert!(drifts.contains("Close-up") && drifts.contains("e\u{2212}9<"));
+
+    let two_rests = picture("fn f(x[2]) = x/2 + [1.5*relu(x[0] - 1); 0]\nlyapunov t { system = f }");
+    assert!(two_rests.contains(">counterexample<") && two_rests.contains(">1.0<"));
+}
