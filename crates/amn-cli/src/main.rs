@@ -10,6 +10,8 @@ mod console;
 mod eval;
 mod export;
 mod inspect;
+#[cfg(test)]
+mod listing;
 mod models;
 mod options;
 mod run;

@@ -209,11 +209,12 @@ fn load_task(path: &Path, task: Option<&str>) -> Result<Subject, LoadError> {
         (None, []) => return Err(refuse(format!("it has no task; name a function, as in `{}:f`", path.display()))),
         (None, _) => return Err(refuse(format!("choose one of its tasks: {}", names.join(", ")))),
     };
-    let query = model.task(name)?.query().cloned();
-    let query = query.ok_or_else(|| {
+    let task = model.task(name)?;
+    let query = task.query().cloned().ok_or_else(|| {
         refuse(format!("the task `{name}` takes many queries; only `prove`, `find`, `minimize` and `maximize` are one"))
     })?;
-    let warnings = model.warnings().iter().map(|warning| format!("{}: {warning}", path.display())).collect();
+    let warnings = model.warnings().iter().chain(task.warnings());
+    let warnings = warnings.map(|warning| format!("{}: {warning}", path.display())).collect();
     Ok(Subject { warnings, ..query.into() })
 }
 

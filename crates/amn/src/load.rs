@@ -69,9 +69,9 @@ impl LoadedNetwork {
     pub fn load_with(model: impl AsRef<Path>, options: &ImportOptions) -> Result<Self, LoadError> {
         let path = model.as_ref();
         if let Some((file, function)) = split_function(path) {
-            let model = amn_lang::Model::load(file)?;
-            let warnings = model.warnings().iter().map(|warning| format!("{}: {warning}", file.display())).collect();
-            return Ok(Self { source: Source::Exact(model.network(function)?), warnings });
+            let (network, warnings) = amn_lang::Model::load(file)?.network_with_warnings(function)?;
+            let warnings = warnings.iter().map(|warning| format!("{}: {warning}", file.display())).collect();
+            return Ok(Self { source: Source::Exact(network), warnings });
         }
         let refuse = |message: String| amn_io::Error::new(message).in_file(path);
         if is_model_file(path) {

@@ -13,7 +13,7 @@ use crate::console;
 pub(super) fn save(path: &Path, reports: &[Report]) -> anyhow::Result<()> {
     let left_out: Vec<_> = reports.iter().filter(|report| !report.is_certified()).collect();
     if left_out.len() == reports.len() {
-        console::note(format_args!("note: no task has a certificate, so {} is not written", path.display()));
+        crate::options::note_no_proof(path, "no task has a certificate");
         return Ok(());
     }
     amn::io::write_with(path, |out| write_certificate(reports, out))?;

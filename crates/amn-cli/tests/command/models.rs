@@ -21,6 +21,15 @@ fn every_kind_of_model_evaluates_alike() {
 }
 
 #[test]
+fn a_warning_from_inside_a_function_or_task_is_not_lost() {
+    let folder = Folder::new();
+    folder.write("g.amn", "fn g(x[2]) = if x[0] > 0 { x } else { 0 }\nfind t { var x[2]\n require g(x) >= 1 }\n");
+    for command in ["inspect g.amn:g", "export g.amn --to smt2"] {
+        assert!(folder.run(command).stderr.contains("zeros(2)"), "{command}");
+    }
+}
+
+#[test]
 fn a_header_that_names_the_inputs_orders_them() {
     let folder = Folder::new();
     folder.write("g.amn", "fn g(x[2], u) = [x; u]\n");
