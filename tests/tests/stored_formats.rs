@@ -64,6 +64,23 @@ fn a_certificate_proves_its_property_and_no_false_one() {
     assert!(check(&stronger).is_err());
 }
 
+/// From `amn run language.amn --proof language.proof`.
+#[test]
+fn a_certificate_still_fits_every_construct_of_the_language() {
+    let model = Model::load(fixture("language.amn")).unwrap();
+    let found = check_certificate(&model, File::open(fixture("language.proof")).unwrap(), &Budget::new()).unwrap();
+    assert_eq!((found.fault, found.uncovered), (None, Vec::new()));
+}
+
+/// From `amn verify twins.vnnlib --network braking.onnx --proof twins.proof`.
+#[test]
+fn a_certificate_still_fits_a_property_of_two_networks() {
+    let sources = Sources::new().with_network(fixture("braking.onnx"));
+    let verification = Verification::load(fixture("twins.vnnlib"), &sources).unwrap();
+    let report = verification.check(File::open(fixture("twins.proof")).unwrap(), &Budget::new()).unwrap();
+    assert_eq!(report.outcome(), &Outcome::Unsat(Evidence::Exact));
+}
+
 /// From `amn run tank.amn --proof tank.proof`.
 #[test]
 fn a_certificate_settles_its_tasks_and_no_false_one() {
