@@ -83,7 +83,7 @@ fn main() -> ExitCode {
         eprintln!("cannot run `{}`: {error}; name an SMT-LIB program and its arguments", solver.name());
         return ExitCode::from(2);
     }
-    let report = conformance::check(&solver);
+    let report = conformance::run(&solver);
     println!("{report}");
     if report.passed() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

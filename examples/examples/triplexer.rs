@@ -35,7 +35,7 @@ fn main() -> Result {
     println!("consistency training: every sample within {EPSILON}, checked exactly");
 
     let (mut robust, options) = (triplexer.clone(), Consistency::new(ROBUST_EPSILON));
-    expect_consistent(options.fit_robustly(&mut robust, &data, [-NOISE, NOISE], &solver, &budget)?)?;
+    expect_consistent(options.fit_robustly(&mut robust, &data, -NOISE, NOISE, &solver, &budget)?)?;
     println!("robust training: every sample within {ROBUST_EPSILON} under input noise of {NOISE}, proved");
 
     let mut last_layer = stuck.clone();

@@ -82,7 +82,7 @@ fn the_back_ends_agree_on_two_networks_over_a_box() {
 
 #[test]
 fn the_native_engine_passes_the_conformance_suite() {
-    let report = conformance::check(&BranchAndBound::default());
+    let report = conformance::run(&BranchAndBound::default());
     assert!(report.passed(), "{report}");
     assert!(report.declined().iter().all(|case| case.contains("z3")), "{report}");
 }

@@ -15,7 +15,7 @@ use smt_process::SmtProcess;
 const ENCODINGS: [Encoding; 2] = [Encoding::Tight, Encoding::Plain];
 
 fn passes_the_suite(command: &[&str]) {
-    let report = conformance::check(&SmtProcess { command: command.iter().map(|word| word.to_string()).collect() });
+    let report = conformance::run(&SmtProcess { command: command.iter().map(|word| word.to_string()).collect() });
     assert!(report.passed(), "{report}");
     assert!(report.declined().iter().all(|case| case.contains("second-order cone")), "{report}");
 }

@@ -121,3 +121,21 @@ fn minimising_without_an_objective_is_an_error() {
     let query = Query::new(&Expr::variable("x", 1).abs().le(1)).unwrap();
     assert!(BranchAndBound::new().minimize(&query, &Budget::new()).is_err());
 }
+
+#[test]
+fn progress_on_a_maximum_is_in_its_own_sense() {
+    struct Deciding;
+    impl amn_core::Solver for Deciding {
+        fn decide(&self, query: &Query, budget: &Budget) -> amn_core::Result<amn_core::Outcome> {
+            query.solve(&BranchAndBound::new(), budget)
+        }
+    }
+    let (sender, receiver) = std::sync::mpsc::channel();
+    let budget = Budget::new().with_progress(move |told| sender.send(told.best.zip(told.bound)).unwrap());
+    let x = Expr::variable("x", 1);
+    let query = Query::builder().require(x.ge(1) & x.le(16)).maximize(&x).build().unwrap();
+    let boxed: Box<dyn amn_core::Solver> = Box::new(Deciding);
+    query.optimize(&boxed, &budget).unwrap();
+    let (best, bound) = receiver.try_iter().flatten().last().unwrap();
+    assert!(1.0 <= best && best <= 16.0 && 16.0 <= bound, "{best} {bound}");
+}

@@ -4,7 +4,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use amn_core::{Rational, Relation};
 
-/// A closed range of real numbers. Its ends may be infinite, and are never NaN.
+/// A closed range of real numbers. Its ends may be infinite, and must not be NaN.
 ///
 /// Arithmetic rounds outward, and only where a result is inexact.
 #[derive(Clone, Copy, Debug, PartialEq)]

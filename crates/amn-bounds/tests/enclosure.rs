@@ -71,7 +71,7 @@ fn lowering_is_exact_and_node_bounds_enclose() {
         let (circuit, bounds) = (Circuit::new(&query).unwrap(), Bounds::new(&query).unwrap());
         for point in [0; 3].map(|_| random_point(&mut rng, &ranges)) {
             let (values, variables) = (query.graph().evaluate_exact(&point).unwrap(), circuit.evaluate(&point));
-            assert_eq!(variables[circuit.objective().unwrap()], values[query.objective().unwrap().index()][0]);
+            assert_eq!(variables[circuit.objective().unwrap()], values[query.minimized().unwrap().index()][0]);
             assert!(circuit.ranges().into_iter().zip(&variables).all(|(range, value)| encloses(range, value)));
             for (id, _) in query.graph().nodes() {
                 assert!(bounds.of(id).iter().zip(&values[id.index()]).all(|(&range, value)| encloses(range, value)));

@@ -184,7 +184,7 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
 }
 
 fn freeze(arguments: &Arguments, model: &mut Trainable) -> anyhow::Result<()> {
-    let last = model.layer_count() - 1;
+    let last = model.layers().len() - 1;
     for &layer in &arguments.freeze {
         ensure!(layer <= last, "`--freeze {layer}` names no layer; they are 0 to {last}, as `amn inspect` lists them");
         model.freeze_layer(layer)?;
@@ -236,7 +236,7 @@ fn fit_within(
     let (solver, mut consistency) = (arguments.solver.solver()?, Consistency::new(epsilon));
     (consistency.norm, consistency.seed) = (arguments.norm.unwrap_or(consistency.norm), arguments.seed);
     let fit = match &arguments.noise {
-        Some(radius) => consistency.fit_robustly(model, data, [-radius, radius.clone()], &*solver, budget)?,
+        Some(radius) => consistency.fit_robustly(model, data, -radius, radius, &*solver, budget)?,
         None => consistency.fit(model, data, &*solver, budget)?,
     };
     Ok(match fit {

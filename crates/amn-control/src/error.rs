@@ -17,6 +17,7 @@ pub enum Error {
     Plot(#[from] amn_plot::Error),
     /// A vector, set or function has the wrong number of entries.
     #[error("{what} has dimension {found}, but needs dimension {expected}")]
+    #[non_exhaustive]
     Dimension {
         /// The argument at fault.
         what: &'static str,
@@ -27,6 +28,7 @@ pub enum Error {
     },
     /// An argument breaks a rule.
     #[error("{what} {why}")]
+    #[non_exhaustive]
     Invalid {
         /// The argument at fault.
         what: &'static str,
@@ -39,6 +41,11 @@ impl Error {
     pub(crate) fn invalid(what: &'static str, why: impl Into<String>) -> Self {
         Self::Invalid { what, why: why.into() }
     }
+}
+
+/// Lets `?` carry this out of a learner or verifier of the exists-forall loop.
+impl From<Error> for amn_core::Error {
+    fn from(error: Error) -> Self { match error { Error::Core(error) => error, other => Self::Invalid(other.to_string()), } }
 }
 
 /// Lets a [`Matrix`](amn_core::Matrix) stand where anything that converts to one is taken.

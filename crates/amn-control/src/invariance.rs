@@ -22,8 +22,9 @@ impl Invariance {
     }
 
     /// Claims instead that one step maps the set into `target`.
+    /// A second call adds to the first.
     pub fn maps_into(self, target: &Set) -> Self {
-        Self { target: Some(target.clone()), ..self }
+        Self { target: target.beside(self.target, self.system.state_len(), |a, b| a & b), ..self }
     }
 
     /// Decides the claim. A counterexample is one step from the set to a state outside the target.
@@ -38,9 +39,9 @@ impl Invariance {
     }
 
     pub(crate) fn validate(&self) -> Result<()> {
-        same_dimension("the set", self.system.state_len(), self.set.dimension())?;
+        same_dimension("the set", self.system.state_len(), self.set.point_len())?;
         self.target
             .iter()
-            .try_for_each(|set| same_dimension("the target set", self.system.state_len(), set.dimension()))
+            .try_for_each(|set| same_dimension("the target set", self.system.state_len(), set.point_len()))
     }
 }

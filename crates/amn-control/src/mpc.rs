@@ -73,7 +73,7 @@ impl Mpc {
     ) -> Result<MpcRun> {
         let (start, states) = (numbers::vector("the initial state", start)?, self.problem.plant.state_len());
         self.problem.validate(&start)?;
-        self.goal.iter().try_for_each(|goal| same_dimension("the goal", states, goal.dimension()))?;
+        self.goal.iter().try_for_each(|goal| same_dimension("the goal", states, goal.point_len()))?;
         let (mut trajectory, mut plans) = (Trajectory::starting_at(start), Vec::new());
         let end = loop {
             if let Some(goal) = &self.goal

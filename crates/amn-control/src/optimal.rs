@@ -129,7 +129,7 @@ impl OptimalControl {
             _ => None,
         };
         let best = match witness {
-            Some(witness) => Some(self.replay(start, witness)?).zip(query.objective_at(witness.point())?),
+            Some(witness) => Some(self.replay(start, witness)?).zip(query.minimized_at(witness.point())?),
             None => None,
         };
         Ok(Plan { optimum, best })
@@ -193,7 +193,7 @@ impl OptimalControl {
                 Subject::StateAndInput => ("the set of stages", states + inputs),
                 Subject::LastState => ("the set `finally`", states),
             };
-            same_dimension(what, expected, set.dimension())?;
+            same_dimension(what, expected, set.point_len())?;
         }
         same_dimension("the initial state", states, start.len())
     }

@@ -106,7 +106,7 @@ impl Plant {
         if error.is_negative() {
             return Err(Error::invalid("the gain error", "must not be negative"));
         }
-        let own = self.disturbance.as_ref().map_or(0, Set::dimension);
+        let own = self.disturbance.as_ref().map_or(0, Set::point_len);
         let joined = Set::from_fn(own + self.inputs, |w| {
             Condition::all(self.disturbance.iter().map(|set| set.contains(&w.slice(0..own))))
         })?;
@@ -164,7 +164,7 @@ impl Plant {
         if states == 0 || inputs == 0 {
             return Err(Error::invalid("a plant", "needs at least one state and one input"));
         }
-        let w = Expr::variable("w", disturbance.as_ref().map_or(0, Set::dimension));
+        let w = Expr::variable("w", disturbance.as_ref().map_or(0, Set::point_len));
         let variables = [Expr::variable("x", states), Expr::variable("u", inputs), w];
         let next = step(&variables[0], &variables[1], &variables[2]);
         let step = Network::new(&variables[..2 + usize::from(disturbance.is_some())], &[next])?;

@@ -24,7 +24,7 @@ pub(crate) fn members(set: &Set, count: usize, solver: &dyn Solver, budget: &Bud
         let values = || points.iter().map(|point| &point[axis]);
         [values().min(), values().max()].map(|end| end.cloned().unwrap_or_default())
     };
-    let hull: Vec<_> = (0..set.dimension()).map(ends).collect();
+    let hull: Vec<_> = (0..set.point_len()).map(ends).collect();
     let mut random = Rng::with_seed(0);
     for trial in 0..count * TRIALS_PER_POINT {
         if points.len() >= count {
@@ -44,9 +44,9 @@ pub(crate) fn members(set: &Set, count: usize, solver: &dyn Solver, budget: &Bud
 }
 
 fn extreme_points(set: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Vec<Vec<Rational>>> {
-    let x = Expr::variable("x", set.dimension());
+    let x = Expr::variable("x", set.point_len());
     let members = Query::builder().variables([&x]).require(set.contains(&x));
-    let axes = (0..set.dimension().min(MOST_COORDINATES)).map(|axis| x.at(axis));
+    let axes = (0..set.point_len().min(MOST_COORDINATES)).map(|axis| x.at(axis));
     let mut points = Vec::new();
     for objective in axes.chain([x.sum()]).flat_map(|direction| [-&direction, direction]) {
         let budget = budget.clone().with_timeout(TIME_PER_POINT).with_tolerance(1e-4);

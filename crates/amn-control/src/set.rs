@@ -31,6 +31,19 @@ pub struct Set {
 }
 
 impl Set {
+/// What a claim about `states` states holds after a second set is given beside `first`: both joined. If they
+/// differ in length, it keeps the one that its validation will refuse.
+pub(crate) fn beside(&self, first: Option<Self>, states: usize, join: fn(Condition, Condition) -> Condition) -> Option<Self> {
+    Some(match first {
+        Some(first) if first.point_len() != states => first,
+        Some(first) if self.point_len() == states => {
+            Self::from_fn(states, |x| join(first.contains(x), self.contains(x))).expect("both sets take the state")
+        }
+        _ => self.clone(),
+    })
+}
+
+
     /// The points of `dimension` entries at which `condition` holds.
     pub fn from_fn(dimension: usize, condition: impl FnOnce(&Expr) -> Condition) -> Result<Self> {
         let x = Expr::variable("x", dimension);
@@ -52,7 +65,7 @@ impl Set {
     }
 
     /// The number of entries of a point.
-    pub fn dimension(&self) -> usize {
+    pub fn point_len(&self) -> usize {
         self.membership.graph().input_len()
     }
 
@@ -63,13 +76,13 @@ impl Set {
 
     /// Whether a point lies in the set, in exact arithmetic.
     pub fn contains_point(&self, point: &[Rational]) -> Result<bool> {
-        same_dimension("the point", self.dimension(), point.len())?;
+        same_dimension("the point", self.point_len(), point.len())?;
         Ok(self.membership.holds_at(point)?)
     }
 
     /// Whether the solver shows that the set has no point.
     pub(crate) fn is_proved_empty(&self, solver: &dyn Solver, budget: &Budget) -> Result<bool> {
-        if self.contains_point(&vec![Rational::ZERO; self.dimension()])? {
+        if self.contains_point(&vec![Rational::ZERO; self.point_len()])? {
             return Ok(false);
         }
         Ok(matches!(self.membership.solve(solver, budget)?, Outcome::Unsat(_)))
@@ -77,7 +90,7 @@ impl Set {
 
     /// The sets whose intersection this is, as it was written.
     pub(crate) fn conjuncts(&self) -> Result<Vec<Self>> {
-        let conjunct = |position| Self::from_fn(self.dimension(), |x| self.clauses_at(x).swap_remove(position));
+        let conjunct = |position| Self::from_fn(self.point_len(), |x| self.clauses_at(x).swap_remove(position));
         self.conjunct_positions().into_iter().map(conjunct).collect()
     }
 
@@ -137,7 +150,7 @@ impl Set {
     fn clauses_at(&self, point: &Expr) -> Vec<Condition> {
         let values = match self.membership.graph().call(std::slice::from_ref(point)) {
             Ok(values) => values,
-            Err(_) => return vec![crate::system::misfit(self.dimension(), point).le(0)],
+            Err(_) => return vec![crate::system::misfit(self.point_len(), point).le(0)],
         };
         let mut conditions = Vec::<Condition>::new();
         for clause in self.membership.formula().clauses() {

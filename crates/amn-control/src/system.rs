@@ -27,7 +27,7 @@ impl System {
 
     /// The system `x -> step(x, w)`, where `w` is drawn from `disturbance` afresh at each step.
     pub fn disturbed(states: usize, disturbance: &Set, step: impl FnOnce(&Expr, &Expr) -> Expr) -> Result<Self> {
-        let (x, w) = (Expr::variable("x", states), Expr::variable("w", disturbance.dimension()));
+        let (x, w) = (Expr::variable("x", states), Expr::variable("w", disturbance.point_len()));
         let next = step(&x, &w);
         Self::from_parts(states, Network::new(&[x, w], &[next])?, Some(disturbance.clone()))
     }
@@ -39,7 +39,7 @@ impl System {
         let modes = Vec::from_iter(modes);
         let (states, mut disturbance) = (otherwise.state_len(), otherwise.disturbance());
         for (region, mode) in &modes {
-            same_dimension("a mode's region", states, region.dimension())?;
+            same_dimension("a mode's region", states, region.point_len())?;
             same_dimension("a mode's state", states, mode.state_len())?;
             if mode.disturbance().is_some_and(|set| *disturbance.get_or_insert(set) != set) {
                 return Err(Error::invalid("the modes", "must share one disturbance set"));
@@ -128,7 +128,7 @@ impl System {
     }
 
     pub(crate) fn disturbance_len(&self) -> usize {
-        self.disturbance().map_or(0, Set::dimension)
+        self.disturbance().map_or(0, Set::point_len)
     }
 }
 

@@ -19,7 +19,7 @@ impl<'a> Unrolling<'a> {
         check_horizon(steps)?;
         let (mut states, mut disturbances) = (vec![Expr::variable("x", system.state_len())], Vec::new());
         for step in 0..steps {
-            let disturbance = system.disturbance().map(|set| Expr::variable(format!("w{step}"), set.dimension()));
+            let disturbance = system.disturbance().map(|set| Expr::variable(format!("w{step}"), set.point_len()));
             states.push(system.next_under(&states[step], disturbance.as_ref()));
             disturbances.extend(disturbance);
         }

@@ -245,3 +245,17 @@ fn a_saturated_cart_stays_short_of_the_wall() {
         |wall: f64| check(&runs.clone().always(&Set::from_fn(2, |x| x.at(0).ge(wall)).unwrap())).verdict().holds();
     assert_eq!([-1.0, -0.1].map(behind), [Some(true), Some(false)]);
 }
+
+#[test]
+fn a_second_set_adds_to_the_claim() {
+    let (halves, solver) = (System::from_fn(1, |x| x / 2).unwrap(), amn_bab::BranchAndBound::new());
+    let (narrow, wide) = (cube(1, "0.1"), cube(1, "1"));
+    let claim = || Reach::new(&halves, &wide).steps(1);
+    for claim in [claim().always(&narrow).always(&wide), claim().finally(&narrow).finally(&wide)] {
+        assert_eq!(claim.prove(&solver, &budget()).unwrap().verdict().holds(), Some(false));
+    }
+    let step = amn_control::Invariance::new(&halves, &wide).maps_into(&narrow).maps_into(&wide);
+    assert_eq!(step.prove(&solver, &budget()).unwrap().verdict().holds(), Some(false));
+    assert!(claim().always(&cube(2, "1")).always(&wide).prove(&solver, &budget()).is_err());
+    assert!(claim().always(&wide).always(&cube(2, "1")).prove(&solver, &budget()).is_err());
+}

@@ -16,7 +16,7 @@
 //!     }
 //! }
 //!
-//! let report = conformance::check(&Pessimist);
+//! let report = conformance::run(&Pessimist);
 //! assert!(!report.passed());
 //! assert!(report.to_string().contains("only at the tie: answered unsat"));
 //! ```
@@ -34,7 +34,7 @@ pub use random::random_network;
 use crate::{Budget, Query, Solver};
 
 /// Runs the default [`Suite`]. A back-end's test is `assert!(report.passed(), "{report}")`.
-pub fn check(solver: &dyn Solver) -> Report {
+pub fn run(solver: &dyn Solver) -> Report {
     Suite::new().run(solver)
 }
 

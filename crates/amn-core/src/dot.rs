@@ -38,7 +38,7 @@ impl Query {
             lines.push(format!("c{at} [label={}, style=rounded]", quoted(&label)));
             lines.extend(sources.iter().map(|source| format!("{source} -> c{at}")));
         }
-        if let Some(objective) = self.objective() {
+        if let Some(objective) = self.minimized() {
             lines.push("objective [label=\"minimise\", shape=ellipse, peripheries=2]".into());
             lines.push(format!("n{} -> objective", objective.0));
         }

@@ -9,6 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// Two operands do not fit together.
     #[error("cannot {operation}: the shapes are {}x{} and {}x{}", left.0, left.1, right.0, right.1)]
+    #[non_exhaustive]
     Shape {
         /// What was attempted.
         operation: &'static str,

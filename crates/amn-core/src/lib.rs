@@ -49,6 +49,7 @@ pub use final_activation::FinalActivation;
 pub use formula::{Atom, Clause, Formula, Relation};
 pub use graph::{Graph, Node, NodeId};
 pub use matrix::{Convolution, ConvolutionAxis, Matrix};
+pub use ndarray;
 pub use network::{Network, Port};
 pub use numbers::Numbers;
 pub use query::{Query, QueryBuilder};

@@ -95,7 +95,7 @@ impl Query {
     }
 
     /// The scalar node to *minimise*. For a maximisation, it is the user's objective negated.
-    pub fn objective(&self) -> Option<NodeId> {
+    pub fn minimized(&self) -> Option<NodeId> {
         self.objective
     }
 
@@ -115,7 +115,7 @@ impl Query {
         Self { objective: None, maximizes: false, ..self.clone() }
     }
 
-    /// The query, without objective, for a point where [`Query::objective`] stands in `relation` to `level`.
+    /// The query, without objective, for a point where [`Query::minimized`] stands in `relation` to `level`.
     pub fn at_level(&self, relation: Relation, level: Rational) -> Result<Self> {
         self.without_objective().and(Atom::new(self.required_objective()?, 0, relation, level))
     }
@@ -125,8 +125,8 @@ impl Query {
         Ok(self.holds_for(&self.graph.evaluate_exact(point)?))
     }
 
-    /// The exact value of [`Query::objective`] at a point, if the formula holds there.
-    pub fn objective_at(&self, point: &[Rational]) -> Result<Option<Rational>> {
+    /// The exact value of [`Query::minimized`] at a point, if the formula holds there.
+    pub fn minimized_at(&self, point: &[Rational]) -> Result<Option<Rational>> {
         let (objective, values) = (self.required_objective()?, self.graph.evaluate_exact(point)?);
         Ok(self.holds_for(&values).then(|| values[objective.0][0].clone()))
     }

@@ -66,7 +66,7 @@ impl<'de> Deserialize<'de> for Network {
 impl Serialize for Query {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let (nodes, clauses) = (Cow::Borrowed(self.graph()), Cow::Borrowed(self.formula()));
-        StoredQuery { amn_query: Version, nodes, clauses, minimize: self.objective(), negated: self.maximizes() }
+        StoredQuery { amn_query: Version, nodes, clauses, minimize: self.minimized(), negated: self.maximizes() }
             .serialize(serializer)
     }
 }

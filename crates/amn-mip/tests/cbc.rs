@@ -13,7 +13,7 @@ fn solve(condition: Condition) -> Result<Outcome, Error> {
 #[test]
 fn both_encodings_pass_the_conformance_suite() {
     for encoding in [Encoding::Tight, Encoding::Plain] {
-        let report = conformance::check(&Cbc::new().with_encoding(encoding));
+        let report = conformance::run(&Cbc::new().with_encoding(encoding));
         assert!(report.passed(), "{encoding:?} {report}");
         assert!(!report.declined().iter().any(|case| case.starts_with("bounds only")), "{encoding:?} {report}");
     }

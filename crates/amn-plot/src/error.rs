@@ -7,6 +7,7 @@ use std::fmt;
 #[non_exhaustive]
 pub enum Error {
     /// The values do not fill enough whole rows.
+    #[non_exhaustive]
     Shape {
         /// How many values were given.
         values: usize,

@@ -46,7 +46,7 @@ impl<'a> Checker<'a> {
     }
 
     /// The next entry, which must be a note; or nothing at the end of the certificate.
-    pub fn note(&self) -> Result<Option<String>, Invalid> {
+    pub fn next_note(&self) -> Result<Option<String>, Invalid> {
         self.read(|decoder| match decoder.byte()? {
             entry::NOTE => decoder.text().map(Some),
             entry::END => require(decoder.byte().is_err(), "there is more after the end").map(|()| None),
@@ -103,7 +103,7 @@ impl Solver for Checker<'_> {
                     decoder,
                     budget,
                 )?;
-                let value = query.objective_at(witness.point()).ok().flatten().ok_or("a claimed solution is none")?;
+                let value = query.minimized_at(witness.point()).ok().flatten().ok_or("a claimed solution is none")?;
                 require(&value - &bound <= budget.gap_at(&value), "the bound is too far from the claimed optimum")?;
                 Ok(Some(Optimum::Optimal(Solution::new(witness, value, bound, Evidence::Exact))))
             }

@@ -29,7 +29,7 @@ fn certificate(query: &Query) -> Vec<u8> {
 }
 
 fn accepts(bytes: &[u8], query: &Query) -> bool {
-    Checker::new(bytes).is_ok_and(|checker| checker.check(query).is_ok() && checker.note() == Ok(None))
+    Checker::new(bytes).is_ok_and(|checker| checker.check(query).is_ok() && checker.next_note() == Ok(None))
 }
 
 #[test]

@@ -56,6 +56,7 @@ pub enum ScriptOutcome {
     /// The assertions hold under these values.
     Sat(Assignment),
     /// The assertions contradict each other.
+    #[non_exhaustive]
     Unsat {
         /// Named assertions that suffice for that, together with the unnamed ones. The list is
         /// shortened while that is cheap, so it need not be minimal.

@@ -9,7 +9,7 @@ use amn_smt::{Encoding, Script, ScriptOutcome, Z3};
 #[test]
 fn both_encodings_decide_the_whole_conformance_suite() {
     for encoding in [Encoding::Tight, Encoding::Plain] {
-        let report = conformance::check(&Z3::new().with_encoding(encoding));
+        let report = conformance::run(&Z3::new().with_encoding(encoding));
         assert!(report.passed() && report.declined().is_empty(), "{encoding:?} {report}");
     }
 }
@@ -81,7 +81,7 @@ fn a_core_names_only_the_assertions_in_conflict() {
     {
         script.assert_named(name, term);
     }
-    let Ok(ScriptOutcome::Unsat { core }) = decide(&script) else { panic!("not unsat") };
+    let Ok(ScriptOutcome::Unsat { core, .. }) = decide(&script) else { panic!("not unsat") };
     assert_eq!(core, ["row\n1", "|2|"]);
 }
 

@@ -98,7 +98,7 @@ impl Neighborhood {
     }
 
     /// Keeps the inputs from `low` to `high`, as for pixels. Each is one number, or one for each input.
-    pub fn with_limits(self, [low, high]: [impl Into<Expr>; 2]) -> Result<Self> {
+    pub fn with_limits(self, low: impl Into<Expr>, high: impl Into<Expr>) -> Result<Self> {
         let len = self.center.len();
         let (low, high) = (constant::vector(&low.into(), len, "low")?, constant::vector(&high.into(), len, "high")?);
         let inside = (0..len).all(|at| low[at] <= self.center[at] && self.center[at] <= high[at]);

@@ -15,6 +15,7 @@ pub enum Error {
     Data(String),
     /// An option or an argument is out of range.
     #[error("`{name}` must be {requirement}")]
+    #[non_exhaustive]
     Setting {
         /// Its name.
         name: &'static str,
@@ -32,6 +33,7 @@ pub enum Error {
     NonlinearDual,
     /// The loss or a weight is no longer finite.
     #[error("the loss overflowed in epoch {epoch}; lower the learning rate, or rescale the data")]
+    #[non_exhaustive]
     Diverged {
         /// When, counted from 1.
         epoch: usize,

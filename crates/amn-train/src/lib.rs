@@ -20,7 +20,7 @@
 //! let mut model = Trainable::multilayer(&[1, 4, 1], 0)?;
 //! let report = Descent::default().fit(&mut model, &data, &Budget::new())?;
 //! assert!(report.final_loss() < 1e-6);
-//! assert!((model.network().evaluate(&[-0.5])?[0] - 0.5).abs() < 0.01);
+//! assert!((model.to_network().evaluate(&[-0.5])?[0] - 0.5).abs() < 0.01);
 //! # Ok::<(), amn_train::Error>(())
 //! ```
 //!

@@ -25,7 +25,7 @@ fn the_safe_radius_of_a_linear_classifier_is_bracketed() {
         (linear(), Target::AnyOther, 0.25, 2),
         (linear(), Target::Class(1), 0.5, 1),
         (linear().with_components([1]).unwrap(), Target::AnyOther, 1.0, 1),
-        (linear().with_limits([0, 1]).unwrap(), Target::AnyOther, 0.5, 1),
+        (linear().with_limits(0, 1).unwrap(), Target::AnyOther, 0.5, 1),
     ] {
         let bounds = radius(&near, target);
         let (safe, found) = (bounds.safe.unwrap().0.to_f64(), bounds.adversary.unwrap());
@@ -86,7 +86,7 @@ fn targeted_answers_agree_with_a_grid_on_random_networks() {
 #[test]
 fn bad_arguments_are_errors() {
     assert!(linear().with_components([3]).is_err() && linear().with_components([]).is_err());
-    assert!(linear().with_label(3).is_err() && linear().with_limits([1, 2]).is_err());
+    assert!(linear().with_label(3).is_err() && linear().with_limits(1, 2).is_err());
     for (radius, target) in [(-1.0, 1), (f64::NAN, 1), (1.0, 0), (1.0, 3)] {
         assert!(linear().query(radius, Target::Class(target)).is_err());
     }

@@ -27,7 +27,7 @@ fn fit(options: &Consistency, model: &mut Trainable, data: &Dataset) -> Fit {
 }
 
 fn fit_robustly(epsilon: f64, model: &mut Trainable, data: &Dataset, noise: [f64; 2]) -> Fit {
-    Consistency::new(epsilon).fit_robustly(model, data, noise, &BranchAndBound::default(), &Budget::new()).unwrap()
+    Consistency::new(epsilon).fit_robustly(model, data, noise[0], noise[1], &BranchAndBound::default(), &Budget::new()).unwrap()
 }
 
 fn largest_error(model: &Trainable, data: &Dataset, shift: f64) -> f64 {
@@ -187,7 +187,7 @@ fn bad_tolerances_are_errors_and_a_spent_budget_is_no_verdict() {
         assert!(Consistency::new(epsilon).fit(&mut model(line), &data, &solver, &Budget::new()).is_err());
     }
     let (options, spent) = (Consistency::new(0), Budget::new().with_timeout(Duration::ZERO));
-    assert!(options.fit_robustly(&mut model(line), &data, [1, -1], &solver, &Budget::new()).is_err());
+    assert!(options.fit_robustly(&mut model(line), &data, 1, -1, &solver, &Budget::new()).is_err());
     assert_eq!(options.fit(&mut model(line), &data, &solver, &spent), Ok(Fit::TimedOut));
-    assert_eq!(options.fit_robustly(&mut model(line), &data, [-1, 1], &solver, &spent), Ok(Fit::TimedOut));
+    assert_eq!(options.fit_robustly(&mut model(line), &data, -1, 1, &solver, &spent), Ok(Fit::TimedOut));
 }

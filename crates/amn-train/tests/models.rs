@@ -35,7 +35,7 @@ fn nonlinearities_keep_their_shape_when_the_weights_move() {
 #[test]
 fn a_maximum_whose_guard_has_its_own_matrix_stays_a_maximum() {
     let mut model = model(2, |x| Expr::mux(&array![[1.0, 0.0]] * x, &array![[0.0, 1.0]] * x, &array![[-1.0, 1.0]] * x));
-    assert_eq!(model.layer_count(), 2);
+    assert_eq!(model.layers().len(), 2);
     model.set_parameters([1.0, 2.0, 3.0, -4.0, 5.0, -6.0]).unwrap();
     for [a, b] in [[0.0, 1.0], [1.0, 0.0], [-3.0, -3.5], [2.0, 9.0]] {
         let expected = f64::max(a + 2.0 * b + 3.0, -4.0 * a + 5.0 * b - 6.0);
@@ -57,7 +57,7 @@ fn an_unrolled_cell_is_one_layer_also_after_saving() {
 #[test]
 fn matrices_that_are_equal_by_chance_are_separate_layers() {
     let zero = ndarray::Array2::<f64>::zeros((3, 3));
-    assert_eq!(model(3, |x| &zero * (&zero * x).relu()).layer_count(), 2);
+    assert_eq!(model(3, |x| &zero * (&zero * x).relu()).layers().len(), 2);
 }
 
 #[test]

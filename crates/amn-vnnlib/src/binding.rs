@@ -19,9 +19,7 @@ pub struct Binding {
 
 impl Binding {
     /// The property speaks of this network's own outputs.
-    pub fn new(network: Network) -> Self {
-        Self { network, activations: Vec::new() }
-    }
+    pub fn new(network: &Network) -> Self { network.clone().into() }
 
     /// The property speaks of `activation` applied to the output with this index.
     pub fn with_final_activation(mut self, output: usize, activation: FinalActivation) -> Self {
@@ -33,8 +31,7 @@ impl Binding {
 
 impl From<Network> for Binding {
     fn from(network: Network) -> Self {
-        Self::new(network)
-    }
+        Self { network, activations: Vec::new() } }
 }
 
 /// Every declared variable as an expression, by its number.

@@ -68,6 +68,7 @@ impl Property {
 
     /// Whether some assertion mentions an output or a hidden variable. If none does, the file
     /// asks nothing of its networks, and may have been cut short.
+    #[doc(hidden)]
     pub fn mentions_networks(&self) -> bool {
         let is_input = self.input_flags();
         let mut terms = self.assertions.comparisons().flat_map(|comparison| comparison.terms);
@@ -110,6 +111,7 @@ impl Property {
 
     /// Whether [`Property::input_query`] is proved to have no real solution. An `unsat` then says
     /// nothing about the networks. A box needs no solver.
+    #[doc(hidden)]
     pub fn admits_no_input(&self, solver: &dyn Solver, budget: &Budget) -> bool {
         self.input_query().is_ok_and(|query| {
             is_empty_box(&query).unwrap_or_else(|| matches!(query.solve(solver, budget), Ok(Outcome::Unsat(_))))

@@ -139,7 +139,7 @@ fn a_final_activation_is_passed_only_where_that_is_exact() {
         (Tanh, "(< Y_0 0)", Some(true)),
         (Tanh, "(< Y_0 0.5)", None),
     ] {
-        let binding = Binding::new(Network::from_fn(2, Expr::clone).unwrap()).with_final_activation(0, activation);
+        let binding = Binding::new(&Network::from_fn(2, Expr::clone).unwrap()).with_final_activation(0, activation);
         let truth = query(&format!("(assert {comparison})"), binding).map(|query| holds(&query, &[-3, 0]));
         assert_eq!(truth.ok(), expected, "{activation:?} {comparison}");
     }

@@ -43,7 +43,7 @@ pub use amn_train as train;
 pub use amn_vnnlib as vnnlib;
 pub use backend::Backend;
 pub use load::{LoadError, LoadedNetwork};
-pub use ndarray;
+
 
 /// What most programs need: `use amn::prelude::*`.
 pub mod prelude {

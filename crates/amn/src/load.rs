@@ -38,6 +38,7 @@ pub enum LoadError {
     Model(#[from] amn_lang::Error),
     /// A property depends on the values of a smooth final operator.
     #[error("{comparison}\n{operator}")]
+    #[non_exhaustive]
     FinalActivation {
         /// The first comparison that does.
         comparison: amn_io::Error,

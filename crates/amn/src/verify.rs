@@ -118,7 +118,7 @@ impl Verification {
         if outcome != Outcome::Unsat(Evidence::Exact) {
             return Err(invalid(&"the certificate does not claim that the property holds"));
         }
-        if checker.note().map_err(|fault| invalid(&fault))?.is_some() {
+        if checker.next_note().map_err(|fault| invalid(&fault))?.is_some() {
             return Err(invalid(&"the certificate goes on after the proof"));
         }
         self.report(outcome, &BranchAndBound::new(), budget)

@@ -35,7 +35,7 @@ pub(crate) fn minimize(
     budget: &Budget,
     decide: impl Fn(&Query, &Budget) -> Result<Outcome>,
 ) -> Result<Optimum> {
-    if query.objective().is_none() {
+    if query.minimized().is_none() {
         return Err(Error::Invalid("the query has no objective".into()));
     }
     let mut task = Task { query, budget, search: Search::minimising(model, region) };

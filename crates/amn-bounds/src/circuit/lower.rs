@@ -108,7 +108,7 @@ pub(crate) fn lower(query: &Query, purpose: Purpose) -> Result<Lowered> {
         Clause::Any(parts) => Clause::Any(parts.clone()),
     };
     let clauses = query.formula().clauses().iter().map(lower_clause).collect();
-    let objective = query.objective().map(|node| builder.push(UnitKind::Linear, forms[node.index()][0].clone()));
+    let objective = query.minimized().map(|node| builder.push(UnitKind::Linear, forms[node.index()][0].clone()));
     let circuit = if purpose == Purpose::Bounding {
         builder.finish_whole(clauses, objective)
     } else {

@@ -214,7 +214,7 @@ impl Lowering<'_> {
             Clause::Any(parts) => Clause::Any(parts.clone()),
         };
         let mut clauses: Vec<_> = query.formula().clauses().iter().map(lowered).collect();
-        self.flat.objective = query.objective().map(|node| self.entry(node, 0));
+        self.flat.objective = query.minimized().map(|node| self.entry(node, 0));
         clauses.extend(self.fixed.into_iter().map(|sign| Clause::Atom((sign, Interval::ALL))));
         Flat { conjuncts: (query.formula().root()..clauses.len()).collect(), clauses, ..self.flat }
     }

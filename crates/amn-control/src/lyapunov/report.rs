@@ -101,9 +101,7 @@ impl Report {
     }
 
     /// What a proof or refutation rests on.
-    pub fn evidence(&self) -> Evidence {
-        self.evidence
-    }
+    pub fn evidence(&self) -> Option<Evidence> { self.verdict.holds().map(|_| self.evidence) }
 
     /// The exact fixed point, if one was found.
     pub fn equilibrium(&self) -> Option<&[Rational]> {
@@ -149,6 +147,11 @@ impl Refutation {
     pub fn trajectory(&self) -> &[Vec<Rational>] {
         &self.trajectory
     }
+}
+
+impl Verdict {
+/// Whether the claim is true, if that was decided.
+pub fn holds(&self) -> Option<bool> { match self { Self::Proved(_) => Some(true), Self::Refuted(_) => Some(false), Self::Unknown(_) | Self::TimedOut => None, } }
 }
 
 impl fmt::Display for Verdict {

@@ -59,13 +59,15 @@ impl Stability {
     }
 
     /// Keeps the region inside `domain`. Without [`covers`](Self::covers), the search makes it as large as it can.
+    /// A second call adds to the first.
     pub fn domain(self, domain: &Set) -> Self {
-        Self { domain: Some(domain.clone()), ..self }
+        Self { domain: domain.beside(self.domain, self.system.state_len(), |a, b| a & b), ..self }
     }
 
     /// Requires the region to contain `set`.
+    /// A second call adds to the first.
     pub fn covers(self, set: &Set) -> Self {
-        Self { covers: Some(set.clone()), ..self }
+        Self { covers: set.beside(self.covers, self.system.state_len(), |a, b| a | b), ..self }
     }
 
     /// Requires this decay rate: a factor below 1, or in continuous time an exponent above 0.
@@ -178,8 +180,8 @@ impl Stability {
         }
         for (what, size) in [
             ("the equilibrium", Some(self.equilibrium.len())),
-            ("the domain", self.domain.as_ref().map(Set::dimension)),
-            ("the set to cover", self.covers.as_ref().map(Set::dimension)),
+            ("the domain", self.domain.as_ref().map(Set::point_len)),
+            ("the set to cover", self.covers.as_ref().map(Set::point_len)),
             ("the candidate's argument", self.candidate.as_ref().map(Network::input_len)),
         ] {
             same_dimension(what, states, size.unwrap_or(states))?;

@@ -27,12 +27,12 @@ impl Names {
     }
 
     /// Sets the name of the domain.
-    pub fn domain(self, name: impl Into<String>) -> Self {
+    pub fn with_domain(self, name: impl Into<String>) -> Self {
         Self { domain: name.into(), ..self }
     }
 
     /// Sets the name of the candidate.
-    pub fn candidate(self, name: impl Into<String>) -> Self {
+    pub fn with_candidate(self, name: impl Into<String>) -> Self {
         Self { candidate: name.into(), ..self }
     }
 }

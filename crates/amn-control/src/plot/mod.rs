@@ -46,9 +46,9 @@ fn telling_axes(set: &Set, states: &[Vec<f64>], shown: &[Vec<f64>]) -> Vec<usize
         };
         states.iter().map(change).fold(0.0, f64::max)
     };
-    let influences: Vec<f64> = (0..set.dimension()).map(influence).collect();
+    let influences: Vec<f64> = (0..set.point_len()).map(influence).collect();
     let most = influences.iter().copied().fold(0.0, f64::max);
-    let mut axes: Vec<usize> = (0..set.dimension()).collect();
+    let mut axes: Vec<usize> = (0..set.point_len()).collect();
     axes.sort_by_key(|&axis| influences[axis] < 0.05 * most);
     axes
 }

@@ -85,7 +85,7 @@ impl Reach {
 fn inner_state(set: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Option<Vec<f64>>> {
     let members = sampling::members(set, 0, solver, budget)?;
     let Some(first) = members.first() else { return Ok(None) };
-    let middle = anchor(set.dimension(), None, &members);
+    let middle = anchor(set.point_len(), None, &members);
     Ok(Some(if set.excess(&middle)? <= 0.0 { middle } else { floats(first) }))
 }
 

@@ -98,7 +98,7 @@ impl Slice {
     }
 
     fn excesses(&self, set: &Set) -> Result<Vec<f64>> {
-        same_dimension("the set", self.anchor.len(), set.dimension())?;
+        same_dimension("the set", self.anchor.len(), set.point_len())?;
         self.states().map(|state| set.excess(&state)).collect()
     }
 

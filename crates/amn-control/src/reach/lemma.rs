@@ -27,7 +27,7 @@ pub(super) struct Guesses {
 impl Guesses {
     /// The parts of the initial set, lists of modes, and bounds along a few directions.
     pub(super) fn new(init: &Set, samples: &[&[f64]]) -> Result<Self> {
-        let states = init.dimension();
+        let states = init.point_len();
         let mut ladders = Vec::new();
         for part in init.conjuncts()? {
             if samples.iter().all(|sample| part.excess(sample).is_ok_and(|excess| excess <= NOISE)) {

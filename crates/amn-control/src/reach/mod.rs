@@ -69,13 +69,15 @@ impl Reach {
     }
 
     /// Claims that the state is in `safe` at every step from 0 to the horizon, or for ever without one.
+    /// A second call adds to the first.
     pub fn always(self, safe: &Set) -> Self {
-        Self { always: Some(safe.clone()), ..self }
+        Self { always: safe.beside(self.always, self.system.state_len(), |a, b| a & b), ..self }
     }
 
     /// Claims that the state is in `goal` at the horizon.
+    /// A second call adds to the first.
     pub fn finally(self, goal: &Set) -> Self {
-        Self { finally: Some(goal.clone()), ..self }
+        Self { finally: goal.beside(self.finally, self.system.state_len(), |a, b| a & b), ..self }
     }
 
     /// Sets the horizon.
@@ -86,7 +88,7 @@ impl Reach {
     /// Offers the search for an induction a set that should hold every reachable state. It is proved along
     /// with [`Reach::always`], not assumed. If a run leaves it, the search warns and goes on without it.
     pub fn with_lemma(self, lemma: &Set) -> Self {
-        Self { lemma: Some(lemma.clone()), ..self }
+        Self { lemma: lemma.beside(self.lemma, self.system.state_len(), |a, b| a & b), ..self }
     }
 
     /// Proves [`Reach::always`] by this argument alone, instead of searching for one. The argument is
@@ -186,10 +188,10 @@ impl Reach {
             ("the lemma", self.induction.as_ref().and_then(Induction::lemma)),
         ];
         for (what, set) in sets {
-            set.iter().try_for_each(|set| same_dimension(what, self.system.state_len(), set.dimension()))?;
+            set.iter().try_for_each(|set| same_dimension(what, self.system.state_len(), set.point_len()))?;
         }
         for set in self.waypoints.iter().flat_map(Waypoints::sets) {
-            same_dimension("a waypoint", self.system.state_len(), set.dimension())?;
+            same_dimension("a waypoint", self.system.state_len(), set.point_len())?;
         }
         if self.waypoints.is_some() && self.steps.is_none() {
             return Err(Error::invalid("a proof by waypoints", "needs `steps`"));

@@ -39,7 +39,7 @@ fn the_search_starts_from_the_equilibrium_given() {
     let bistable = system(1, |x| (x * 2).clamp(-1, 1) + x / 4);
     let claim = Stability::new(&bistable).equilibrium(1).covers(&Set::between(0.01, 50).unwrap());
     assert_eq!(proved(&claim).equilibrium(), [number("4/3")]);
-    let across = refuted(&claim.covers(&Set::between(-0.01, 50).unwrap()));
+    let across = refuted(&claim.covers(&Set::between(-0.01, 0.01).unwrap()).covers(&Set::between(1, 2).unwrap()));
     assert_eq!((across.requirement(), across.state()), (Requirement::Convergence, &[Rational::ZERO][..]));
 }
 

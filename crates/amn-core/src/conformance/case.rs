@@ -48,7 +48,7 @@ impl Case {
     }
 
     pub(super) fn grade(&self, solver: &dyn Solver, budget: &Budget) -> Grade {
-        let grade = guarded(|| match (self.query.objective(), &self.expected) {
+        let grade = guarded(|| match (self.query.minimized(), &self.expected) {
             (None, _) | (_, Expected::Sat) => Ok(self.grade_outcome(self.query.solve(solver, budget)?)),
             _ => Ok(self.grade_optimum(self.query.optimize(solver, budget)?)),
         });

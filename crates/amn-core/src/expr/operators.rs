@@ -176,3 +176,15 @@ impl<const N: usize> From<[f64; N]> for Expr {
         values.to_vec().into()
     }
 }
+
+impl<const N: usize> From<[i32; N]> for Expr {
+    fn from(values: [i32; N]) -> Self {
+        values.map(Rational::from).into()
+    }
+}
+
+impl<const N: usize> From<[Rational; N]> for Expr {
+    fn from(values: [Rational; N]) -> Self {
+        Vec::from(values).into()
+    }
+}

@@ -83,8 +83,8 @@ impl Solution {
 pub struct Partial {
     /// The best point found, with its value.
     pub best: Option<(Witness, Rational)>,
-    /// No point does better.
-    pub bound: Option<Rational>,
+    /// No point does better, as far as the back-end can tell: an inexact one gives this only to its tolerances.
+pub bound: Option<Rational>,
 }
 
 impl Partial {
@@ -97,7 +97,8 @@ impl Partial {
     pub fn stopped_by(self, outcome: Outcome) -> Optimum {
         match outcome {
             Outcome::Unknown(reason) => Optimum::Unknown(self, reason),
-            _ => Optimum::TimedOut(self),
+            Outcome::TimedOut => Optimum::TimedOut(self),
+Outcome::Sat(_) | Outcome::Unsat(_) => Optimum::Unknown(self, "the back-end's answers contradict each other".into()),
         }
     }
 }

@@ -10,7 +10,7 @@ const STEPS_BEFORE_RAY: usize = 4;
 /// With cones that question cannot be asked, so the steps end here, near 2^2048.
 const MAX_STEPS: usize = 12;
 
-/// Minimises [`Query::objective`] with any procedure that decides queries.
+/// Minimises [`Query::minimized`] with any procedure that decides queries.
 ///
 /// It first finds an interval `[l, u]` that holds the optimum, by ever longer steps down from a first
 /// point, and then needs at most `ceil(log2((u - l) / gap))` more decisions. All of these come from
@@ -58,7 +58,7 @@ pub fn minimize_by_bisection(
                 let in_range = |value: &Rational| {
                     level.as_ref().is_none_or(|level| value <= level) && known.bound.as_ref().is_none_or(|b| value > b)
                 };
-                let value = query.objective_at(witness.point())?.filter(in_range);
+                let value = query.minimized_at(witness.point())?.filter(in_range);
                 let contradiction =
                     || Error::Solver("the back-end's answers contradict the query or each other".into());
                 known.best = Some((witness, value.ok_or_else(contradiction)?));

@@ -52,9 +52,9 @@ pub struct Progress {
     pub nodes: u64,
     /// The share of the search tree that is closed, from 0 to 1, if the solver knows it.
     pub closed: Option<f64>,
-    /// The least objective value found so far.
+    /// The best objective value found so far. A back-end reports that of [`Query::minimized`](crate::Query::minimized).
     pub best: Option<f64>,
-    /// The proven lower bound on the objective.
+    /// The proven bound on the objective, in the same sense.
     pub bound: Option<f64>,
 }
 
@@ -99,7 +99,14 @@ impl Budget {
         Self { progress: Some(Arc::new(callback)), ..self }
     }
 
-    /// When to stop.
+    /// Turns what a back-end reports of the negated objective back into the user's sense.
+pub(crate) fn with_negated_progress(self) -> Self {
+    let Some(callback) = self.progress.clone() else { return self };
+    let negate = |value: Option<f64>| value.map(|value| -value);
+    self.with_progress(move |told| callback(&Progress { best: negate(told.best), bound: negate(told.bound), ..*told }))
+}
+
+/// When to stop.
     pub fn deadline(&self) -> Option<Instant> {
         self.deadline
     }

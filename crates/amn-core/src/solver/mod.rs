@@ -21,7 +21,7 @@ pub trait Solver: Send + Sync {
     /// Returns [`Error::Unsupported`] for a kind of query that it cannot take.
     fn decide(&self, query: &Query, budget: &Budget) -> Result<Outcome>;
 
-    /// Minimises [`Query::objective`] to within [`Budget::gap_at`]; by default, by bisection.
+    /// Minimises [`Query::minimized`] to within [`Budget::gap_at`]; by default, by bisection.
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
         minimize_by_bisection(query, budget, |query| self.decide(query, budget))
     }
@@ -31,6 +31,25 @@ pub trait Solver: Send + Sync {
         std::any::type_name::<Self>()
     }
 }
+
+macro_rules! forward_solver {
+    ($($pointer:ty),*) => {$(
+        impl<S: Solver + ?Sized> Solver for $pointer {
+            fn decide(&self, query: &Query, budget: &Budget) -> Result<Outcome> {
+                (**self).decide(query, budget)
+            }
+
+            fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
+                (**self).minimize(query, budget)
+            }
+
+            fn name(&self) -> &str {
+                (**self).name()
+            }
+        }
+    )*};
+}
+forward_solver!(&S, Box<S>, std::sync::Arc<S>);
 
 impl Query {
     /// Decides the query. A witness is replayed in exact arithmetic before it is returned.
@@ -46,13 +65,14 @@ impl Query {
     /// is replayed in exact arithmetic before it is returned.
     pub fn optimize(&self, solver: &dyn Solver, budget: &Budget) -> Result<Optimum> {
         self.required_objective()?;
-        let replay = |witness: &Witness| self.objective_at(witness.point())?.ok_or_else(|| bad_point(solver));
+        let replay = |witness: &Witness| self.minimized_at(witness.point())?.ok_or_else(|| bad_point(solver));
         let signed = |value: Rational| if self.maximizes() { -value } else { value };
         let replay_partial = |partial: Partial| -> Result<Partial> {
             let best = partial.best.map(|(witness, _)| replay(&witness).map(|value| (witness, signed(value))));
             Ok(Partial::new(best.transpose()?, partial.bound.map(signed)))
         };
-        Ok(match solver.minimize(self, budget)? {
+        let budget = &if self.maximizes() { budget.clone().with_negated_progress() } else { budget.clone() };
+Ok(match solver.minimize(self, budget)? {
             Optimum::Optimal(Solution { witness, bound, evidence, .. }) => {
                 let value = replay(&witness)?;
                 if bound > value || (&value - &bound).to_f64() > budget.tolerance() * value.to_f64().abs().max(1.0) {

@@ -15,6 +15,7 @@ impl Table {
     ///
     /// # Errors
     /// If the header names only some inputs, and a scalar one is not where its position says.
+    #[doc(hidden)]
     pub fn column_order(&self, network: &Network, last: &[usize]) -> Result<Vec<usize>, Error> {
         let key = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
         let (names, width) = (self.names().unwrap_or_default(), self.shape.1);

@@ -114,6 +114,6 @@ impl Fields<'_, '_> {
             Some(Value::Function(function)) => model.name_of(&function),
             _ => Some(field.as_str()),
         };
-        Some(Names::new(name(Field::System)?).domain(name(Field::Domain)?).candidate(name(Field::Candidate)?))
+        Some(Names::new(name(Field::System)?).with_domain(name(Field::Domain)?).with_candidate(name(Field::Candidate)?))
     }
 }

@@ -60,7 +60,7 @@ impl Solver for Cbc {
     }
 
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
-        match query.objective() {
+        match query.minimized() {
             Some(_) => self.search(query, budget),
             None => Err(Error::Invalid("the query has no objective".into())),
         }

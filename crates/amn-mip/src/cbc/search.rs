@@ -174,7 +174,7 @@ impl Search<'_> {
     fn report(&self, patterns: u64) {
         let mut progress = Progress::default();
         progress.nodes = patterns;
-        if self.query.objective().is_some() {
+        if self.query.minimized().is_some() {
             progress.best = self.best.as_ref().map(|best| best.1.to_f64());
             progress.bound = self.bound().map(|bound| bound.to_f64());
         }

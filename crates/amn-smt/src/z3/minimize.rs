@@ -79,7 +79,7 @@ pub(super) fn minimize(query: &Query, encoding: Encoding, budget: &Budget) -> Re
         candidates.push(point);
         for point in candidates {
             let wrong = || Error::Solver("z3 returned a point that does not satisfy the query".into());
-            let value = query.objective_at(&point)?.ok_or_else(wrong)?;
+            let value = query.minimized_at(&point)?.ok_or_else(wrong)?;
             if known.best.as_ref().is_none_or(|best| value < best.1) {
                 known.best = Some((Witness::new(query, point)?, value));
             }

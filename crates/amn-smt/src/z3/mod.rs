@@ -49,7 +49,7 @@ impl Solver for Z3 {
 
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
         // z3's complete procedure for nonlinear arithmetic is not incremental.
-        if query.graph().has_cones() || query.objective().is_none() {
+        if query.graph().has_cones() || query.minimized().is_none() {
             return minimize_by_bisection(query, budget, |query| self.decide(query, budget));
         }
         minimize::minimize(query, self.encoding, budget)

@@ -38,7 +38,7 @@ pub(super) fn decide(search: &Search<'_>, chosen: &[usize], epsilon: &Rational, 
             let value = |index| values.value(&format!("p{index}")).cloned().unwrap_or_default();
             Answer::Parameters(free.iter().map(value).collect())
         }
-        ScriptOutcome::Unsat { core } => {
+        ScriptOutcome::Unsat { core, .. } => {
             let conflict = chosen.iter().copied().filter(|at| core.contains(&at.to_string()));
             Answer::Conflict(conflict.collect(), Evidence::Exact)
         }

@@ -20,7 +20,7 @@ impl Consistency {
         &self,
         model: &mut Trainable,
         data: &Dataset,
-        [low, high]: [impl Into<Expr>; 2],
+        low: impl Into<Expr>, high: impl Into<Expr>,
         solver: &dyn Solver,
         budget: &Budget,
     ) -> Result<Fit> {
@@ -85,7 +85,7 @@ struct Boxes<'a> {
 
 impl Verifier<Trainable, Sample> for Boxes<'_> {
     fn verify(&mut self, candidate: &Trainable, budget: &Budget) -> amn_core::Result<Verdict<Sample>> {
-        let network = candidate.network();
+        let network = candidate.to_network();
         let mut failures = self.failed_corners(&network).map_err(crate::Error::into_core)?;
         if !failures.is_empty() {
             return Ok(Verdict::Refuted(failures));

@@ -70,7 +70,7 @@ impl<'a> Search<'a> {
 
     fn fits(&self, model: &Trainable) -> Result<bool> {
         let admitted = self.tolerance.admits(&model.free_values());
-        Ok(admitted && self.tolerance.violations(&model.network(), &self.samples)?.is_empty())
+        Ok(admitted && self.tolerance.violations(&model.to_network(), &self.samples)?.is_empty())
     }
 
     /// Whether the dual is affine and has no guard that depends on the free parameters.
@@ -86,7 +86,7 @@ impl<'a> Search<'a> {
     /// The complete search.
     fn exhaust(&mut self, budget: &Budget) -> Result<Answer> {
         let free = self.model.free_indices().len();
-        let mut failed = self.tolerance.violations(&self.model.network(), &self.samples)?;
+        let mut failed = self.tolerance.violations(&self.model.to_network(), &self.samples)?;
         loop {
             let more = match (self.tolerance.summed, self.is_linear()) {
                 (true, _) => self.samples.len(),
@@ -111,7 +111,7 @@ impl<'a> Search<'a> {
                 return Ok(Answer::Undecided(Outcome::Unknown(reason.into())));
             };
             self.model = candidate;
-            failed = self.tolerance.violations(&self.model.network(), &self.samples)?;
+            failed = self.tolerance.violations(&self.model.to_network(), &self.samples)?;
             if failed.is_empty() {
                 return Ok(Answer::Parameters(self.model.free_values()));
             }
@@ -123,7 +123,7 @@ impl<'a> Search<'a> {
         let active: Vec<_> = self.active.iter().map(|&at| self.samples[at].clone()).collect();
         for rounded in constant::roundings(parameters).filter(|rounded| self.tolerance.admits(rounded)) {
             let candidate = self.model.with_free_values(rounded);
-            if self.tolerance.violations(&candidate.network(), &active)?.is_empty() {
+            if self.tolerance.violations(&candidate.to_network(), &active)?.is_empty() {
                 return Ok(Some(candidate));
             }
         }

@@ -106,7 +106,7 @@ impl Descent {
         let (trained, mut report) = run::Trainer::new(self, model, data, loss, budget).train(&mut progress)?;
         *model = trained;
         if loss == Loss::CrossEntropy {
-            report.accuracy = Some(data.accuracy(&model.network())?);
+            report.accuracy = Some(data.accuracy(&model.to_network())?);
         }
         Ok(report)
     }

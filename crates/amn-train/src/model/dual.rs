@@ -16,7 +16,7 @@ impl Dual<'_> {
     /// The exact outputs for these values of the free parameters, in the order of [`Trainable::free_indices`].
     pub fn evaluate(&self, parameters: impl Into<Expr>) -> Result<Vec<Rational>> {
         let values = constant::point(&parameters.into(), self.model.free_indices().len(), "parameters")?;
-        Ok(self.model.with_free_values(values).network().evaluate_exact(&self.input)?)
+        Ok(self.model.with_free_values(values).to_network().evaluate_exact(&self.input)?)
     }
 
     /// The dual as a network with the input `theta`, if [`Trainable::has_affine_dual`].
@@ -65,7 +65,7 @@ impl<'a> DualBuilder<'a> {
         }
         let mut next = 0..;
         let places = model.frozen.iter().map(|&frozen| if frozen { None } else { next.next() }).collect();
-        let frozen_part = model.with_free_values(std::iter::repeat(Rational::ZERO)).network();
+        let frozen_part = model.with_free_values(std::iter::repeat(Rational::ZERO)).to_network();
         Ok(Self { model, theta, places, frozen_part })
     }
 

@@ -126,18 +126,13 @@ impl Trainable {
     }
 
     /// The network with the present parameters, exactly, and the original's ports.
-    pub fn network(&self) -> Network {
+    pub fn to_network(&self) -> Network {
         self.structure.network_with(&self.parameters).expect("new weights change no shape")
     }
 
     /// The layers, in the order of their first use.
     pub fn layers(&self) -> &[Layer] {
         &self.structure.layers
-    }
-
-    /// The number of layers.
-    pub fn layer_count(&self) -> usize {
-        self.layers().len()
     }
 
     /// The parameter vector: each layer's weights and then its biases, frozen or not.
@@ -168,7 +163,7 @@ impl Trainable {
 
     /// Freezes the weights and biases of one layer, counted from 0.
     pub fn freeze_layer(&mut self, layer: usize) -> Result<()> {
-        let count = self.layer_count();
+        let count = self.layers().len();
         require(layer < count, "layer", format!("below {count}, the number of layers"))?;
         self.freeze(self.layers()[layer].parameters())
     }

@@ -66,7 +66,7 @@ impl<'a> LeastChange<'a> {
         for rounded in constant::roundings(parameters.clone()) {
             let keep = |at: usize| if parameters[at] == old[at] { old[at].clone() } else { rounded[at].clone() };
             let candidate = self.original.with_free_values((0..old.len()).map(keep));
-            let network = candidate.network();
+            let network = candidate.to_network();
             let holds = |input: &Vec<_>| self.property.with_margin(&input[..], network.evaluate_exact(input)?, &half);
             if Condition::all(self.inputs.iter().map(holds).collect::<Result<Vec<_>>>()?).as_constant() == Some(true) {
                 return Ok(candidate);

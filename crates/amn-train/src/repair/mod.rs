@@ -97,7 +97,7 @@ impl Repair {
         Ok(match synthesize(&mut learner, &mut verifier, self.max_rounds, budget, |_| {})? {
             Synthesis::Found(found, evidence) => {
                 let (bound, bound_evidence) = learner.lower_bound(budget)?;
-                let (change, query) = (learner.change_to(&found), verifier.violation(&found.network())?);
+                let (change, query) = (learner.change_to(&found), verifier.violation(&found.to_network())?);
                 model.parameters = found.parameters;
                 Repaired::Proved { change, bound, query, evidence: evidence.max(bound_evidence) }
             }
@@ -132,7 +132,7 @@ impl Violations<'_> {
 
 impl Verifier<Trainable, Vec<Rational>> for Violations<'_> {
     fn verify(&mut self, candidate: &Trainable, budget: &Budget) -> amn_core::Result<Verdict<Vec<Rational>>> {
-        let network = candidate.network();
+        let network = candidate.to_network();
         Ok(match self.violation(&network)?.solve(self.solver, budget)? {
             Outcome::Unsat(evidence) => Verdict::Proved(evidence),
             Outcome::Sat(witness) => {

@@ -162,7 +162,7 @@ fn check_all(
 ) -> Result<Result<(), String>, amn_lang::Error> {
     let mut pending: HashSet<&str> = model.task_names().collect();
     loop {
-        let argument: Argument = match checker.note().map(|note| note.map(|text| serde_json::from_str(&text))) {
+        let argument: Argument = match checker.next_note().map(|note| note.map(|text| serde_json::from_str(&text))) {
             Ok(Some(Ok(argument))) => argument,
             Ok(None) if !checked.is_empty() => return Ok(Ok(())),
             Ok(None) => return Ok(Err("the certificate covers no task".to_owned())),

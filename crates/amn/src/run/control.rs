@@ -37,22 +37,20 @@ pub(super) fn record_stability(
     found: lyapunov::Report,
     report: &mut Report,
 ) -> amn_control::Result<()> {
-    match found.verdict() {
-        lyapunov::Verdict::Proved(certificate) => {
-            report.conclude(Verdict::Proved, found.evidence());
+    match (found.verdict(), found.evidence()) { (lyapunov::Verdict::Proved(certificate), Some(evidence)) => {
+            report.conclude(Verdict::Proved, evidence);
             report.reason = Some(certificate.to_string());
             report.rate = Some(certificate.rate().clone());
             report.certificate = Some(task.format_certificate(certificate)?);
         }
-        lyapunov::Verdict::Refuted(refutation) => {
-            report.conclude(Verdict::Refuted, found.evidence());
+        (lyapunov::Verdict::Refuted(refutation), Some(evidence)) => {
+            report.conclude(Verdict::Refuted, evidence);
             report.reason = Some(refutation.to_string());
             report.witness = Some(vec![NamedValue::new("x", refutation.state().to_vec())]);
             report.trajectory = refutation.trajectory().to_vec();
         }
-        lyapunov::Verdict::TimedOut => report.verdict = Verdict::TimedOut,
-        lyapunov::Verdict::Unknown(reason) => report.give_up(reason.clone()),
-        other => report.give_up(other.to_string()),
+        (lyapunov::Verdict::TimedOut, _) => report.verdict = Verdict::TimedOut,
+        (lyapunov::Verdict::Unknown(reason), _) => report.give_up(reason.clone()), (other, _) => report.give_up(other.to_string()),
     }
     if matches!(report.verdict, Verdict::Refuted | Verdict::Unknown) {
         report.warnings.extend(task.time_warning());

@@ -106,6 +106,7 @@ pub(super) enum Analysis {
 
 impl Report {
     /// A report with only a verdict, as for a task that was stopped from outside.
+    #[doc(hidden)]
     pub fn new(name: impl Into<String>, kind: TaskKind, verdict: Verdict) -> Self {
         Self {
             name: name.into(),

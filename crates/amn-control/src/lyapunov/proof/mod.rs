@@ -148,7 +148,6 @@ impl Verifier<Certificate, Failure> for Checker<'_> {
         certificate: &Certificate,
         budget: &Budget,
     ) -> amn_core::Result<exists_forall::Verdict<Failure>> {
-        let obligations = self.claim.obligations(certificate);
-        self.discharge(&obligations.map_err(|error| amn_core::Error::Invalid(error.to_string()))?, budget)
+        self.discharge(&self.claim.obligations(certificate)?, budget)
     }
 }

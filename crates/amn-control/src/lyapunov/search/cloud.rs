@@ -23,7 +23,7 @@ pub(super) struct Cloud<'a> {
 impl<'a> Cloud<'a> {
     /// Measures the set with the solver. `scale` is a length beyond which nothing new happens.
     pub(super) fn new(session: &Session<'_>, set: &'a Set, centre: &[Rational], scale: f64) -> Step<Option<Self>> {
-        let (x, centre) = (Expr::variable("x", set.dimension()), floats(centre));
+        let (x, centre) = (Expr::variable("x", set.point_len()), floats(centre));
         let query = Query::builder().variables([&x]).require(set.contains(&x));
         let (mut extremes, mut ends) = (Vec::new(), Vec::new());
         for (axis, middle) in centre.iter().enumerate() {
