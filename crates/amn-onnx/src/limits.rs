@@ -1,5 +1,11 @@
 //! The sizes past which a model is refused. `docs/onnx.md` lists them.
 
+/// Bytes in a file, unpacked.
+pub(crate) const FILE: u64 = 1 << 31;
+
+/// Fields that have no bearing on the function.
+pub(crate) const SKIPPED: usize = 10_000_000;
+
 /// Levels of nested messages. A subgraph takes three.
 pub(crate) const NESTING: usize = 100;
 
@@ -11,6 +17,9 @@ pub(crate) const MESSAGES: usize = 2_000_000;
 
 /// Bytes in a name or string attribute.
 pub(crate) const NAME: usize = 1 << 16;
+
+/// Bytes in all names and string attributes together.
+pub(crate) const ALL_NAMES: usize = 1 << 28;
 
 /// Numbers in a list attribute, or in a tensor stored as variable-length integers.
 pub(crate) const LIST: usize = 1 << 24;

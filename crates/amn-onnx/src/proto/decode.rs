@@ -44,6 +44,7 @@ pub(crate) fn decode(source: &mut dyn Read) -> Result<Model> {
         }
     }
     model.stored_bytes = reader.stored_bytes();
+    super::order::sort_model(&mut model);
     Ok(model)
 }
 
@@ -152,11 +153,13 @@ fn attribute(reader: &mut Reader, field: Field) -> Result<Attribute> {
         return Err(Fault::limit("numbers in one list", limits::LIST));
     }
     let bytes = floats.to_vec()?;
-    let (floats, rest) = bytes.as_chunks();
+    let (words, rest) = bytes.as_chunks();
     if !rest.is_empty() {
         bail!("attribute {name:?} holds part of a float");
     }
-    let floats: Vec<f32> = floats.iter().map(|bytes| f32::from_le_bytes(*bytes)).collect();
+    let mut floats = Vec::new();
+    floats.try_reserve_exact(words.len()).map_err(Fault::out_of_memory)?;
+    floats.extend(words.iter().map(|bytes| f32::from_le_bytes(*bytes)));
     // Writers that follow proto3 leave out a single number or string that is zero or empty.
     let value = match (other, kind) {
         (Some(value), _) => value,

@@ -2,6 +2,7 @@
 
 mod blob;
 mod decode;
+mod order;
 mod wire;
 
 pub(crate) use blob::Blob;

@@ -18,7 +18,7 @@ const FIXED64: u8 = 1;
 const DELIMITED: u8 = 2;
 const FIXED32: u8 = 5;
 
-/// A cursor in nested messages. Nothing is allocated on the word of a length prefix alone.
+/// A cursor in nested messages. Nothing large is allocated on the word of a length prefix alone.
 pub(super) struct Reader<'a> {
     source: BufReader<&'a mut dyn Read>,
     position: u64,
@@ -26,13 +26,15 @@ pub(super) struct Reader<'a> {
     end: u64,
     depth: usize,
     messages: usize,
+    name_bytes: usize,
+    skipped: usize,
     stored_bytes: usize,
 }
 
 impl<'a> Reader<'a> {
     pub(super) fn new(source: &'a mut dyn Read) -> Self {
         let source = BufReader::with_capacity(1 << 15, source);
-        Self { source, position: 0, end: u64::MAX, depth: 0, messages: 0, stored_bytes: 0 }
+        Self { source, position: 0, end: u64::MAX, depth: 0, messages: 0, name_bytes: 0, skipped: 0, stored_bytes: 0 }
     }
 
     /// The bytes of the numbers read so far, without the runs of zeros that were dropped.
@@ -84,18 +86,24 @@ impl<'a> Reader<'a> {
     /// Appends to a repeated integer field, packed or not.
     pub(super) fn ints(&mut self, field: Field, values: &mut Vec<i64>) -> Result<()> {
         if field.wire_type == VARINT {
-            values.push(self.varint()? as i64);
+            self.push_int(values)?;
         } else {
             let len = self.length(field)?;
             let outer = std::mem::replace(&mut self.end, self.position + len);
             while self.position < self.end && values.len() <= limits::LIST {
-                values.push(self.varint()? as i64);
+                self.push_int(values)?;
             }
             self.end = outer;
         }
         if values.len() > limits::LIST {
             return Err(Fault::limit("integers in one list", limits::LIST));
         }
+        Ok(())
+    }
+
+    fn push_int(&mut self, values: &mut Vec<i64>) -> Result<()> {
+        values.try_reserve(1).map_err(Fault::out_of_memory)?;
+        values.push(self.varint()? as i64);
         Ok(())
     }
 
@@ -120,7 +128,11 @@ impl<'a> Reader<'a> {
         if self.messages > limits::MESSAGES {
             return Err(Fault::limit("nodes, attributes and tensors", limits::MESSAGES));
         }
-        let mut bytes = Vec::new();
+        self.name_bytes += len as usize;
+        if self.name_bytes > limits::ALL_NAMES {
+            return Err(Fault::limit("bytes in all names", limits::ALL_NAMES));
+        }
+        let mut bytes = Vec::with_capacity(len as usize);
         self.stream(len, |chunk| {
             bytes.extend_from_slice(chunk);
             Ok(())
@@ -130,6 +142,10 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn skip(&mut self, field: Field) -> Result<()> {
+        self.skipped += 1;
+        if self.skipped > limits::SKIPPED {
+            return Err(Fault::limit("fields of metadata", limits::SKIPPED));
+        }
         let len = match field.wire_type {
             VARINT => return self.varint().map(drop),
             FIXED64 => 8,
@@ -144,6 +160,10 @@ impl<'a> Reader<'a> {
         let len = self.varint()?;
         if len > self.end - self.position {
             return Err(self.damaged("a field runs past the end of its message"));
+        }
+        // Refusing on the word of the prefix saves unpacking the field.
+        if self.position.saturating_add(len) > limits::FILE {
+            return Err(self.damaged("a field runs past the limit of 2 GiB for a file"));
         }
         Ok(len)
     }

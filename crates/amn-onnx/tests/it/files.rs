@@ -71,3 +71,10 @@ fn files_that_are_mistaken_for_models_are_named() {
         assert!(message.contains(hint), "{message}");
     }
 }
+
+#[test]
+fn a_field_past_the_size_limit_is_refused_unread() {
+    let graph_of_3_gib = b"\x3a\x80\x80\x80\x80\x0c";
+    let message = amn_onnx::from_bytes(graph_of_3_gib, &ImportOptions::new()).unwrap_err().to_string();
+    assert!(message.contains("limit of 2 GiB"), "{message}");
+}
