@@ -89,11 +89,6 @@ impl ElementType {
         matches!(self.encoding(), Encoding::Float)
     }
 
-    /// Whether this float type holds every value of `other`.
-    pub(crate) fn holds_all(self, other: Self) -> bool {
-        self.bits() > other.bits()
-    }
-
     /// The least and greatest value of an integer type.
     pub(crate) fn range(self) -> (i128, i128) {
         let count = 1_i128 << self.bits();

@@ -23,7 +23,7 @@ impl Error {
     /// Whether the cause is a sigmoid or tanh, which
     /// [`with_approximation`](crate::ImportOptions::with_approximation) would replace.
     pub fn is_smooth_activation(&self) -> bool {
-        self.fault.0.kind == FaultKind::Approximable
+        self.fault.is_approximable()
     }
 }
 
@@ -32,10 +32,16 @@ impl fmt::Display for Error {
         if let Some(path) = &self.path {
             write!(f, "{}: ", path.display())?;
         }
-        if let Some(Place { node, operator }) = &self.fault.0.place {
+        self.fault.fmt(f)
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(Place { node, operator }) = &self.0.place {
             write!(f, "{node} ({}): ", operator.escape_debug())?;
         }
-        f.write_str(&self.fault.0.cause)
+        f.write_str(&self.0.cause)
     }
 }
 
@@ -83,6 +89,22 @@ impl Fault {
 
     pub(crate) fn is_limit(&self) -> bool {
         self.0.kind == FaultKind::Limit
+    }
+
+    pub(crate) fn is_approximable(&self) -> bool {
+        self.0.kind == FaultKind::Approximable
+    }
+
+    /// Says that with an approximation the import would end in `other` instead.
+    pub(crate) fn beyond_approximation(mut self, other: &Self) -> Self {
+        self.0.kind = FaultKind::Invalid;
+        self.followed_by(format_args!("An approximation would not help, because of {other}"))
+    }
+
+    /// Adds a sentence after the cause.
+    pub(crate) fn followed_by(mut self, sentence: fmt::Arguments) -> Self {
+        self.0.cause = format!("{}. {sentence}", self.0.cause);
+        self
     }
 
     /// Names the node at fault, unless an inner one is named already.

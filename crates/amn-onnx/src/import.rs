@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use amn_core::{Expr, FinalActivation, Network, Port};
 
 use crate::approximation::TOLERANCES;
-use crate::error::{Result, bail, ensure, invalid};
+use crate::error::{Fault, Result, ensure, invalid};
 use crate::interpret::{Item, Scope, Session};
 use crate::proto::{self, ValueInfo};
 use crate::stored::Loader;
 use crate::tensor::{Tensor, shape};
-use crate::{Approximation, ElementType, Error};
+use crate::{Approximation, ElementType, Error, advice};
 
 /// The network in an ONNX file, which may be gzipped. It computes exactly the model's function.
 ///
@@ -145,8 +145,39 @@ fn import(source: &mut dyn Read, folder: Option<&Path>, options: &ImportOptions)
         "the tolerance of an approximation must be from 1e-6 to 0.5, not {tolerance}"
     );
     let model = proto::decode(source)?;
-    let Some(graph) = &model.graph else { bail!("not an ONNX model: it has no graph") };
-    let session = Session::new(&model, options, Loader::new(folder));
+    let Refusal { mut fault, unaffected } = match build(&model, folder, options) {
+        Ok(imported) => return Ok(imported),
+        Err(refusal) => refusal,
+    };
+    if fault.is_approximable() {
+        // The coarsest approximation shows whether one is a remedy.
+        fault = match build(&model, folder, &options.clone().with_approximation(tolerance)) {
+            Err(other) if !other.fault.is_limit() => fault.beyond_approximation(&other.fault),
+            _ => return Err(fault.followed_by(format_args!("A piecewise-affine approximation can take its place"))),
+        };
+    }
+    Err(unaffected.into_iter().fold(fault, advice::keep_only))
+}
+
+struct Refusal<'a> {
+    fault: Fault,
+    /// An output of the model that could be imported alone.
+    unaffected: Option<&'a str>,
+}
+
+impl<T: Into<Fault>> From<T> for Refusal<'_> {
+    fn from(fault: T) -> Self {
+        Self { fault: fault.into(), unaffected: None }
+    }
+}
+
+fn build<'a>(
+    model: &'a proto::Model,
+    folder: Option<&Path>,
+    options: &ImportOptions,
+) -> std::result::Result<Imported, Refusal<'a>> {
+    let Some(graph) = &model.graph else { return Err(invalid!("not an ONNX model: it has no graph").into()) };
+    let session = Session::new(model, options, Loader::new(folder));
     let mut scope = Scope::new(&model.opsets);
 
     let stored: HashSet<_> = graph.initializers.iter().map(|tensor| &*tensor.name).collect();
@@ -161,14 +192,24 @@ fn import(source: &mut dyn Read, folder: Option<&Path>, options: &ImportOptions)
     }
     session.run_graph(graph, &mut scope)?;
 
-    ensure!(!graph.outputs.is_empty(), "the model has no outputs");
+    if graph.outputs.is_empty() {
+        return Err(invalid!("the model has no outputs").into());
+    }
+    if let Some(name) = options.hidden_outputs.iter().find(|name| !scope.defines(name)) {
+        return Err(advice::unknown_hidden_output(graph, name).into());
+    }
+    let refuse = |fault: Fault| {
+        let is_fine = |name: &&str| matches!(scope.get(name), Ok(Item::Tensor(tensor)) if !tensor.is_constant());
+        let unaffected = graph.outputs.iter().map(|info| &*info.name).find(is_fine);
+        Refusal { unaffected: unaffected.filter(|_| !fault.is_limit()), fault }
+    };
     let (mut outputs, mut stripped) = (Vec::new(), Vec::new());
     for name in graph.outputs.iter().map(|info| &info.name).chain(&options.hidden_outputs) {
-        let item = scope.get(name)?;
+        let item = scope.get(name).map_err(refuse)?;
         item.outline().map_err(|fault| fault.about(format_args!("output {name:?}")))?;
         let (tensor, activation) = match &item {
             Item::Smooth(smooth) if options.strips => (&smooth.operand, Some(smooth.activation)),
-            _ => (item.tensor(&session)?, None),
+            _ => (item.tensor(&session).map_err(refuse)?, None),
         };
         session.charge(tensor.len())?;
         outputs.push((&**name, tensor.clone()));
@@ -189,7 +230,7 @@ fn import(source: &mut dyn Read, folder: Option<&Path>, options: &ImportOptions)
         input_types: types(&inputs),
         output_types: types(&outputs),
         stripped,
-        approximation: (count > 0).then_some(Approximation { tolerance, count }),
+        approximation: options.tolerance.filter(|_| count > 0).map(|tolerance| Approximation { tolerance, count }),
     })
 }
 

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use crate::approximation::{self};
 use crate::error::{Fault, FaultKind, Place, Result, bail, ensure, invalid};
-use crate::ops::{self, Call};
+use crate::ops::{self, Call, Masked};
 use crate::proto::{self, AttributeValue, Function, Graph, Node, Opset};
 use crate::stored::Loader;
 use crate::tensor::{Tensor, shape};
@@ -18,6 +18,7 @@ use amn_core::FinalActivation;
 pub(crate) enum Item {
     Tensor(Tensor),
     Smooth(Rc<Smooth>),
+    Masked(Rc<Masked>),
     Sequence(Rc<[Tensor]>),
     /// An optional value that is absent.
     Nothing,
@@ -40,16 +41,18 @@ impl Smooth {
         if let Some(approximation) = self.approximation.get() {
             return Ok(approximation);
         }
-        if !matches!(self.activation, FinalActivation::Sigmoid | FinalActivation::Tanh) {
-            bail!(
-                "softmax is not piecewise affine. It can only be the last operator, with its outputs compared \
-                 with each other; otherwise export the model without it"
-            );
-        }
+        let needed = "are needed here, and they are smooth, not piecewise affine. Only their order";
+        let (name, at_zero) = match self.activation {
+            FinalActivation::Sigmoid => ("sigmoid", "0.5"),
+            FinalActivation::Tanh => ("tanh", "0"),
+            _ => bail!(
+                "the values of this softmax {needed} can be used exactly, by ArgMax or by a property that compares \
+                 outputs with each other; otherwise export the model without it"
+            ),
+        };
         let Some(tolerance) = session.options.tolerance else {
-            let cause = "this activation is not piecewise affine. It can be the last operator, with its outputs \
-                         compared with each other, or be replaced by a piecewise-affine approximation";
-            return Err(Fault::new(FaultKind::Approximable, cause.into()));
+            let cause = format!("the values of this {name} {needed} and their side of {at_zero} can be used exactly");
+            return Err(Fault::new(FaultKind::Approximable, cause));
         };
         let approximation = approximation::approximate(self.activation, &self.operand, tolerance, session)?;
         session.approximated.set(session.approximated.get() + self.operand.len());
@@ -67,6 +70,7 @@ impl Item {
     pub(crate) fn tensor(&self, session: &Session) -> Result<&Tensor> {
         match self {
             Self::Smooth(smooth) => smooth.approximate(session).map_err(|fault| fault.at(|| smooth.origin.clone())),
+            Self::Masked(masked) => Err(masked.fault.clone()),
             _ => self.outline(),
         }
     }
@@ -76,6 +80,7 @@ impl Item {
         match self {
             Self::Tensor(tensor) => Ok(tensor),
             Self::Smooth(smooth) => Ok(&smooth.operand),
+            Self::Masked(masked) => Ok(&masked.finite),
             Self::Sequence(_) => bail!("expected a tensor, found a sequence"),
             Self::Nothing => bail!("expected a tensor, found an empty optional value"),
         }
@@ -113,7 +118,13 @@ impl<'a> Scope<'a> {
 
     pub(crate) fn get(&self, name: &str) -> Result<Item> {
         let found = std::iter::successors(Some(self), |scope| scope.parent).find_map(|scope| scope.items.get(name));
-        found.cloned().unwrap_or_else(|| Err(invalid!("no input, initializer or earlier node defines {name:?}")))
+        found
+            .cloned()
+            .unwrap_or_else(|| Err(invalid!("no input, initializer or node defines {name:?}, or it depends on itself")))
+    }
+
+    pub(crate) fn defines(&self, name: &str) -> bool {
+        self.items.contains_key(name)
     }
 
     pub(crate) fn define(&mut self, name: &'a str, item: Result<Item>) -> Result<()> {

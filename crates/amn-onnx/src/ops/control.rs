@@ -73,9 +73,14 @@ pub(super) fn repeat(call: &Call) -> Result<Vec<Item>> {
             merge(call, &running, next, &state)?
         };
         record(call, &mut scans, scanned)?;
-        // Without a condition among its inputs, a loop ignores the one that its body computes.
         if call.optional(1)?.is_some() {
             running = running.and(outputs[0].tensor(call.session)?)?;
+        } else if Some(trip + 1) != trips {
+            ensure!(
+                known(outputs[0].tensor(call.session)?)? == Some(true),
+                "the loop has no condition input, and runtimes disagree on whether the condition that its body \
+                 computes then ends it: give it a condition input that is true"
+            );
         }
     }
     for scan in scans {

@@ -2,7 +2,7 @@
 
 use amn_core::Rational;
 
-use super::Call;
+use super::{Call, masked};
 use crate::ElementType;
 use crate::error::{Result, bail, ensure};
 use crate::interpret::{Item, Smooth};
@@ -28,9 +28,10 @@ pub(super) fn binary(call: &Call, operation: fn(&Tensor, &Tensor) -> Result<Tens
     operation(call.input(0)?, call.input(1)?)
 }
 
-/// A binary operation whose result wraps around in an integer type.
-pub(super) fn arithmetic(call: &Call, operation: fn(&Tensor, &Tensor) -> Result<Tensor>) -> Result<Tensor> {
-    binary(call, operation)?.wrapped()
+/// `Where`.
+pub(super) fn select(call: &Call) -> Result<Vec<Item>> {
+    let condition = call.input(0)?;
+    masked::arrange(call, [call.input(1)?, call.input(2)?], |then, otherwise| condition.select(then, otherwise))
 }
 
 pub(super) fn div(call: &Call) -> Result<Tensor> {

@@ -50,9 +50,9 @@ impl Forest {
     /// The aggregate of the trees for each row of the feature matrix `x`.
     pub(super) fn scores(&self, call: &Call, x: &Tensor, aggregate: &str) -> Result<Tensor> {
         let extreme = [("MIN", Extreme::Min), ("MAX", Extreme::Max)].into_iter().find(|(name, _)| *name == aggregate);
-        let mut used = self.leaves.iter().filter(|votes| !votes.is_empty());
+        let is_full = |votes: &Vec<(usize, f64)>| votes.iter().map(|vote| vote.0).eq(0..self.targets);
         ensure!(
-            extreme.is_none() || used.all(|votes| votes.len() == self.targets && votes.iter().enumerate().all(|(at, vote)| vote.0 == at)),
+            extreme.is_none() || self.leaves.iter().all(is_full),
             "with {aggregate}, every leaf must vote once for each target"
         );
         call.charge(&[x.shape()[0], self.splits.len() + self.roots.len(), self.targets])?;

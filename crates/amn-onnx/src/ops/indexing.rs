@@ -68,6 +68,13 @@ fn element_targets(
     (0..indices.len()).map(target).collect()
 }
 
+fn fixed_indices<'a>(call: &'a Call) -> Result<&'a Tensor> {
+    call.input(1)?;
+    call.constant(1).map_err(|fault| {
+        fault.followed_by(format_args!("Only Gather, GatherElements, OneHot and MaxUnpool take indices that do"))
+    })
+}
+
 fn constant_targets(x: &Tensor, indices: &Tensor, axis: usize) -> Result<Vec<usize>> {
     let values = indices.ints()?;
     element_targets(x, indices, axis, |entry| position(values[entry], x.shape()[axis], "index"))
@@ -112,19 +119,19 @@ fn tuple_targets(x: &Tensor, indices: &Tensor, batch_axes: usize) -> Result<(Vec
 pub(super) fn gather_nd(call: &Call) -> Result<Tensor> {
     let x = call.input(0)?;
     let batch_axes = shape::size(call.int("batch_dims")?.unwrap_or(0), "batch_dims")?;
-    let (targets, shape) = tuple_targets(x, call.constant(1)?, batch_axes)?;
+    let (targets, shape) = tuple_targets(x, fixed_indices(call)?, batch_axes)?;
     x.gather(&targets)?.reshape(&shape)
 }
 
 pub(super) fn scatter_elements(call: &Call) -> Result<Tensor> {
-    let (x, indices, updates) = (call.input(0)?, call.constant(1)?, call.input(2)?);
+    let (x, indices, updates) = (call.input(0)?, fixed_indices(call)?, call.input(2)?);
     ensure!(indices.shape() == updates.shape(), "the indices and the updates differ in shape");
     scatter(x, &constant_targets(x, indices, call.axis(0, x.rank())?)?, updates, reduction(call)?)
 }
 
 pub(super) fn scatter_nd(call: &Call) -> Result<Tensor> {
     let (x, updates) = (call.input(0)?, call.input(2)?);
-    let (targets, shape) = tuple_targets(x, call.constant(1)?, 0)?;
+    let (targets, shape) = tuple_targets(x, fixed_indices(call)?, 0)?;
     ensure!(updates.shape() == shape, "the updates need shape {shape:?}");
     scatter(x, &targets, updates, reduction(call)?)
 }

@@ -1,5 +1,7 @@
 //! The linear models and the preprocessing of `ai.onnx.ml`.
 
+use std::collections::BTreeMap;
+
 use super::{Call, indexing, matmul, reduce, required, smooth};
 use crate::ElementType;
 use crate::error::{Result, bail, ensure};
@@ -7,6 +9,8 @@ use crate::interpret::Item;
 use crate::limits::NODE_COST;
 use crate::tensor::{Extreme, Tensor, shape};
 use amn_core::FinalActivation;
+
+pub(super) const SEPARATE_TRANSFORM: &str = "export the model with NONE, followed by a node for the transform";
 
 /// Input 0 as a matrix with a row of features for each sample.
 pub(super) fn features(call: &Call) -> Result<Tensor> {
@@ -36,6 +40,10 @@ pub(super) fn post_transform(call: &Call) -> Result<&'static str> {
 
 /// Applies a post-transform to a matrix of scores.
 pub(super) fn transform(call: &Call, scores: Tensor, name: &str) -> Result<Item> {
+    ensure!(
+        name == "NONE" || scores.shape()[1] > 1,
+        "runtimes disagree on whether the post_transform {name} applies to a single target: {SEPARATE_TRANSFORM}"
+    );
     match name {
         "SOFTMAX" => smooth::defer(call, FinalActivation::Softmax { len: scores.shape()[1], stride: 1 }, scores),
         "LOGISTIC" => smooth::defer(call, FinalActivation::Sigmoid, scores),
@@ -47,13 +55,15 @@ pub(super) fn transform(call: &Call, scores: Tensor, name: &str) -> Result<Item>
 pub(super) fn labels(call: &Call, ints: &str) -> Result<Tensor> {
     let strings = call.strings("classlabels_strings")?.filter(|names| !names.is_empty());
     let positions = strings.map(|names| Tensor::from_ints(0..names.len() as i64));
-    required("the list of class labels", positions.or(call.first_tensor(&[ints])?))
+    let labels = required("the list of class labels", positions.or(call.first_tensor(&[ints])?))?;
+    ensure!(labels.len() > 1, "runtimes disagree on a classifier with one class label: it needs two or more");
+    Ok(labels)
 }
 
 /// For each row of `scores`, the label of the first highest one.
 pub(super) fn best_label(call: &Call, scores: &Tensor, labels: &Tensor) -> Result<Item> {
     ensure!(scores.shape()[1] == labels.len(), "there are {} labels for {} scores", labels.len(), scores.shape()[1]);
-    let best = reduce::locate(scores, 1, Extreme::Max, false)?.flat();
+    let best = reduce::locate(&scores.into(), 1, Extreme::Max, false)?.flat();
     let is_position = labels.ints()?.into_iter().eq(0..labels.len() as i64);
     Ok(if is_position { best } else { indexing::take(call, &labels.flat(), 0, &best)? }.into())
 }
@@ -73,6 +83,11 @@ pub(super) fn linear_regressor(call: &Call) -> Result<Vec<Item>> {
 pub(super) fn linear_classifier(call: &Call) -> Result<Vec<Item>> {
     let (mut scores, labels) = (linear_scores(call)?, labels(call, "classlabels_ints")?);
     if scores.shape()[1] == 1 && labels.len() == 2 {
+        ensure!(
+            post_transform(call)? == "LOGISTIC",
+            "runtimes disagree on the scores of two classes with one row of coefficients, unless the \
+             post_transform is LOGISTIC: give each class its row"
+        );
         scores = Tensor::concat(&[scores.neg()?, scores], 1)?;
     }
     Ok(vec![best_label(call, &scores, &labels)?, transform(call, scores, post_transform(call)?)?])
@@ -101,10 +116,7 @@ pub(super) fn svm_classifier(call: &Call) -> Result<Vec<Item>> {
     let counts = shape::sizes(required("vectors_per_class", call.ints("vectors_per_class")?)?, "a count")?;
     let (classes, vectors) = (labels.len(), rows(call, "support_vectors", x.shape()[1])?);
     let total = vectors.shape()[0];
-    ensure!(
-        classes > 1 && counts.len() == classes && counts.iter().sum::<usize>() == total,
-        "vectors_per_class does not fit"
-    );
+    ensure!(counts.len() == classes && counts.iter().sum::<usize>() == total, "vectors_per_class does not fit");
     call.charge(&[classes, classes, total + classes])?;
     let duals = rows(call, "coefficients", total)?.reshape(&[classes - 1, total])?;
     let owners: Vec<_> = (0..classes).flat_map(|class| std::iter::repeat_n(class, counts[class])).collect();
@@ -129,6 +141,10 @@ pub(super) fn svm_classifier(call: &Call) -> Result<Vec<Item>> {
     (0..ballots.len()).for_each(|at| groups[at / voted.len() * classes + voted[at % voted.len()]].push(at));
     let votes = ballots.sum_groups(&groups)?.reshape(&[x.shape()[0], classes])?;
     if classes == 2 {
+        ensure!(
+            post_transform(call)? != "SOFTMAX",
+            "runtimes disagree on whether SOFTMAX applies to the one score of two classes: {SEPARATE_TRANSFORM}"
+        );
         scores = Tensor::concat(&[scores.neg()?, scores], 1)?;
     }
     Ok(vec![best_label(call, &votes, &labels)?, transform(call, scores, post_transform(call)?)?])
@@ -205,8 +221,14 @@ pub(super) fn label_encoder(call: &Call) -> Result<Tensor> {
     let default = call.first_tensor(&["default_tensor", name])?.unwrap_or_else(|| Tensor::scalar(fallback));
     let mut y = default.reshape(&[])?.broadcast_to(x.shape())?;
     call.charge(&[keys.len(), NODE_COST + 4 * x.len()])?;
-    for (at, _) in keys.floats()?.into_iter().enumerate().filter(|(_, key)| key.is_finite()) {
+    let mut seen = BTreeMap::new();
+    for (at, key) in keys.floats()?.into_iter().enumerate().filter(|(_, key)| key.is_finite()) {
         let entry = |list: &Tensor| list.gather(&[at])?.reshape(&[]);
+        let value = entry(&values)?.exact()?;
+        ensure!(
+            *seen.entry(entry(&keys)?.exact()?).or_insert_with(|| value.clone()) == value,
+            "the key {key} is given twice with different values, and runtimes disagree on which counts"
+        );
         y = x.equal(&entry(&keys)?)?.select(&entry(&values)?, &y)?;
     }
     Ok(y.with_type(values.element_type()))

@@ -8,6 +8,7 @@ mod elementwise;
 mod forest;
 mod fourier;
 mod indexing;
+mod masked;
 mod matmul;
 mod ml;
 mod movement;
@@ -21,6 +22,7 @@ mod sequence;
 mod shaping;
 mod smooth;
 mod table;
+mod tree_labels;
 mod trees;
 mod window;
 
@@ -28,12 +30,13 @@ use std::ops::RangeInclusive;
 
 pub(crate) use call::Call;
 use call::required;
+pub(crate) use masked::Masked;
 use table::{MACHINE_LEARNING, STANDARD};
 
 use crate::error::{Result, bail, ensure};
 use crate::interpret::{Item, Smooth};
 use crate::proto::Node;
-use crate::tensor::Tensor;
+use crate::tensor::{Rounding, Tensor};
 
 /// The versions of the default operator set that the importer was checked against. A newer model
 /// is accepted if it uses no operator, attribute or input that is new.
@@ -44,7 +47,7 @@ pub const OPSET_VERSIONS: RangeInclusive<i64> = 7..=29;
 pub fn supported_operators() -> impl Iterator<Item = &'static str> {
     let operators = STANDARD.iter().chain(MACHINE_LEARNING);
     operators
-        .filter(|operator| !matches!(operator.3, Build::Folded(_) | Build::Irrational(_)))
+        .filter(|operator| !matches!(operator.3, Build::Folded(_) | Build::Irrational(_) | Build::Rounded(_)))
         .map(|operator| operator.0)
 }
 
@@ -59,8 +62,12 @@ enum Build {
     One(fn(&Call) -> Result<Tensor>),
     Many(fn(&Call) -> Result<Vec<Tensor>>),
     Items(fn(&Call) -> Result<Vec<Item>>),
-    /// Keeps the entries of input 0 and their order, so a smooth activation before it is still last.
+    /// In an integer type, its result wraps around.
+    Arithmetic(fn(&Call) -> Result<Tensor>),
+    /// Keeps the entries of input 0 and their order, and so costs nothing after a smooth activation.
     View(fn(&Call) -> Result<Tensor>),
+    /// Only for constants, and for values with known bounds.
+    Rounded(Rounding),
     /// Only for constants.
     Folded(fn(&Call) -> Result<Tensor>),
     /// An entrywise function that is only for constants, and is rounded.
@@ -82,20 +89,29 @@ pub(crate) fn is_known(node: &Node) -> bool {
 
 pub(crate) fn run(mut call: Call) -> Result<Vec<Item>> {
     let build = check(&call)?;
+    let activation = smooth::bypass(&mut call)?;
+    // As at run time, each folded node gives numbers of its type.
+    let is_folded = call.all_inputs_are_constant().unwrap_or(false) && !call.inputs.is_empty();
+    let finish = |tensor: Tensor| -> Result<Item> {
+        Ok(match &activation {
+            Some((activation, origin)) => Smooth::item(*activation, tensor, origin.clone()),
+            None if is_folded => tensor.as_stored()?.into(),
+            None => tensor.within_type().into(),
+        })
+    };
     let outputs = match build {
-        Build::One(build) => vec![build(&call)?.into()],
-        Build::Many(build) => build(&call)?.into_iter().map(Item::from).collect(),
+        Build::One(build) => vec![finish(build(&call)?)?],
+        Build::Many(build) => build(&call)?.into_iter().map(finish).collect::<Result<_>>()?,
         Build::Items(build) => build(&call)?,
-        Build::View(build) => {
-            let Item::Smooth(smooth) = call.item(0)?.clone() else { return Ok(vec![build(&call)?.into()]) };
-            call.inputs[0] = Some(smooth.operand.clone().into());
-            return Ok(vec![Smooth::item(smooth.activation, build(&call)?, smooth.origin.clone())]);
-        }
+        Build::Arithmetic(build) => vec![finish(build(&call)?.wrapped()?)?],
+        Build::View(build) if activation.is_some() => return Ok(vec![finish(build(&call)?)?]),
+        Build::View(build) => vec![build(&call)?.into()],
+        Build::Rounded(rounding) => vec![call.input(0)?.round(rounding)?.into()],
         Build::Folded(build) => {
             ensure!(call.all_inputs_are_constant()?, "{NOT_PIECEWISE_AFFINE}");
-            vec![build(&call)?.into()]
+            vec![finish(build(&call)?)?]
         }
-        Build::Irrational(function) => vec![elementwise::irrational(&call, function)?.into()],
+        Build::Irrational(function) => vec![finish(elementwise::irrational(&call, function)?)?],
     };
     // A constant that is only passed on, as old exporters do with shared weights, costs nothing.
     if !matches!(&*call.node.operator, "Constant" | "Identity") {

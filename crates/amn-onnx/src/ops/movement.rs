@@ -1,18 +1,24 @@
 //! Operators that move, repeat, cut and pad blocks of entries.
 
-use super::{Call, required};
+use super::{Call, masked, required};
 use crate::error::{Result, bail, ensure};
+use crate::interpret::Item;
 use crate::tensor::Tensor;
 use crate::tensor::shape::{self, OUTSIDE, coordinates, sizes, volume};
 
 pub(super) fn transpose(call: &Call) -> Result<Tensor> {
     let x = call.input(0)?;
+    x.transpose(&permutation(call, x.rank())?)
+}
+
+/// The order of the axes after a `Transpose`.
+pub(super) fn permutation(call: &Call, rank: usize) -> Result<Vec<usize>> {
     let order = match call.ints("perm")? {
-        Some(order) => shape::axes(order, x.rank())?,
-        None => (0..x.rank()).rev().collect(),
+        Some(order) => shape::axes(order, rank)?,
+        None => (0..rank).rev().collect(),
     };
-    ensure!(order.len() == x.rank(), "perm has {} entries for {} axes", order.len(), x.rank());
-    x.transpose(&order)
+    ensure!(order.len() == rank, "perm has {} entries for {rank} axes", order.len());
+    Ok(order)
 }
 
 pub(super) fn concat(call: &Call) -> Result<Tensor> {
@@ -91,7 +97,7 @@ pub(super) fn tile(call: &Call) -> Result<Tensor> {
     x.pick(&x.shape().iter().zip(&shape).map(cycle).collect::<Vec<_>>())
 }
 
-pub(super) fn pad(call: &Call) -> Result<Tensor> {
+pub(super) fn pad(call: &Call) -> Result<Vec<Item>> {
     let x = call.input(0)?;
     let mode = call.choice("mode", &["constant", "reflect", "edge", "wrap"])?;
     let pads = required("pads", call.ints_or_input("pads", 1)?)?;
@@ -103,7 +109,7 @@ pub(super) fn pad(call: &Call) -> Result<Tensor> {
         volume(&positions.iter().map(Vec::len).collect::<Vec<_>>())?;
     }
     let fill = call.tensor("value")?.or(call.optional(2)?.filter(|fill| fill.len() > 0).cloned());
-    x.pick_or(&positions, &fill.unwrap_or_else(|| Tensor::scalar(0)))
+    masked::arrange(call, [x, &fill.unwrap_or_else(|| Tensor::scalar(0))], |x, fill| x.pick_or(&positions, fill))
 }
 
 pub(super) fn listed_or_all(axes: Option<&[i64]>, rank: usize) -> Result<Vec<usize>> {

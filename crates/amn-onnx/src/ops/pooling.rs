@@ -1,5 +1,6 @@
 //! Pooling over windows and over whole channels.
 
+use super::masked::Contest;
 use super::window::Window;
 use super::{Call, indexing, required, window};
 use crate::error::{Result, ensure};
@@ -15,7 +16,8 @@ struct Pools {
 
 /// The global operators, which have no `kernel_shape`, take all of a channel as one window.
 fn pools(call: &Call) -> Result<Pools> {
-    let x = call.ranked(0, 3)?;
+    let x = call.item(0)?.outline()?;
+    ensure!(x.rank() >= 3, "input 0 has shape {:?} but needs 3 axes", x.shape());
     let (planes, spatial) = x.shape().split_at(2);
     let kernel = match call.node.operator.starts_with("Global") {
         true => spatial.to_vec(),
@@ -58,7 +60,8 @@ pub(super) fn lp_pool(call: &Call) -> Result<Tensor> {
 }
 
 pub(super) fn max_pool(call: &Call) -> Result<Vec<Tensor>> {
-    let (x, Pools { groups, shape, .. }) = (call.input(0)?, pools(call)?);
+    let (contest, Pools { groups, shape, .. }) = (Contest::of(call, Extreme::Max)?, pools(call)?);
+    let (x, groups) = (contest.entries, contest.admit(groups)?);
     let mut indices = None;
     if call.wants(1) {
         let mut labels = Tensor::from_ints(0..x.room_for(x.shape())? as i64);

@@ -5,7 +5,7 @@ use amn_core::Rational;
 use super::{Call, convolution, matmul};
 use crate::ElementType;
 use crate::error::{Result, ensure};
-use crate::tensor::{Rounding, Tensor, ratio, shape};
+use crate::tensor::{Rounding, Steps, Tensor, ratio, shape};
 
 /// A scale or zero point, shaped to broadcast against `x`: one in all, one for each position along
 /// the node's axis, or one for each block.
@@ -51,16 +51,10 @@ fn round_and_saturate(call: &Call, x: &Tensor, zero: &Tensor, target: ElementTyp
     }
     ensure!(zero.is_constant(), "the zero point must not depend on the network's inputs");
     call.charge(&[x.len(), 4 * target.bits() as usize])?;
-    // Successive approximation finds the bits of floor(x + zero - low + 1/2), one multiplexer each.
+    // The steps are floor(x + zero - low + 1/2).
     let offset = zero.with_type(ElementType::Float64).sub(&low)?;
     let shifted = x.add(&offset)?.clamp(&Tensor::scalar(0), &high.sub(&low)?)?.add(&Tensor::scalar(ratio(1, 2)))?;
-    let (mut rest, mut count, mut last_bit) = (shifted, low, Tensor::scalar(0));
-    for bit in (0..target.bits()).rev() {
-        let weight = Rational::from(1_i64 << bit);
-        last_bit = Tensor::scalar(weight.clone()).at_most(&rest)?.with_type(ElementType::Float64).as_number()?;
-        let step = last_bit.scale(weight)?;
-        (rest, count) = (rest.sub(&step)?, count.add(&step)?);
-    }
+    let Steps { count, rest, last_bit } = shifted.steps(&Rational::ONE, target.bits(), low)?;
     // At a tie that rounded up. It steps back if round(x), whose parity differs by the offset's, is odd.
     let halves = offset.scale(ratio(1, 2))?;
     let is_odd = last_bit.xor(&halves.round(Rounding::Down)?.less(&halves)?)?;

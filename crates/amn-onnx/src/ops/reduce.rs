@@ -1,5 +1,6 @@
 //! Reductions, running sums and order statistics.
 
+use super::masked::Contest;
 use super::{Call, movement, required, shaping};
 use crate::error::{Result, ensure};
 use crate::tensor::shape::{self, around, fibres};
@@ -9,7 +10,20 @@ use crate::tensor::{Extreme, Tensor};
 type Reducer = fn(&Tensor, Vec<Vec<usize>>) -> Result<Tensor>;
 
 pub(super) fn reduce(call: &Call, reducer: Reducer) -> Result<Tensor> {
-    let x = call.input(0)?;
+    reduce_with(call, call.input(0)?, reducer)?.wrapped()
+}
+
+/// `ReduceMax` or `ReduceMin`.
+pub(super) fn extreme(call: &Call, extreme: Extreme) -> Result<Tensor> {
+    let contest = Contest::of(call, extreme)?;
+    reduce_with(call, contest.entries, |x, groups| x.extreme_groups(contest.admit(groups)?, extreme))
+}
+
+fn reduce_with(
+    call: &Call,
+    x: &Tensor,
+    reducer: impl Fn(&Tensor, Vec<Vec<usize>>) -> Result<Tensor>,
+) -> Result<Tensor> {
     let mut axes = call.ints_or_input("axes", 1)?.filter(|axes| !axes.is_empty());
     if call.flag("noop_with_empty_axes", false)? {
         axes.get_or_insert_default();
@@ -17,7 +31,7 @@ pub(super) fn reduce(call: &Call, reducer: Reducer) -> Result<Tensor> {
     let axes = movement::listed_or_all(axes.as_deref(), x.rank())?;
     let shape = reduced_shape(x, &axes, call.flag("keepdims", true)?);
     call.charge(x.shape())?;
-    reducer(x, fibres(x.shape(), &axes))?.reshape(&shape)?.wrapped()
+    reducer(x, fibres(x.shape(), &axes))?.reshape(&shape)
 }
 
 fn reduced_shape(x: &Tensor, axes: &[usize], keep: bool) -> Vec<usize> {
@@ -44,9 +58,10 @@ fn positions_along(x: &Tensor, axis: usize) -> Result<Tensor> {
 }
 
 /// The position of the extreme entry along `axis`, which is kept with one entry.
-pub(super) fn locate(x: &Tensor, axis: usize, extreme: Extreme, last: bool) -> Result<Tensor> {
+pub(super) fn locate(contest: &Contest, axis: usize, extreme: Extreme, last: bool) -> Result<Tensor> {
+    let x = contest.entries;
     let positions = positions_along(x, axis)?;
-    let mut groups = fibres(x.shape(), &[axis]);
+    let mut groups = contest.admit(fibres(x.shape(), &[axis]))?;
     if last {
         groups.iter_mut().for_each(|group| group.reverse());
     }
@@ -55,9 +70,13 @@ pub(super) fn locate(x: &Tensor, axis: usize, extreme: Extreme, last: bool) -> R
 
 pub(super) fn arg_extreme(call: &Call, extreme: Extreme) -> Result<Tensor> {
     let axis = call.axis(0, call.item(0)?.outline()?.rank())?;
-    let x = call.item(0)?.ordered_along(axis, call.session)?;
+    let contest = match Contest::masked(call, extreme) {
+        Some(contest) => contest,
+        None => call.item(0)?.ordered_along(axis, call.session)?.into(),
+    };
+    let x = contest.entries;
     call.charge(&[4, x.len()])?;
-    let found = locate(x, axis, extreme, call.flag("select_last_index", false)?)?;
+    let found = locate(&contest, axis, extreme, call.flag("select_last_index", false)?)?;
     found.reshape(&reduced_shape(x, &[axis], call.flag("keepdims", true)?))
 }
 
@@ -73,7 +92,7 @@ pub(super) fn softmax_view(call: &Call) -> Result<(Tensor, usize)> {
 pub(super) fn hardmax(call: &Call) -> Result<Tensor> {
     let (x, axis) = softmax_view(call)?;
     call.charge(&[4, x.len()])?;
-    let is_first = locate(&x, axis, Extreme::Max, false)?.equal(&positions_along(&x, axis)?)?;
+    let is_first = locate(&(&x).into(), axis, Extreme::Max, false)?.equal(&positions_along(&x, axis)?)?;
     is_first.with_type(x.element_type()).reshape(call.input(0)?.shape())
 }
 
@@ -103,7 +122,7 @@ pub(super) fn top_k(call: &Call) -> Result<Vec<Tensor>> {
     let extreme = if call.flag("largest", true)? { Extreme::Max } else { Extreme::Min };
     if count == 1 {
         call.charge(&[4, x.len()])?;
-        let positions = locate(x, axis, extreme, false)?;
+        let positions = locate(&x.into(), axis, extreme, false)?;
         let values = x.extreme_groups(fibres(x.shape(), &[axis]), extreme)?;
         return Ok(vec![values.reshape(positions.shape())?, positions]);
     }

@@ -5,7 +5,7 @@ use amn_core::Rational;
 use super::{Call, matmul, required};
 use crate::error::{Result, bail, ensure};
 use crate::tensor::shape::{self, coordinates, sizes, volume};
-use crate::tensor::{Extreme, Rounding, Rows, Tensor, ratio, to_int};
+use crate::tensor::{Extreme, Rounding, Rows, Tensor, exact, ratio, to_int};
 
 /// Positions along an axis with their weights.
 pub(super) type Taps<Position> = Vec<(Position, Rational)>;
@@ -76,11 +76,16 @@ pub(super) fn grid_sample(call: &Call) -> Result<Tensor> {
     let mode = call.choice("mode", &["linear", "bilinear", "nearest", "cubic", "bicubic"])?;
     let padding = call.choice("padding_mode", &["zeros", "border", "reflection"])?;
     let margin = ratio(i64::from(!call.flag("align_corners", false)?), 2);
+    let grid_type = grid.element_type();
     let taps = |coordinate: &Rational, len: usize| {
         let ends = [-&margin, &int(len - 1) + &margin];
-        let mut source = &ends[0] + &((coordinate + &int(1)) * (&ends[1] - &ends[0]) * ratio(1, 2));
+        let source = &ends[0] + &((coordinate + &int(1)) * (&ends[1] - &ends[0]) * ratio(1, 2));
         let taps = match mode {
             "nearest" => {
+                // A tie must fall as it does at run time, where each step is rounded.
+                let stored = |value: Rational| exact(grid_type.round(value.to_f64()));
+                let stretched = stored(stored(coordinate + &int(1))? * (&ends[1] - &ends[0]))?;
+                let mut source = stored(&ends[0] + &(stretched * ratio(1, 2)))?;
                 if padding == "reflection" {
                     source = reflect(source, &ends);
                 }
@@ -135,7 +140,10 @@ pub(super) fn roi_align(call: &Call) -> Result<Tensor> {
     let &[batch, channels, height, width] = x.shape() else { bail!("the input must have 4 axes") };
     ensure!(x.len() > 0, "the input is empty");
     let images = call.constant(2)?.ints()?;
-    let corners = call.constant(1)?.reshape(&[images.len(), 4])?.scale(call.float("spatial_scale", 1.0)?)?.exact()?;
+    let corners = call.constant(1)?.reshape(&[images.len(), 4])?.scale(call.float("spatial_scale", 1.0)?)?;
+    // The number of samples jumps with the size of a bin, which must come out as it does at run time.
+    let stored = |value: Rational| exact(corners.element_type().round(value.to_f64()));
+    let corners = corners.as_stored()?.exact()?;
     let bins = [call.count("output_height", Some(1))?, call.count("output_width", Some(1))?];
     let shape = [images.len(), channels, bins[0], bins[1]];
     let mode = call.choice("coordinate_transformation_mode", &["half_pixel", "output_half_pixel"])?;
@@ -145,8 +153,11 @@ pub(super) fn roi_align(call: &Call) -> Result<Tensor> {
     // The taps of each sample that a bin takes along one axis.
     let samples = |from: &Rational, to: &Rational, bin: usize, bins: usize, len: usize| {
         let extent = if half_pixel { to - from } else { (to - from).max(int(1)) };
-        let size = extent / int(bins);
-        let count = shape::size(fixed.unwrap_or(-floor(&-&size)?).max(0), "the number of samples")?;
+        let size = &extent / &int(bins);
+        let count = shape::size(
+            fixed.unwrap_or(-floor(&-stored(stored(extent)? / int(bins))?)?).max(0),
+            "the number of samples",
+        )?;
         call.charge(&[count, 8])?;
         let sample = |number: usize| {
             let source =
@@ -194,7 +205,9 @@ pub(super) fn max_roi_pool(call: &Call) -> Result<Tensor> {
     let span = |from: f64, to: f64, bin: usize, bins: usize, len: usize| {
         let [from, to] = [from, to].map(|corner| i64::from((corner as f32 * scale).round() as i32));
         let extent = (to - from + 1).max(1) as usize;
-        let [start, end] = [bin * extent / bins, ((bin + 1) * extent).div_ceil(bins)];
+        // In single precision, as at run time, a bin may reach one entry further.
+        let edge = |bin: usize| bin as f32 * (extent as f32 / bins as f32);
+        let [start, end] = [edge(bin).floor() as usize, edge(bin + 1).ceil() as usize];
         let place = |offset: usize| (from + offset as i64).clamp(0, len as i64) as usize;
         place(start)..place(end)
     };

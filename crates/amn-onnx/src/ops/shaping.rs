@@ -36,7 +36,15 @@ pub(super) fn eye_like(call: &Call) -> Result<Tensor> {
 pub(super) fn range(call: &Call) -> Result<Tensor> {
     let operand = |number| call.constant(number)?.reshape(&[]);
     let (start, limit, step) = (operand(0)?, operand(1)?, operand(2)?);
-    let count = limit.sub(&start)?.mul(&step.reciprocal()?)?.round(Rounding::Up)?.ints()?[0];
+    // Runtimes divide floats in double precision, some after they have rounded the span to its own type.
+    let quotient_type = if start.element_type().is_float() { ElementType::Float64 } else { ElementType::Int64 };
+    let count_in = |span: &Tensor| span.mul(&step.reciprocal()?)?.with_type(quotient_type).round(Rounding::Up)?.ints();
+    let span = limit.sub(&start)?;
+    let (count, other) = (count_in(&span.as_stored()?)?[0], count_in(&span.with_type(quotient_type).as_stored()?)?[0]);
+    ensure!(
+        count.max(0) == other.max(0),
+        "runtimes disagree on whether this range has {count} or {other} entries: move its limit by half a step"
+    );
     let count = volume(&[shape::size(count.max(0), "the length")?])?;
     start.add(&Tensor::from_ints(0..count as i64).mul(&step)?)
 }

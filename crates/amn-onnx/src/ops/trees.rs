@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::forest::{Branch, Comparison, Forest, Split};
-use super::{Call, ml, required};
+use super::{Call, ml, required, tree_labels};
 use crate::error::{Result, bail, ensure, invalid};
 use crate::interpret::Item;
 use crate::tensor::{Tensor, shape};
@@ -45,14 +45,14 @@ fn floats(call: &Call, name: &str) -> Result<Vec<f64>> {
 }
 
 /// The older layout, in which nodes refer to each other by tree and node ids. The attributes of
-/// the votes begin with `prefix`.
-fn read_by_ids(call: &Call, prefix: &str, features: usize, targets: usize) -> Result<Forest> {
+/// the votes begin with `prefix`. Also gives the number of leaves of each tree, whose leaves are together.
+fn read_by_ids(call: &Call, prefix: &str, features: usize, targets: usize) -> Result<(Forest, Vec<usize>)> {
     let (modes, thresholds) = (required("nodes_modes", call.strings("nodes_modes")?)?, floats(call, "nodes_values")?);
     let len = modes.len();
     ensure!(thresholds.len() == len, "nodes_values has {} entries instead of {len}", thresholds.len());
     let (trees, ids) = (ints(call, "nodes_treeids", len)?, ints(call, "nodes_nodeids", len)?);
     let (mut places, mut leaves, mut splits) = (HashMap::new(), 0, 0);
-    let mut roots = Vec::new();
+    let (mut roots, mut leaf_counts) = (Vec::new(), Vec::new());
     for node in 0..len {
         let count = if modes[node] == "LEAF" { &mut leaves } else { &mut splits };
         let place = if modes[node] == "LEAF" { Branch::Leaf(*count) } else { Branch::Split(*count) };
@@ -65,7 +65,9 @@ fn read_by_ids(call: &Call, prefix: &str, features: usize, targets: usize) -> Re
         );
         if node == 0 || trees[node] != trees[node - 1] {
             roots.push((trees[node], place));
+            leaf_counts.push(0);
         }
+        leaf_counts[roots.len() - 1] += usize::from(modes[node] == "LEAF");
     }
     roots.sort_by_key(|root| root.0);
     ensure!(roots.is_sorted_by(|a, b| a.0 < b.0), "the nodes of each tree must be listed together, root first");
@@ -89,19 +91,21 @@ fn read_by_ids(call: &Call, prefix: &str, features: usize, targets: usize) -> Re
             forest.leaves[leaf].push((index(voted[vote], targets, "target")?, weight));
         }
     }
-    Ok(forest)
+    Ok((forest, leaf_counts))
 }
 
 fn with_base(scores: &Tensor, base: &[f64]) -> Result<Tensor> {
     if base.is_empty() {
         return Ok(scores.clone());
     }
+    let len = scores.shape()[1];
+    ensure!(base.len() == len, "runtimes disagree on {} base_values for {len} scores: give one for each", base.len());
     scores.add(&Tensor::from_floats(base.iter().copied(), scores.element_type()).broadcast_to(scores.shape())?)
 }
 
 pub(super) fn regressor(call: &Call) -> Result<Vec<Item>> {
     let x = ml::features(call)?;
-    let forest = read_by_ids(call, "target", x.shape()[1], call.count("n_targets", Some(1))?)?;
+    let (forest, _) = read_by_ids(call, "target", x.shape()[1], call.count("n_targets", Some(1))?)?;
     let scores = forest.scores(call, &x, call.choice("aggregate_function", &["SUM", "AVERAGE", "MIN", "MAX"])?)?;
     Ok(vec![ml::transform(call, with_base(&scores, &floats(call, "base_values")?)?, ml::post_transform(call)?)?])
 }
@@ -109,21 +113,21 @@ pub(super) fn regressor(call: &Call) -> Result<Vec<Item>> {
 pub(super) fn classifier(call: &Call) -> Result<Vec<Item>> {
     let (x, labels) = (ml::features(call)?, ml::labels(call, "classlabels_int64s")?);
     let (base, transform) = (floats(call, "base_values")?, ml::post_transform(call)?);
-    let mut forest = read_by_ids(call, "class", x.shape()[1], labels.len())?;
+    let (mut forest, leaf_counts) = read_by_ids(call, "class", x.shape()[1], labels.len())?;
     let voted = call.ints("class_ids")?.unwrap_or_default();
-    let scores = if labels.len() == 2 && voted.iter().all(|&class| class == voted[0]) {
+    let scores = if labels.len() == 2 && !voted.is_empty() && voted.iter().all(|&class| class == 0) {
         // With two classes, exporters store one score: the second class's probability if no
         // weight is negative, and otherwise its margin. The standard leaves the rest open.
-        let is_probability = forest.leaves.iter().flatten().all(|vote| vote.1 >= 0.0);
+        let is_probability = floats(call, "class_weights")?.iter().all(|&weight| weight >= 0.0);
         ensure!(
-            base.len() < 2 && (transform == "NONE" || !is_probability),
+            base.len() < 2 && (transform == "NONE" || transform == "LOGISTIC" && !is_probability),
             "runtimes disagree on one score for two classes with this post_transform or two base values"
         );
         forest.targets = 1;
-        forest.leaves.iter_mut().flatten().for_each(|vote| vote.0 = 0);
         let score = with_base(&forest.scores(call, &x, "SUM")?, &base)?;
         Tensor::concat(&[Tensor::scalar(i64::from(is_probability)).sub(&score)?, score], 1)?
     } else {
+        tree_labels::check(&forest, &leaf_counts, &labels.ints()?, !base.is_empty())?;
         with_base(&forest.scores(call, &x, "SUM")?, &base)?
     };
     Ok(vec![ml::best_label(call, &scores, &labels)?, ml::transform(call, scores, transform)?])

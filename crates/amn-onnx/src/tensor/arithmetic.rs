@@ -2,7 +2,7 @@
 
 use amn_core::{Expr, Rational};
 
-use super::{Data, Levels, Tensor, exact, few_levels, joint_levels, shape};
+use super::{Bounds, Data, Levels, Tensor, exact, few_levels, joint_levels, shape};
 use crate::error::{Result, bail, ensure, invalid};
 
 /// The most values that one factor of a product of two variables may take.
@@ -23,13 +23,21 @@ impl Tensor {
         if self.len() == 1 && !shape.contains(&0) { self.expr() } else { self.broadcast_to(shape)?.expr() }
     }
 
-    fn zip(&self, other: &Self, levels: Option<Levels>, operation: fn(Expr, Expr) -> Expr) -> Result<Self> {
+    /// `on_numbers` is `operation` for two numbers, and must be monotone in each.
+    fn zip(
+        &self,
+        other: &Self,
+        levels: Option<Levels>,
+        operation: fn(Expr, Expr) -> Expr,
+        on_numbers: fn(&Rational, &Rational) -> Rational,
+    ) -> Result<Self> {
         let shape = common_shape(&[self, other])?;
         if shape.contains(&0) {
             return self.gather(&[])?.reshape(&shape);
         }
         let expr = operation(self.operand(&shape)?, other.operand(&shape)?);
-        Ok(self.with_data(shape, Data::new(expr, levels)?))
+        let bounds = Bounds::of_each(&[self, other]).and_then(|both| both[0].zip(&both[1], on_numbers));
+        Ok(self.with_data(shape, Data::new(expr, levels)?).within(bounds))
     }
 
     /// The levels of an entrywise operation, if a variable with levels takes part and no other.
@@ -52,11 +60,11 @@ impl Tensor {
                 }
             }
         }
-        self.zip(other, self.combined_levels(other, |a, b| a + b), |a, b| a + b)
+        self.zip(other, self.combined_levels(other, |a, b| a + b), |a, b| a + b, |a, b| a + b)
     }
 
     pub(crate) fn sub(&self, other: &Self) -> Result<Self> {
-        self.zip(other, self.combined_levels(other, |a, b| a - b), |a, b| a - b)
+        self.zip(other, self.combined_levels(other, |a, b| a - b), |a, b| a - b, |a, b| a - b)
     }
 
     pub(crate) fn neg(&self) -> Result<Self> {
@@ -70,7 +78,7 @@ impl Tensor {
     /// One factor must be constant, or take few values, as a mask or a sign does.
     pub(crate) fn mul(&self, other: &Self) -> Result<Self> {
         if self.is_constant() || other.is_constant() {
-            return self.zip(other, self.combined_levels(other, |a, b| a * b), |a, b| a * b);
+            return self.zip(other, self.combined_levels(other, |a, b| a * b), |a, b| a * b, |a, b| a * b);
         }
         let count = |factor: &Self| factor.levels().map_or(usize::MAX, |levels| levels.len());
         let (steps, rest) = if count(self) <= count(other) { (self, other) } else { (other, self) };
@@ -137,24 +145,31 @@ impl Tensor {
     }
 
     pub(crate) fn max(&self, other: &Self) -> Result<Self> {
-        self.zip(other, joint_levels(&[self, other]), |a, b| a.max(b))
+        self.zip(other, joint_levels(&[self, other]), |a, b| a.max(b), |a, b| a.max(b).clone())
     }
 
     pub(crate) fn min(&self, other: &Self) -> Result<Self> {
-        self.zip(other, joint_levels(&[self, other]), |a, b| a.min(b))
+        self.zip(other, joint_levels(&[self, other]), |a, b| a.min(b), |a, b| a.min(b).clone())
     }
 
     /// `min(max(x, low), high)`, also when `low > high`.
     pub(crate) fn clamp(&self, low: &Self, high: &Self) -> Result<Self> {
-        self.max(low)?.min(high)
+        let clamped = self.max(low)?.min(high)?;
+        let ends =
+            || Bounds::around([low.bounds()?.low(), high.bounds()?.low(), high.bounds()?.high()].map(Clone::clone));
+        let bounds = clamped.variable_bounds().or_else(ends);
+        Ok(clamped.within(bounds))
     }
 
     pub(crate) fn relu(&self) -> Result<Self> {
-        Ok(self.with_data(self.shape.clone(), Data::new(self.expr()?.relu(), None)?))
+        let bounds = self.variable_bounds().and_then(|bounds| bounds.map(|end| end.clone().max(Rational::ZERO)));
+        Ok(self.with_data(self.shape.clone(), Data::new(self.expr()?.relu(), None)?).within(bounds))
     }
 
     pub(crate) fn abs(&self) -> Result<Self> {
-        Ok(self.with_data(self.shape.clone(), Data::new(self.expr()?.abs(), None)?))
+        let sizes = |bounds: Bounds| Bounds::around([Rational::ZERO, bounds.low().abs(), bounds.high().abs()]);
+        let bounds = self.variable_bounds().and_then(sizes);
+        Ok(self.with_data(self.shape.clone(), Data::new(self.expr()?.abs(), None)?).within(bounds))
     }
 
     pub(crate) fn leaky_relu(&self, slope: &Self) -> Result<Self> {

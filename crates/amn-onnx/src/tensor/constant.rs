@@ -70,6 +70,17 @@ impl Constant {
         !matches!(self.values, Values::Extended(_))
     }
 
+    /// Whether every finite entry is a float that passes `test`.
+    pub(super) fn are_all(&self, test: impl Fn(f64) -> bool) -> bool {
+        match &self.values {
+            Values::Finite(numbers) => numbers.are_floats() && numbers.floats().iter().all(|&value| test(value)),
+            Values::Extended(values) => values.iter().all(|&value| !value.is_finite() || test(value)),
+            Values::Sparse { len, entries } => {
+                (entries.len() == *len || test(0.0)) && entries.iter().all(|entry| test(entry.1))
+            }
+        }
+    }
+
     pub(super) fn floats(&self) -> Result<Vec<f64>> {
         Ok(match &self.values {
             Values::Finite(numbers) => numbers.floats().to_vec(),
@@ -88,7 +99,8 @@ impl Constant {
         }
         let values = self.floats()?;
         if let Some(value) = values.iter().find(|value| !value.is_finite()) {
-            bail!("an operand holds {value}, which is not a real number");
+            let advice = if value.is_nan() { "" } else { ": use a large finite number, such as 1e9, for infinity" };
+            bail!("an operand holds {value}, which is not a real number{advice}");
         }
         Ok(Numbers::from_floats(values)?)
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use amn_core::Expr;
 
 use super::shape::{self, OUTSIDE, around, grid, spaced, strides, volume_within};
-use super::{Data, Tensor, joint_levels};
+use super::{Bounds, Data, Tensor, joint_levels};
 use crate::error::{Result, bail, ensure};
 use crate::limits;
 
@@ -37,7 +37,7 @@ impl Tensor {
             Data::Variable { expr, levels, .. } => Data::new(expr.gather(picks), levels.clone())?,
             Data::Test { guard, negated } => Data::test(guard.gather(picks), *negated)?,
         };
-        Ok(self.with_data(vec![indices.len()], data))
+        Ok(self.with_data(vec![indices.len()], data).within(self.bounds.clone()))
     }
 
     /// As [`Self::gather`], with the single entry of `fill` for each [`OUTSIDE`].
@@ -67,7 +67,7 @@ impl Tensor {
                 Data::new(Expr::concat(exprs), joint_levels(&filled))?
             }
         };
-        Ok(first.with_data(vec![len], data))
+        Ok(first.with_data(vec![len], data).within(Bounds::joint(&filled)))
     }
 
     pub(crate) fn concat(parts: &[Self], axis: usize) -> Result<Self> {

@@ -2,7 +2,7 @@
 
 use amn_core::{Convolution, Expr, Matrix, Numbers, Rational};
 
-use super::{Data, Tensor, shape};
+use super::{Bounds, Data, Tensor, shape};
 use crate::error::Result;
 
 /// A sparse matrix under construction, row by row.
@@ -23,13 +23,28 @@ impl Rows {
         self.len += 1;
         shape::volume(&[self.len.max(self.entries.len())]).map(drop)
     }
+
+    /// The bounds of the product with a vector whose entries are within `bounds`.
+    fn image(&self, bounds: &Bounds) -> Option<Bounds> {
+        let ends = |row: &[(usize, usize, Rational)]| {
+            row.iter().fold([Rational::ZERO; 2], |[low, high], (_, _, weight)| {
+                let (a, b) = (weight * bounds.low(), weight * bounds.high());
+                if a <= b { [low + a, high + b] } else { [low + b, high + a] }
+            })
+        };
+        let filled = || self.entries.chunk_by(|a, b| a.0 == b.0);
+        Bounds::around(filled().flat_map(ends).chain((filled().count() < self.len).then_some(Rational::ZERO)))
+    }
 }
 
 impl Tensor {
     /// Applies fixed wiring.
     pub(crate) fn combine(&self, rows: Rows) -> Result<Self> {
+        // Floats are left out for speed: a pooling has many entries, and is seldom rounded.
+        let bounds = if self.element_type.is_float() { None } else { self.variable_bounds() };
+        let bounds = bounds.and_then(|bounds| rows.image(&bounds));
         let matrix = Matrix::sparse(rows.len, self.len(), rows.entries)?;
-        Ok(self.with_data(vec![rows.len], Data::new(&matrix * self.expr()?, None)?))
+        Ok(self.with_data(vec![rows.len], Data::new(&matrix * self.expr()?, None)?).within(bounds))
     }
 
     /// Applies the learned weights in a constant matrix, or in its transpose.

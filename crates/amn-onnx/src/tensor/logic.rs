@@ -3,13 +3,18 @@
 use amn_core::Expr;
 
 use super::arithmetic::common_shape;
-use super::{Data, Tensor, joint_levels};
+use super::{Bounds, Data, Tensor, joint_levels};
 use crate::ElementType;
 use crate::error::Result;
 
 impl Tensor {
     fn test(shape: &[usize], guard: Expr, negated: bool) -> Result<Self> {
-        Ok(Self { shape: shape.to_vec(), element_type: ElementType::Bool, data: Data::test(guard, negated)? })
+        Ok(Self {
+            shape: shape.to_vec(),
+            element_type: ElementType::Bool,
+            data: Data::test(guard, negated)?,
+            bounds: None,
+        })
     }
 
     pub(crate) fn at_most(&self, other: &Self) -> Result<Self> {
@@ -88,16 +93,17 @@ impl Tensor {
                     both.gather(&truths.iter().enumerate().map(source).collect::<Vec<_>>())?
                 }
             };
-            return Ok(then.with_data(shape, chosen.data));
+            return Ok(then.with_data(shape, chosen.data).within(chosen.bounds));
         }
         let (guard, negated) = if self.len() == 1 { self.guard()? } else { self.broadcast_to(&shape)?.guard()? };
         let (inside, outside) = if negated { (otherwise, then) } else { (then, otherwise) };
         let expr = Expr::mux(inside.operand(&shape)?, outside.operand(&shape)?, guard);
-        Ok(then.with_data(shape, Data::new(expr, joint_levels(&[then, otherwise]))?))
+        let data = Data::new(expr, joint_levels(&[then, otherwise]))?;
+        Ok(then.with_data(shape, data).within(Bounds::joint(&[then, otherwise])))
     }
 
     /// The same values, computed once however often they are used.
     pub(crate) fn as_number(&self) -> Result<Self> {
-        Ok(self.with_data(self.shape.clone(), Data::new(self.expr()?, self.levels())?))
+        Ok(self.with_data(self.shape.clone(), Data::new(self.expr()?, self.levels())?).within(self.bounds.clone()))
     }
 }

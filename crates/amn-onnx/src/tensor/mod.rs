@@ -1,6 +1,7 @@
 //! Tensors during an import: a shape over a flat vector that is constant or an expression.
 
 mod arithmetic;
+mod bounds;
 mod constant;
 mod groups;
 mod layout;
@@ -14,10 +15,11 @@ use std::rc::Rc;
 
 use amn_core::{Expr, Matrix, Numbers, Rational};
 
+use bounds::Bounds;
 pub(crate) use constant::Constant;
 pub(crate) use groups::Extreme;
 pub(crate) use linear::Rows;
-pub(crate) use rounding::Rounding;
+pub(crate) use rounding::{Rounding, Steps};
 
 use crate::error::{Fault, Result, bail, invalid};
 use crate::{ElementType, limits};
@@ -28,6 +30,8 @@ pub(crate) struct Tensor {
     shape: Vec<usize>,
     element_type: ElementType,
     data: Data,
+    /// Of a variable, for inputs that are in the range of their types.
+    bounds: Option<Bounds>,
 }
 
 /// An empty tensor is always constant.
@@ -71,12 +75,12 @@ impl Tensor {
             ElementType::Bool => Data::test(expr, true)?,
             _ => Data::new(expr, None)?,
         };
-        Ok(Self { shape: shape.to_vec(), element_type, data })
+        Ok(Self { shape: shape.to_vec(), element_type, data, bounds: None }.within_type())
     }
 
     /// A vector of constants.
     pub(crate) fn constant(values: Constant, element_type: ElementType) -> Self {
-        Self { shape: vec![values.len()], element_type, data: Data::Constant(Rc::new(values)) }
+        Self { shape: vec![values.len()], element_type, data: Data::Constant(Rc::new(values)), bounds: None }
     }
 
     pub(crate) fn scalar(value: impl Into<Rational>) -> Self {
@@ -151,7 +155,12 @@ impl Tensor {
         self.exact()?.iter().map(to_int).collect()
     }
 
-    fn is_finite(&self) -> bool {
+    /// Whether this is a constant with `value` in every entry.
+    pub(crate) fn is_all(&self, value: f64) -> bool {
+        self.as_constant().is_some_and(|values| self.is_finite() && values.are_all(|entry| entry == value))
+    }
+
+    pub(crate) fn is_finite(&self) -> bool {
         self.as_constant().is_none_or(Constant::is_finite)
     }
 
@@ -173,7 +182,7 @@ impl Tensor {
     }
 
     fn with_data(&self, shape: Vec<usize>, data: Data) -> Self {
-        Self { shape, element_type: self.element_type, data }
+        Self { shape, element_type: self.element_type, data, bounds: None }
     }
 }
 

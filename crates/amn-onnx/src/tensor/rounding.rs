@@ -1,10 +1,17 @@
-//! Rounding and casts. They change constants; on what depends on the inputs, arithmetic is real.
+//! Rounding, wrap-around and casts. On what depends on the inputs they are staircases, and need bounds.
 
 use amn_core::Rational;
 
-use super::{Tensor, exact, ratio};
+use super::{Bounds, Tensor, exact, ratio, shape};
 use crate::ElementType;
-use crate::error::{Result, ensure};
+use crate::element::Encoding;
+use crate::error::{Result, bail, ensure};
+
+/// A staircase has at most two to this power of steps.
+const STEP_BITS: u32 = 16;
+
+const UNBOUNDED: &str = "rounding a value that depends on the network's inputs has infinitely many pieces, or more \
+    than 65536: bound the value with Clip first, or cut the model before this node";
 
 #[derive(Clone, Copy)]
 pub(crate) enum Rounding {
@@ -29,16 +36,68 @@ impl Rounding {
     }
 }
 
+/// A value as whole steps and what is left of it.
+pub(crate) struct Steps {
+    pub(crate) count: Tensor,
+    pub(crate) rest: Tensor,
+    /// One where the number of steps is odd.
+    pub(crate) last_bit: Tensor,
+}
+
+/// The bits that count from 0 to `most`, if they are few enough.
+fn bits_for(most: &Rational) -> Option<u32> {
+    most.to_i64().map(|most| i64::BITS - most.leading_zeros()).filter(|&bits| bits <= STEP_BITS)
+}
+
 impl Tensor {
-    /// Rounds to whole numbers. A folded float is first rounded to its type, so that a size such as
-    /// `floor(10 * 0.7)` comes out as it does when the model runs.
+    /// Counts on from `start` the whole steps of this size in entries from 0 up to `2^bits` steps.
+    /// Successive approximation takes one multiplexer for each bit.
+    pub(crate) fn steps(&self, size: &Rational, bits: u32, start: Self) -> Result<Steps> {
+        shape::volume(&[bits as usize, self.len()])?;
+        let (mut rest, mut count, mut last_bit) = (self.clone(), start, Self::scalar(0));
+        for bit in (0..bits).rev() {
+            let weight = size * Rational::from(1_i64 << bit);
+            last_bit = Self::scalar(weight.clone()).at_most(&rest)?.with_type(ElementType::Float64).as_number()?;
+            let step = last_bit.scale(weight)?;
+            (rest, count) = (rest.sub(&step)?, count.add(&step)?);
+        }
+        Ok(Steps { count, rest, last_bit })
+    }
+
+    /// Rounds to whole numbers. A known float is first rounded to its type, as it is at run time.
     pub(crate) fn round(&self, rounding: Rounding) -> Result<Self> {
+        if let Some(bounds) = self.variable_bounds().filter(|_| self.levels().is_none()) {
+            let rounded = self.staircase(rounding, &bounds)?.broadcast_to(&self.shape)?;
+            return Ok(rounded.with_type(self.element_type).within(bounds.map(|end| rounding.apply(end))));
+        }
         let stored = |value: &Rational| match self.element_type.is_float() {
             true => exact(self.element_type.round(value.to_f64())),
             false => Ok(value.clone()),
         };
-        let refusal = "rounding a value that depends on the network's inputs has infinitely many pieces";
-        self.map(|value| Ok(rounding.apply(&stored(value)?)), refusal)
+        self.map(|value| Ok(rounding.apply(&stored(value)?)), UNBOUNDED)
+    }
+
+    fn staircase(&self, rounding: Rounding, bounds: &Bounds) -> Result<Self> {
+        let floor = |x: &Self, start: Rational, high: &Rational| {
+            let Some(bits) = bits_for(&(high - &start).floor()) else { bail!("{UNBOUNDED}") };
+            let start = Self::scalar(start);
+            x.sub(&start)?.steps(&Rational::ONE, bits, start)
+        };
+        let down = || Ok(floor(self, bounds.low().floor(), bounds.high())?.count);
+        let up = || floor(&self.neg()?, (-bounds.high()).floor(), &-bounds.low())?.count.neg();
+        match rounding {
+            Rounding::Down => down(),
+            Rounding::Up => up(),
+            Rounding::TowardZero if !bounds.low().is_negative() => down(),
+            Rounding::TowardZero => Self::scalar(0).at_most(self)?.select(&down()?, &up()?),
+            Rounding::HalfToEven => {
+                // Counted from an even number, a tie that went up to an odd one steps back.
+                let half = ratio(1, 2);
+                let even = (bounds.low() * &half).floor() * Rational::from(2);
+                let steps = floor(&self.add(&Self::scalar(half.clone()))?, even, &(bounds.high() + half))?;
+                steps.count.sub(&steps.rest.at_most(&Self::scalar(0))?.and(&steps.last_bit)?)
+            }
+        }
     }
 
     /// Cuts off the fractions that an integer type cannot hold.
@@ -46,14 +105,53 @@ impl Tensor {
         if self.element_type.is_float() { Ok(self.clone()) } else { self.round(Rounding::TowardZero) }
     }
 
-    /// Wraps integers into the range of their type, if their values are known.
+    /// A constant as a tensor of its float type holds it. Anything else stays as it is.
+    pub(crate) fn as_stored(&self) -> Result<Self> {
+        let kind = self.element_type;
+        match self.as_constant() {
+            Some(values) if kind.is_float() && !values.are_all(|value| kind.round(value) == value) => {
+                Self::from_floats(self.floats()?.into_iter().map(|value| kind.round(value)), kind).reshape(&self.shape)
+            }
+            _ => Ok(self.clone()),
+        }
+    }
+
+    /// The result of arithmetic in this type. Signed integers of 32 bits or more that can take many
+    /// values are taken not to overflow, which the standard leaves undefined.
     pub(crate) fn wrapped(&self) -> Result<Self> {
-        if self.element_type.is_float() || !self.is_constant() && self.levels().is_none() {
+        let is_wide = self.element_type.encoding() == Encoding::Signed && self.element_type.bits() >= 32;
+        if self.element_type.is_float() || is_wide && !self.is_constant() && self.levels().is_none() {
             return Ok(self.clone());
         }
-        let count = Rational::from(1_u64 << (self.element_type.bits() - 1)) * Rational::from(2);
-        let low = Rational::from(self.element_type.range().0 as i64);
-        self.map(|value| Ok(value - ((value - &low) / &count).floor() * &count), "")
+        self.wrapped_into(self.element_type)
+    }
+
+    /// The integers of the type `target` that have the same low bits.
+    fn wrapped_into(&self, target: ElementType) -> Result<Self> {
+        let range = Bounds::of_type(target);
+        let period = range.high() - range.low() + Rational::ONE;
+        let turns = |value: &Rational| ((value - range.low()) / &period).floor();
+        let bounds = self.variable_bounds();
+        if bounds.as_ref().is_some_and(|bounds| range.contains(bounds)) {
+            return Ok(self.with_type(target));
+        }
+        if self.is_constant() || self.levels().is_some() {
+            return self.with_type(target).map(|value| Ok(value - turns(value) * &period), "");
+        }
+        let plan = |bounds: Bounds| {
+            let first = turns(bounds.low());
+            Some((bits_for(&(turns(bounds.high()) - &first))?, first * &period))
+        };
+        let Some((bits, first)) = bounds.and_then(plan) else {
+            bail!(
+                "a value that depends on the network's inputs may wrap around in {target} more often than can be \
+                 modelled: bound it with Clip first, or export the model with a wider type"
+            );
+        };
+        // The jumps lie halfway between whole numbers.
+        let above = self.sub(&Self::scalar(&first + range.low() - ratio(1, 2)))?;
+        let excess = above.steps(&period, bits, Self::scalar(first))?.count;
+        Ok(self.sub(&excess)?.with_type(target).within(Some(range)))
     }
 
     pub(crate) fn cast(&self, target: ElementType) -> Result<Self> {
@@ -61,18 +159,13 @@ impl Tensor {
             _ if target == self.element_type => self.clone(),
             ElementType::Bool => self.not()?.not()?,
             _ if !target.is_float() && self.element_type.is_float() => {
-                let whole = self.round(Rounding::TowardZero)?.with_type(target);
-                let wrapped = whole.wrapped()?;
-                let is_in_range = !whole.is_constant() || whole.exact()? == wrapped.exact()?;
-                ensure!(is_in_range, "the cast of a float outside the range of {target} is undefined");
-                wrapped
+                let whole = self.round(Rounding::TowardZero)?;
+                let is_in_range = whole.bounds().is_none_or(|bounds| Bounds::of_type(target).contains(&bounds));
+                ensure!(is_in_range, "the cast of a float that may be outside the range of {target} is undefined");
+                whole
             }
-            _ if !target.is_float() => self.with_type(target).wrapped()?,
-            _ if self.is_constant() && !target.holds_all(self.element_type) => {
-                let rounded = self.floats()?.into_iter().map(|value| target.round(value));
-                Self::from_floats(rounded, target).reshape(&self.shape)?
-            }
-            _ => self.clone(),
+            _ if !target.is_float() => self.wrapped_into(target)?,
+            _ => self.with_type(target).as_stored()?,
         };
         Ok(cast.with_type(target))
     }

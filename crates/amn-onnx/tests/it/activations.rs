@@ -63,3 +63,22 @@ fn approximations_keep_within_their_stated_error() {
     let unreachable = ImportOptions::new().with_approximation(0.0);
     assert!(amn_onnx::from_bytes(&model("input x 1; output x"), &unreachable).is_err());
 }
+
+#[test]
+fn the_side_of_the_midpoint_is_exact() {
+    let text = "input x 1,1; floats half - = 0.5; floats zero - = 0; floats one - = 1; p = Sigmoid x; t = Tanh x
+         a = Greater p half; b = LessOrEqual zero t; q = Sub one p; both = Concat q p axis=1; c = ArgMax both axis=1";
+    let network = import(&format!("{text}; output a b c"));
+    for (x, expected) in [(-1e-9, [0.0, 0.0, 0.0]), (0.0, [0.0, 1.0, 0.0]), (1e-9, [1.0, 1.0, 1.0])] {
+        assert_eq!(network.evaluate(&[x]).unwrap(), expected);
+    }
+    assert!(refusal(&format!("{text}; y = Greater t half; output y")).contains("values of this tanh are needed"));
+}
+
+#[test]
+fn a_softmax_moves_with_its_axis() {
+    let text = "opset 11; input x 1,3,2,4; t = Transpose x perm=0,3,2,1; s = Softmax t axis=3
+         y = Transpose s perm=0,3,2,1; output y";
+    let imported = import_with(text, &ImportOptions::new().with_final_activations_stripped(true));
+    assert_eq!(imported.final_activation(0), Some(&FinalActivation::Softmax { len: 3, stride: 8 }));
+}

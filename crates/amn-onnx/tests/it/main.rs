@@ -1,6 +1,7 @@
 //! The importer and exporter as their users see them. One binary, which links once.
 
 mod activations;
+mod disagreements;
 mod export;
 mod files;
 #[allow(dead_code)]
@@ -10,3 +11,4 @@ mod mutation;
 mod notation;
 mod operators;
 mod refusals;
+mod rounding;

@@ -3,7 +3,7 @@
 //! | statement | meaning |
 //! |---|---|
 //! | `opset 13` | the default domain's version, otherwise 21 |
-//! | `input x 1,4`, `output y z` | ports; a shape is `-` for a scalar, and -1 is an open size |
+//! | `input x 1,4`, `output y z` | ports; a shape is `-` for a scalar, and -1 is an open size; a type's code may follow |
 //! | `floats w 2,1 = 1 2`, `ints ..`, `bytes ..` | an initializer |
 //! | `external w 2,1 = key=value ..` | an initializer of floats in another file |
 //! | `y z = Op x _ w pads=1,0 alpha=0.5 mode="edge" body=@name slope=$name` | a node; `ml.Op` and `local.Op` have those domains |
@@ -42,8 +42,9 @@ pub(crate) fn model(text: &str) -> Vec<u8> {
             }
             ["input", port] if is_function => body.bytes(4, port),
             ["output", ref ports @ ..] if is_function => body.each(5, ports),
-            ["input", port, ref shape @ ..] => body.bytes(11, value_info(port, shape.first().copied())),
-            ["output", ref ports @ ..] => body.each(12, ports.iter().map(|port| value_info(port, None))),
+            ["input", port, shape, code] => body.bytes(11, value_info(port, Some(shape), code.parse().unwrap())),
+            ["input", port, ref shape @ ..] => body.bytes(11, value_info(port, shape.first().copied(), 1)),
+            ["output", ref ports @ ..] => body.each(12, ports.iter().map(|port| value_info(port, None, 1))),
             [kind @ ("floats" | "ints" | "bytes" | "external"), name, shape, "=", ref values @ ..] => {
                 body.bytes(5, tensor(kind, name, shape, values))
             }
@@ -72,11 +73,11 @@ pub(crate) fn dims(shape: &str) -> impl Iterator<Item = i64> {
     shape.split(',').filter(|size| *size != "-").map(|size| size.parse().unwrap())
 }
 
-fn value_info(name: &str, shape: Option<&str>) -> Message {
+fn value_info(name: &str, shape: Option<&str>, type_code: i64) -> Message {
     let dimension =
         |size: i64| if size < 0 { Message::default().bytes(2, "n") } else { Message::default().int(1, size) };
     let shape = shape.map(|shape| Message::default().each(1, dims(shape).map(dimension)));
-    let tensor = Message::default().int(1, 1).each(2, shape);
+    let tensor = Message::default().int(1, type_code).each(2, shape);
     Message::default().bytes(1, name).bytes(2, Message::default().bytes(1, tensor))
 }
 

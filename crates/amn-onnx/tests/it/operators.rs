@@ -124,3 +124,21 @@ fn the_manual_lists_every_operator() {
         amn_onnx::supported_operators().filter(|name| !manual.contains(&format!("`{name}`"))).collect();
     assert!(missing.is_empty(), "{missing:?}");
 }
+
+#[test]
+fn nodes_may_come_in_any_order() {
+    let network = import(
+        "graph side; b = Neg a; a = Relu late; output b; end
+         input x 1; ints c - = 1; y = If c then_branch=@side else_branch=@side; late = Abs x; output y",
+    );
+    assert_eq!(network.evaluate(&[-2.0]).unwrap(), [-2.0]);
+}
+
+#[test]
+fn a_maximum_passes_over_entries_masked_with_infinity() {
+    let network = import(
+        "input x 1,1,3; floats low - = -inf; ints mask 3 = 0 1 0; w = Where mask low x; a = ReduceMax w
+         b = ArgMax w axis=2; ints pads 6 = 0 0 1 0 0 0; p = Pad x pads low; c = MaxPool p kernel_shape=2,; output a b c",
+    );
+    assert_eq!(network.evaluate(&[-3.0, 5.0, -2.0]).unwrap(), [-2.0, 2.0, -3.0, 5.0, 5.0]);
+}

@@ -15,7 +15,12 @@ fn errors_name_the_node_and_the_cause() {
         ("p = Mul x x; y = Relu p", "the node that gives \"p\" (Mul): a product of two values"),
         ("y = Gelu x", "(Gelu): this operator is not piecewise affine"),
         ("y = Exp x", "(Exp): this operator is not piecewise affine"),
-        ("y = Floor x", "(Floor): this operator is not piecewise affine"),
+        ("y = Floor x", "bound the value with Clip first"),
+        ("a = Relu y; y = Neg a", "depends on itself"),
+        ("floats m - = -inf; n = Neg x; d = Less x n; w = Where d m x; y = ReduceMax w", "large finite number"),
+        ("floats m - = -inf; ints p 4 = 0 1 0 0; w = Pad x p m; y = ReduceMin w", "large finite number"),
+        ("s = Sigmoid x; y = Mul s x", "An approximation would not help, because of the node that gives \"y\" (Mul)"),
+        ("l = ArgMax x axis=1; y = Exp x; output l", "The output \"l\" does not need this node"),
         ("y = Cast x to=7", "infinitely many pieces"),
         ("y = vendor.Relu x", "domain \"vendor\""),
         ("y = Relu x leak=0.5", "attribute \"leak\" is not supported"),
@@ -35,13 +40,15 @@ fn errors_name_the_node_and_the_cause() {
 
 #[test]
 fn limits_end_an_import_early() {
-    let squares: String = (0..30).map(|at| format!("c{} = Mul c{at} c{at}; ", at + 1)).collect();
     assert_refusals(&[
         ("ints n 2 = 100000 100000; y = Tile x n", "entries in one tensor"),
         ("ints n 3 = 0 2000000000 2000000000; y = ConstantOfShape n", "entries in one tensor"),
         ("graph body; input i; input c; input v; output c v; end; y = Loop _ _ x body=@body", "computed entries"),
         ("function F; input a; b = local.F a; output b; end; y = local.F x", "nested subgraphs and function calls"),
-        (&format!("floats c0 - = 0.1; {squares} y = Mul x c30"), "bits in one folded constant"),
+        (
+            &format!("floats c 400 = {}; p = ReduceProd c; y = Mul x p", "0.1 ".repeat(400)),
+            "bits in one folded constant",
+        ),
     ]);
 }
 
@@ -49,4 +56,12 @@ fn limits_end_an_import_early() {
 fn a_node_that_no_output_needs_may_be_anything() {
     let network = import("input x 1; unused = Gelu x; y = Neg x; output y");
     assert_eq!(network.evaluate(&[2.0]).unwrap(), [-2.0]);
+}
+
+#[test]
+fn an_unknown_hidden_output_gets_suggestions() {
+    let options = amn_onnx::ImportOptions::new().with_hidden_outputs(["relu1"]);
+    let bytes = crate::notation::model("input x 1; relu_1 = Relu x; y = Neg relu_1; output y");
+    let message = amn_onnx::from_bytes(&bytes, &options).unwrap_err().to_string();
+    assert!(message.contains("was asked for") && message.contains("nearest are \"relu_1\""), "{message}");
 }
