@@ -67,7 +67,7 @@ fn expect_consistent(fit: Fit) -> Result {
 
 fn plot(title: &str, tolerance: Option<Layer>, model: &Trainable, data: &Dataset) -> Result<Plot> {
     let grid = Array1::linspace(-REACH - NOISE, REACH + NOISE, 800).insert_axis(Axis(1));
-    let outputs = model.network().evaluate_batch(grid.view())?;
+    let outputs = model.to_network().evaluate_batch(grid.view())?;
     let samples = data.inputs().into_iter().zip(data.targets()).map(|(&x, &y)| [x, y]);
     Ok(Plot::new()
         .title(title)

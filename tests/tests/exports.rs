@@ -55,7 +55,7 @@ fn plain_smtlib_files_give_the_same_answers_in_z3_and_cvc5() {
 /// The least value of the objective to minimise, zero without one, or `None` if there is no solution.
 fn best(query: &Query) -> Option<f64> {
     let (solver, budget) = (BranchAndBound::default(), Budget::new());
-    if query.objective().is_none() {
+    if query.minimized().is_none() {
         return match query.solve(&solver, &budget).unwrap() {
             Outcome::Sat(_) => Some(0.0),
             Outcome::Unsat(_) => None,

@@ -41,7 +41,7 @@ fn polygon(sides: usize) -> Result<Query> {
 
 fn answer(query: &Query) -> Result<String> {
     let (solver, budget) = (BranchAndBound::new(), Budget::new().with_timeout(TIMEOUT));
-    if query.objective().is_some() {
+    if query.minimized().is_some() {
         return Ok(match query.optimize(&solver, &budget)? {
             Optimum::Optimal(solution) => format!("{:.6}", solution.value.to_f64()),
             Optimum::Infeasible(_) => "infeasible".into(),

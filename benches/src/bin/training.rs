@@ -70,7 +70,7 @@ fn wide_classifier(name: &str, training: &Digits, test: &Digits) -> Result {
     (options.start, options.epochs, options.batch_size) = (Start::Given, Some(EPOCHS), Some(200));
     let (report, seconds) = timed(|| options.fit(&mut model, &training, &Budget::new()));
     report?;
-    let result = epochs_and_accuracy(seconds, EPOCHS, data(test)?.accuracy(&model.network())?);
+    let result = epochs_and_accuracy(seconds, EPOCHS, data(test)?.accuracy(&model.to_network())?);
     row(&format!("{name}: train 784-100-10"), seconds, &result);
     Ok(())
 }

@@ -223,7 +223,7 @@ fn descend(
         summary += &format!(", accuracy {accuracy:.4}");
     }
     let plot = given.plot.as_ref().map(|_| report.figure().to_svg());
-    Ok(Trained { network: Some(model.network()), plot, summary, status: 0 })
+    Ok(Trained { network: Some(model.to_network()), plot, summary, status: 0 })
 }
 
 fn fit_within(
@@ -241,7 +241,7 @@ fn fit_within(
     };
     Ok(match fit {
         Fit::Consistent(evidence) => {
-            Trained { network: Some(model.network()), ..Trained::nothing(format!("consistent ({evidence})"), 0) }
+            Trained { network: Some(model.to_network()), ..Trained::nothing(format!("consistent ({evidence})"), 0) }
         }
         Fit::Impossible { samples, evidence, .. } => {
             let rows: Vec<String> = samples.iter().map(|sample| (sample + 1).to_string()).collect();

@@ -45,7 +45,12 @@ impl Error {
 
 /// Lets `?` carry this out of a learner or verifier of the exists-forall loop.
 impl From<Error> for amn_core::Error {
-    fn from(error: Error) -> Self { match error { Error::Core(error) => error, other => Self::Invalid(other.to_string()), } }
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Core(error) => error,
+            other => Self::Invalid(other.to_string()),
+        }
+    }
 }
 
 /// Lets a [`Matrix`](amn_core::Matrix) stand where anything that converts to one is taken.

@@ -31,18 +31,22 @@ pub struct Set {
 }
 
 impl Set {
-/// What a claim about `states` states holds after a second set is given beside `first`: both joined. If they
-/// differ in length, it keeps the one that its validation will refuse.
-pub(crate) fn beside(&self, first: Option<Self>, states: usize, join: fn(Condition, Condition) -> Condition) -> Option<Self> {
-    Some(match first {
-        Some(first) if first.point_len() != states => first,
-        Some(first) if self.point_len() == states => {
-            Self::from_fn(states, |x| join(first.contains(x), self.contains(x))).expect("both sets take the state")
-        }
-        _ => self.clone(),
-    })
-}
-
+    /// What a claim about `states` states holds after a second set is given beside `first`: both joined. If they
+    /// differ in length, it keeps the one that its validation will refuse.
+    pub(crate) fn beside(
+        &self,
+        first: Option<Self>,
+        states: usize,
+        join: fn(Condition, Condition) -> Condition,
+    ) -> Option<Self> {
+        Some(match first {
+            Some(first) if first.point_len() != states => first,
+            Some(first) if self.point_len() == states => {
+                Self::from_fn(states, |x| join(first.contains(x), self.contains(x))).expect("both sets take the state")
+            }
+            _ => self.clone(),
+        })
+    }
 
     /// The points of `dimension` entries at which `condition` holds.
     pub fn from_fn(dimension: usize, condition: impl FnOnce(&Expr) -> Condition) -> Result<Self> {

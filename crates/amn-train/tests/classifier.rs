@@ -59,7 +59,7 @@ fn a_single_output_separates_two_classes() {
 fn targeted_answers_agree_with_a_grid_on_random_networks() {
     let (mut found, mut safe) = (0, 0);
     for seed in 0..12 {
-        let network = Trainable::multilayer(&[4, 8, 3], seed).unwrap().network();
+        let network = Trainable::multilayer(&[4, 8, 3], seed).unwrap().to_network();
         let near = Neighborhood::new(&network, [0.5; 4]).unwrap().with_components([0, 2]).unwrap();
         let class = (near.label() + 1) % 3;
         let wins = |x: &[f64]| {

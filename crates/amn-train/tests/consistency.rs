@@ -27,11 +27,13 @@ fn fit(options: &Consistency, model: &mut Trainable, data: &Dataset) -> Fit {
 }
 
 fn fit_robustly(epsilon: f64, model: &mut Trainable, data: &Dataset, noise: [f64; 2]) -> Fit {
-    Consistency::new(epsilon).fit_robustly(model, data, noise[0], noise[1], &BranchAndBound::default(), &Budget::new()).unwrap()
+    Consistency::new(epsilon)
+        .fit_robustly(model, data, noise[0], noise[1], &BranchAndBound::default(), &Budget::new())
+        .unwrap()
 }
 
 fn largest_error(model: &Trainable, data: &Dataset, shift: f64) -> f64 {
-    let outputs = model.network().evaluate_batch((&data.inputs() + shift).view()).unwrap();
+    let outputs = model.to_network().evaluate_batch((&data.inputs() + shift).view()).unwrap();
     (outputs - data.targets()).abs().fold(0.0, |largest, &error| error.max(largest))
 }
 
@@ -111,7 +113,7 @@ fn the_solver_moves_a_perceptrons_enable_weights() {
     options.warm_start = false;
     let (mut model, data) = (perceptron.clone(), points(&[[0., 0.], [1., 1.], [2., 2.], [3., 9.], [4., 7.], [5., 5.]]));
     assert_eq!(fit(&options, &mut model, &data), CONSISTENT);
-    assert_eq!(model.network().evaluate_exact(&[4.into()]).unwrap(), [7.into()]);
+    assert_eq!(model.to_network().evaluate_exact(&[4.into()]).unwrap(), [7.into()]);
 
     let zigzag = points(&[[0., 0.], [1., 1.], [2., 0.], [3., 1.], [4., 0.]]);
     assert_eq!(conflict(fit(&options, &mut perceptron.clone(), &zigzag)), [0, 1, 2, 3, 4]);

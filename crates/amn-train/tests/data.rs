@@ -5,7 +5,7 @@ use ndarray::{Array2, array};
 
 fn split(widths: &[usize], table: &Array2<f64>, header: &str, targets: &str) -> Result<Dataset, String> {
     let names = |text: &str| text.split_whitespace().map(String::from).collect::<Vec<_>>();
-    let (network, header) = (Trainable::multilayer(widths, 0).unwrap().network(), names(header));
+    let (network, header) = (Trainable::multilayer(widths, 0).unwrap().to_network(), names(header));
     let header = (!header.is_empty()).then_some(&header[..]);
     Dataset::from_table(&network, table.view(), header, &names(targets)).map_err(|error| error.to_string())
 }

@@ -36,7 +36,7 @@ fn the_defaults_fit_a_small_regression_in_any_unit() {
         let report = Descent::default().fit(&mut model, &data, &Budget::new()).unwrap();
         assert!(report.final_loss().sqrt() < 0.02 * size, "unit {unit}: {}", report.final_loss().sqrt() / size);
 
-        let errors = model.network().evaluate_batch(data.inputs()).unwrap() - data.targets();
+        let errors = model.to_network().evaluate_batch(data.inputs()).unwrap() - data.targets();
         assert!((errors.pow2().mean().unwrap() / report.final_loss() - 1.0).abs() < 1e-6);
         assert!(floats(&model).iter().all(|&weight| f64::from(weight as f32) == weight));
     }

@@ -91,7 +91,7 @@ fn a_model_is_exactly_its_network_and_its_jacobians_are_exact_differences() {
         let (network, input) = (random_network(random), numbers(random, 12).floats().to_vec());
         let model = Trainable::new(&network).unwrap();
         let outputs = network.evaluate_exact(&exact(&input)).unwrap();
-        assert_eq!(model.network().evaluate_exact(&exact(&input)).unwrap(), outputs);
+        assert_eq!(model.to_network().evaluate_exact(&exact(&input)).unwrap(), outputs);
 
         let agrees = |moved: Vec<Rational>, slopes: Vec<f64>| {
             let differences = moved.iter().zip(&outputs).map(|(new, old)| ((new - old) / &step).to_f64());

@@ -26,7 +26,7 @@ fn nonlinearities_keep_their_shape_when_the_weights_move() {
             assert_eq!(model.parameters(), [Rational::ONE, bias.unwrap_or(0.0).try_into().unwrap()], "case {number}");
             model.set_parameters([-2.0, 0.75]).unwrap();
             for x in (-12..12).map(|x| f64::from(x) / 4.0) {
-                assert_eq!(model.network().evaluate(&[x]).unwrap(), [reference(0.75 - 2.0 * x)], "case {number}");
+                assert_eq!(model.to_network().evaluate(&[x]).unwrap(), [reference(0.75 - 2.0 * x)], "case {number}");
             }
         }
     }
@@ -39,13 +39,13 @@ fn a_maximum_whose_guard_has_its_own_matrix_stays_a_maximum() {
     model.set_parameters([1.0, 2.0, 3.0, -4.0, 5.0, -6.0]).unwrap();
     for [a, b] in [[0.0, 1.0], [1.0, 0.0], [-3.0, -3.5], [2.0, 9.0]] {
         let expected = f64::max(a + 2.0 * b + 3.0, -4.0 * a + 5.0 * b - 6.0);
-        assert_eq!(model.network().evaluate(&[a, b]).unwrap(), [expected]);
+        assert_eq!(model.to_network().evaluate(&[a, b]).unwrap(), [expected]);
     }
 }
 
 #[test]
 fn an_unrolled_cell_is_one_layer_also_after_saving() {
-    let cell = Trainable::multilayer(&[2, 3, 2], 0).unwrap().network();
+    let cell = Trainable::multilayer(&[2, 3, 2], 0).unwrap().to_network();
     let unrolled = cell.then(&cell).unwrap();
     for network in [Network::from_json(&unrolled.to_json()).unwrap(), unrolled] {
         let model = Trainable::new(&network).unwrap();
@@ -76,7 +76,7 @@ fn weights_that_are_no_floats_stay_exact() {
     let third = Rational::fraction(1, 3).unwrap();
     let matrix = Matrix::dense(1, 1, vec![third.clone()].into()).unwrap();
     let model = model(1, |x| &matrix * x + &third);
-    assert_eq!(model.network().evaluate_exact(&[2.into()]).unwrap(), [Rational::ONE]);
+    assert_eq!(model.to_network().evaluate_exact(&[2.into()]).unwrap(), [Rational::ONE]);
 }
 
 #[test]

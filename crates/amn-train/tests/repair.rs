@@ -37,7 +37,7 @@ fn a_random_network_is_repaired_to_an_implication() {
         let mut model = Trainable::multilayer(&[2, 6, 2], seed).unwrap();
         let property = |x: &Expr, y: &Expr| x.at(0).ge(1).implies(y.at(0).gt(y.at(1) + 0.5)) & y.abs().le(1);
         assert!(matches!(apply(&Repair::default(), &mut model, property), Repaired::Proved { .. }), "seed {seed}");
-        let network = model.network();
+        let network = model.to_network();
         for x in (0..21 * 21).map(|at| [at / 21, at % 21].map(|step| f64::from(step - 10) / 5.0)) {
             let y = network.evaluate(&x).unwrap();
             assert!((x[0] < 1.0 || y[0] > y[1] + 0.5) && y[0].abs().max(y[1].abs()) <= 1.0);

@@ -19,7 +19,9 @@ pub struct Binding {
 
 impl Binding {
     /// The property speaks of this network's own outputs.
-    pub fn new(network: &Network) -> Self { network.clone().into() }
+    pub fn new(network: &Network) -> Self {
+        network.clone().into()
+    }
 
     /// The property speaks of `activation` applied to the output with this index.
     pub fn with_final_activation(mut self, output: usize, activation: FinalActivation) -> Self {
@@ -31,7 +33,8 @@ impl Binding {
 
 impl From<Network> for Binding {
     fn from(network: Network) -> Self {
-        Self { network, activations: Vec::new() } }
+        Self { network, activations: Vec::new() }
+    }
 }
 
 /// Every declared variable as an expression, by its number.

@@ -44,7 +44,6 @@ pub use amn_vnnlib as vnnlib;
 pub use backend::Backend;
 pub use load::{LoadError, LoadedNetwork};
 
-
 /// What most programs need: `use amn::prelude::*`.
 pub mod prelude {
     pub use amn_bab::BranchAndBound;

@@ -213,7 +213,7 @@ fn query_for(property: &Property, networks: &[LoadedNetwork]) -> Result<Query, a
 
 fn binding(loaded: &LoadedNetwork) -> Binding {
     let outputs = 0..loaded.network().outputs().len();
-    let activations = outputs.filter_map(|output| Some((output, *loaded.onnx()?.final_activation(output)?)));
+    let activations = outputs.filter_map(|output| Some((output, loaded.onnx()?.final_activation(output)?)));
     activations.fold(loaded.network().clone().into(), |binding, (output, activation)| {
         binding.with_final_activation(output, activation)
     })

@@ -101,7 +101,9 @@ impl Report {
     }
 
     /// What a proof or refutation rests on.
-    pub fn evidence(&self) -> Option<Evidence> { self.verdict.holds().map(|_| self.evidence) }
+    pub fn evidence(&self) -> Option<Evidence> {
+        self.verdict.holds().map(|_| self.evidence)
+    }
 
     /// The exact fixed point, if one was found.
     pub fn equilibrium(&self) -> Option<&[Rational]> {
@@ -150,8 +152,14 @@ impl Refutation {
 }
 
 impl Verdict {
-/// Whether the claim is true, if that was decided.
-pub fn holds(&self) -> Option<bool> { match self { Self::Proved(_) => Some(true), Self::Refuted(_) => Some(false), Self::Unknown(_) | Self::TimedOut => None, } }
+    /// Whether the claim is true, if that was decided.
+    pub fn holds(&self) -> Option<bool> {
+        match self {
+            Self::Proved(_) => Some(true),
+            Self::Refuted(_) => Some(false),
+            Self::Unknown(_) | Self::TimedOut => None,
+        }
+    }
 }
 
 impl fmt::Display for Verdict {

@@ -113,7 +113,8 @@ fn a_candidates_constants_are_all_checked() {
 #[test]
 fn definitions_do_not_capture_the_names_that_they_call() {
     let claim = Stability::new(&system(1, |x| x / 2)).candidate(&function(1, Expr::abs)).domain(&cube(1, 1.0));
-    let text = proved(&claim.rate(number("2/3"))).definitions(&Names::new("f").with_domain("region").with_candidate("V"));
+    let text =
+        proved(&claim.rate(number("2/3"))).definitions(&Names::new("f").with_domain("region").with_candidate("V"));
     let lines = [
         "fn given_region(state[1]) = region(state)",
         "fn given_V(state[1]) = V(state)",

@@ -84,7 +84,7 @@ pub struct Partial {
     /// The best point found, with its value.
     pub best: Option<(Witness, Rational)>,
     /// No point does better, as far as the back-end can tell: an inexact one gives this only to its tolerances.
-pub bound: Option<Rational>,
+    pub bound: Option<Rational>,
 }
 
 impl Partial {
@@ -98,7 +98,9 @@ impl Partial {
         match outcome {
             Outcome::Unknown(reason) => Optimum::Unknown(self, reason),
             Outcome::TimedOut => Optimum::TimedOut(self),
-Outcome::Sat(_) | Outcome::Unsat(_) => Optimum::Unknown(self, "the back-end's answers contradict each other".into()),
+            Outcome::Sat(_) | Outcome::Unsat(_) => {
+                Optimum::Unknown(self, "the back-end's answers contradict each other".into())
+            }
         }
     }
 }

@@ -100,13 +100,15 @@ impl Budget {
     }
 
     /// Turns what a back-end reports of the negated objective back into the user's sense.
-pub(crate) fn with_negated_progress(self) -> Self {
-    let Some(callback) = self.progress.clone() else { return self };
-    let negate = |value: Option<f64>| value.map(|value| -value);
-    self.with_progress(move |told| callback(&Progress { best: negate(told.best), bound: negate(told.bound), ..*told }))
-}
+    pub(crate) fn with_negated_progress(self) -> Self {
+        let Some(callback) = self.progress.clone() else { return self };
+        let negate = |value: Option<f64>| value.map(|value| -value);
+        self.with_progress(move |told| {
+            callback(&Progress { best: negate(told.best), bound: negate(told.bound), ..*told })
+        })
+    }
 
-/// When to stop.
+    /// When to stop.
     pub fn deadline(&self) -> Option<Instant> {
         self.deadline
     }

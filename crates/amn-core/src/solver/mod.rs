@@ -72,7 +72,7 @@ impl Query {
             Ok(Partial::new(best.transpose()?, partial.bound.map(signed)))
         };
         let budget = &if self.maximizes() { budget.clone().with_negated_progress() } else { budget.clone() };
-Ok(match solver.minimize(self, budget)? {
+        Ok(match solver.minimize(self, budget)? {
             Optimum::Optimal(Solution { witness, bound, evidence, .. }) => {
                 let value = replay(&witness)?;
                 if bound > value || (&value - &bound).to_f64() > budget.tolerance() * value.to_f64().abs().max(1.0) {

@@ -17,14 +17,14 @@ use writer::{Attribute, Writer};
 use crate::error::{Result, bail};
 use crate::{ElementType, Error};
 
-/// Writes `network` to an ONNX file, atomically, and returns [`Exported::rounded`].
+/// Writes `network` to an ONNX file, atomically, and returns what was written.
 ///
 /// # Errors
 /// As [`export`], and if the file cannot be written.
-pub fn save(network: &Network, path: impl AsRef<Path>) -> std::result::Result<usize, Error> {
+pub fn save(network: &Network, path: impl AsRef<Path>) -> std::result::Result<Exported, Error> {
     let written = encode(network, &ExportOptions::new()).and_then(|model| {
         amn_io::write(&path, model.bytes())?;
-        Ok(model.rounded)
+        Ok(model)
     });
     written.map_err(|fault| Error::new(fault, Some(path.as_ref())))
 }

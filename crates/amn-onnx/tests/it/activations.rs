@@ -12,7 +12,7 @@ fn a_last_activation_is_stripped_on_request_and_reported() {
     let imported = import_with(text, &ImportOptions::new().with_final_activations_stripped(true));
     let point = [0.0, 1.0, 2.0, 0.0, 1.0 + 3_f64.ln(), -1.0];
     assert_eq!(imported.network().evaluate(&point).unwrap(), point.repeat(3));
-    assert_eq!([imported.final_activation(1), imported.final_activation(2)], [Some(&FinalActivation::Tanh), None]);
+    assert_eq!([imported.final_activation(1), imported.final_activation(2)], [Some(FinalActivation::Tanh), None]);
     assert!(imported.approximation().is_none());
 
     let softmax = imported.final_activation(0).unwrap();
@@ -26,7 +26,7 @@ fn a_last_activation_is_stripped_on_request_and_reported() {
 fn softmax_before_opset_13_spans_all_later_axes() {
     let options = ImportOptions::new().with_final_activations_stripped(true);
     let imported = import_with("opset 11; input x 2,3,4; y = LogSoftmax x; output y", &options);
-    assert_eq!(imported.final_activation(0), Some(&FinalActivation::LogSoftmax { len: 12, stride: 1 }));
+    assert_eq!(imported.final_activation(0), Some(FinalActivation::LogSoftmax { len: 12, stride: 1 }));
 }
 
 #[test]
@@ -80,5 +80,5 @@ fn a_softmax_moves_with_its_axis() {
     let text = "opset 11; input x 1,3,2,4; t = Transpose x perm=0,3,2,1; s = Softmax t axis=3
          y = Transpose s perm=0,3,2,1; output y";
     let imported = import_with(text, &ImportOptions::new().with_final_activations_stripped(true));
-    assert_eq!(imported.final_activation(0), Some(&FinalActivation::Softmax { len: 3, stride: 8 }));
+    assert_eq!(imported.final_activation(0), Some(FinalActivation::Softmax { len: 3, stride: 8 }));
 }

@@ -42,7 +42,7 @@ fn the_precision_fits_the_constants_and_rounding_is_counted() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("gain.onnx");
         let network = Network::from_fn(1, |x| x * &factor).unwrap();
-        assert_eq!(amn_onnx::save(&network, &path).unwrap(), rounded);
+        assert_eq!(amn_onnx::save(&network, &path).unwrap().rounded(), rounded);
         assert_eq!(amn_onnx::load_with(&path, &ImportOptions::new()).unwrap().input_types(), [element_type]);
     }
     let huge = Network::from_fn(1, |x| x * 1e300).unwrap();

@@ -40,6 +40,18 @@ fn operators_agree_with_onnxruntime() {
     }
 }
 
+/// Certificates refer to nodes by number, so a later release must build the same graph from the same file.
+#[test]
+fn operators_build_the_graphs_that_certificates_expect() {
+    let fnv = |text: &str| {
+        text.bytes()
+            .fold(0xcbf2_9ce4_8422_2325, |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+    };
+    let line = |case: &str| format!("{:016x} {}\n", fnv(&import(case).to_json()), case.lines().next().unwrap());
+    let listing: String = cases().map(line).collect();
+    assert!(listing == include_str!("graphs.txt"), "graphs.txt should be:\n{listing}");
+}
+
 #[test]
 fn fractions_stay_exact() {
     let network = import("input x 1,1,3,3; floats d - = 7; a = AveragePool x kernel_shape=3,3; y = Div a d; output y");

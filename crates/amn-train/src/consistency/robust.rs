@@ -20,7 +20,8 @@ impl Consistency {
         &self,
         model: &mut Trainable,
         data: &Dataset,
-        low: impl Into<Expr>, high: impl Into<Expr>,
+        low: impl Into<Expr>,
+        high: impl Into<Expr>,
         solver: &dyn Solver,
         budget: &Budget,
     ) -> Result<Fit> {

@@ -37,7 +37,8 @@ pub(super) fn record_stability(
     found: lyapunov::Report,
     report: &mut Report,
 ) -> amn_control::Result<()> {
-    match (found.verdict(), found.evidence()) { (lyapunov::Verdict::Proved(certificate), Some(evidence)) => {
+    match (found.verdict(), found.evidence()) {
+        (lyapunov::Verdict::Proved(certificate), Some(evidence)) => {
             report.conclude(Verdict::Proved, evidence);
             report.reason = Some(certificate.to_string());
             report.rate = Some(certificate.rate().clone());
@@ -50,7 +51,8 @@ pub(super) fn record_stability(
             report.trajectory = refutation.trajectory().to_vec();
         }
         (lyapunov::Verdict::TimedOut, _) => report.verdict = Verdict::TimedOut,
-        (lyapunov::Verdict::Unknown(reason), _) => report.give_up(reason.clone()), (other, _) => report.give_up(other.to_string()),
+        (lyapunov::Verdict::Unknown(reason), _) => report.give_up(reason.clone()),
+        (other, _) => report.give_up(other.to_string()),
     }
     if matches!(report.verdict, Verdict::Refuted | Verdict::Unknown) {
         report.warnings.extend(task.time_warning());

@@ -8,7 +8,7 @@ use super::{Report, Verdict};
 const STRANGE_ANSWER: &str = "the solver gave an answer that this version does not know";
 
 pub(super) fn run(program: &Program, solver: &dyn Solver, budget: &Budget, report: &mut Report) -> Result<()> {
-    if program.query().objective().is_some() {
+    if program.query().minimized().is_some() {
         return optimize(program, solver, budget, report);
     }
     let proves = report.kind == TaskKind::Prove;
