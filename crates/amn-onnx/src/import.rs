@@ -129,7 +129,7 @@ impl Imported {
 
     /// The activation that the model applies to the output port with this number and the network does not.
     pub fn final_activation(&self, output: usize) -> Option<FinalActivation> {
-        self.stripped.get(output)?.as_ref().copied()
+        *self.stripped.get(output)?
     }
 
     /// Present if any activation was approximated.

@@ -23,7 +23,7 @@ pub(crate) fn train(data: &Dataset) -> Result<Network> {
     options.dropout = 0.1;
     let mut model = Trainable::multilayer(&WIDTHS, 0)?;
     options.fit(&mut model, data, &Budget::new())?;
-    Ok(model.to_networkorkork())
+    Ok(model.to_network())
 }
 
 /// For each seven, its row and the inputs that differ from it in the first five components.

@@ -23,7 +23,7 @@ impl Z3 {
     /// script.assert_named("positive", "(> w 0)");
     /// script.assert_named("negative square", "(< (* w w) 0)");
     /// let outcome = Z3::new().decide_script(&script, &amn_core::Budget::new())?;
-    /// assert!(matches!(outcome, ScriptOutcome::Unsat { core } if core.contains(&"negative square".into())));
+    /// assert!(matches!(outcome, ScriptOutcome::Unsat { core, .. } if core.contains(&"negative square".into())));
     /// # Ok::<(), amn_core::Error>(())
     /// ```
     pub fn decide_script(&self, script: &Script, budget: &Budget) -> Result<ScriptOutcome> {
