@@ -60,7 +60,7 @@ impl Plant {
     /// The plant `dx/dt = a*x + b*u`, sampled every `period` with the input held in between.
     ///
     /// For a nilpotent `a`, such as a chain of integrators, the result is exact. Otherwise its
-    /// coefficients are irrational and are computed once in floats; proofs are about those floats.
+    /// coefficients are irrational and are rounded to floats, and to multiples of 2^-128; proofs are about those.
     /// Either way, they say nothing of the times between samples.
     pub fn zero_order_hold(
         a: impl TryInto<Matrix, Error: Into<Error>>,

@@ -71,6 +71,8 @@ impl Evaluator<'_> {
         self.meter.constant(Shape { rows: size, columns: size }, 4 * words, at)?;
         let product = |words| size.saturating_pow(3).saturating_mul(steps_for(words));
         self.meter.time(product(2 * words).saturating_mul(3), at)?;
+        // The rounded exponential takes some eighty products of four-word numbers.
+        self.meter.time(size.saturating_pow(3).saturating_mul(400), at)?;
         if may_be_nilpotent(dynamics, states) {
             // The exact series may take a product for each row, of ever longer fractions.
             (3..=size).try_for_each(|order| self.meter.time(product(order * words), at))?;

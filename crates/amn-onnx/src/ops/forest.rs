@@ -86,12 +86,11 @@ impl Forest {
         let of = |branch: Branch, scores: &[Vec<Score>]| match branch {
             Branch::Split(split) => Ok(scores[split].clone()),
             Branch::Leaf(leaf) => {
-                let mut weights = vec![0.0; self.targets];
+                let mut weights = vec![None; self.targets];
                 for &(target, weight) in &self.leaves[leaf] {
-                    ensure!(weights[target] == 0.0, "a leaf votes twice for target {target}");
-                    weights[target] = weight;
+                    ensure!(weights[target].replace(weight).is_none(), "a leaf votes twice for target {target}");
                 }
-                Ok(weights.into_iter().map(Score::Number).collect::<Vec<_>>())
+                Ok(weights.into_iter().map(|weight| Score::Number(weight.unwrap_or(0.0))).collect::<Vec<_>>())
             }
         };
         let mut batches = Vec::new();

@@ -85,10 +85,7 @@ pub(super) fn grid_sample(call: &Call) -> Result<Tensor> {
                 // A tie must fall as it does at run time, where each step is rounded.
                 let stored = |value: Rational| exact(grid_type.round(value.to_f64()));
                 let stretched = stored(stored(coordinate + &int(1))? * (&ends[1] - &ends[0]))?;
-                let mut source = stored(&ends[0] + &(stretched * ratio(1, 2)))?;
-                if padding == "reflection" {
-                    source = reflect(source, &ends);
-                }
+                let source = stored(&ends[0] + &(stretched * ratio(1, 2)))?;
                 vec![(floor(&Rounding::HalfToEven.apply(&source))?, int(1))]
             }
             "cubic" | "bicubic" => filter_taps(&source, Some(&ratio(-3, 4)), &int(1))?,
@@ -121,6 +118,7 @@ pub(super) fn affine_grid(call: &Call) -> Result<Tensor> {
     let (rank, points) = (spatial.len(), volume(spatial)?);
     call.charge(&[points, rank + 1])?;
     let aligned = call.flag("align_corners", false)?;
+    ensure!(!(aligned && spatial.contains(&1)), "runtimes disagree on align_corners with an axis of size 1");
     let mut regular = Vec::new();
     for point in 0..points {
         for (at, &len) in coordinates(point, spatial).into_iter().zip(spatial).rev() {
@@ -162,6 +160,11 @@ pub(super) fn roi_align(call: &Call) -> Result<Tensor> {
         let sample = |number: usize| {
             let source =
                 from + &(&size * &(int(bin) + ratio(2 * number as i64 + 1, 2 * count))) - ratio(half_pixel.into(), 2);
+            let is_near = |edge: Rational| source != edge && (&source - edge).abs() < ratio(len as i64 + 1, 1 << 21);
+            ensure!(
+                !is_near(Rational::from(-1)) && !is_near(int(len)),
+                "rounding decides whether a sample is inside the image: move the box a little"
+            );
             if source < Rational::from(-1) || source > int(len) {
                 return Ok(Vec::new());
             }

@@ -123,6 +123,10 @@ pub(super) fn classifier(call: &Call) -> Result<Vec<Item>> {
             base.len() < 2 && (transform == "NONE" || transform == "LOGISTIC" && !is_probability),
             "runtimes disagree on one score for two classes with this post_transform or two base values"
         );
+        ensure!(
+            base.is_empty() || forest.leaves.iter().all(|votes| !votes.is_empty()),
+            "runtimes disagree on a base value beside a leaf without a vote"
+        );
         forest.targets = 1;
         let score = with_base(&forest.scores(call, &x, "SUM")?, &base)?;
         Tensor::concat(&[Tensor::scalar(i64::from(is_probability)).sub(&score)?, score], 1)?

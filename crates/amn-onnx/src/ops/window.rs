@@ -76,7 +76,12 @@ pub(super) fn read(call: &Call, input: &[usize], kernel: &[usize]) -> Result<Win
     let slide = |axis: usize| {
         let (input, kernel, stride, dilation) = (input[axis], kernel[axis], strides[axis], dilations[axis]);
         let span = (kernel - 1) * dilation + 1;
-        let same = ((input.div_ceil(stride) - 1) * stride + span).saturating_sub(input);
+        let covered = (input.div_ceil(stride) - 1) * stride + span;
+        ensure!(
+            !auto_pad.starts_with("SAME") || input < covered + 2,
+            "runtimes disagree on {auto_pad} with a stride this much wider than the kernel: give pads instead"
+        );
+        let same = covered.saturating_sub(input);
         let (before, after) = match auto_pad {
             "SAME_UPPER" => (same / 2, same - same / 2),
             "SAME_LOWER" => (same - same / 2, same / 2),

@@ -64,13 +64,13 @@ impl Tensor {
         Ok(Steps { count, rest, last_bit })
     }
 
-    /// Rounds to whole numbers. A known float is first rounded to its type, as it is at run time.
+    /// Rounds to whole numbers. A constant float is first rounded to its type, as it is at run time.
     pub(crate) fn round(&self, rounding: Rounding) -> Result<Self> {
         if let Some(bounds) = self.variable_bounds().filter(|_| self.levels().is_none()) {
             let rounded = self.staircase(rounding, &bounds)?.broadcast_to(&self.shape)?;
             return Ok(rounded.with_type(self.element_type).within(bounds.map(|end| rounding.apply(end))));
         }
-        let stored = |value: &Rational| match self.element_type.is_float() {
+        let stored = |value: &Rational| match self.element_type.is_float() && self.is_constant() {
             true => exact(self.element_type.round(value.to_f64())),
             false => Ok(value.clone()),
         };

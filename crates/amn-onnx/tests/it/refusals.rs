@@ -65,3 +65,21 @@ fn an_unknown_hidden_output_gets_suggestions() {
     let message = amn_onnx::from_bytes(&bytes, &options).unwrap_err().to_string();
     assert!(message.contains("was asked for") && message.contains("nearest are \"relu_1\""), "{message}");
 }
+
+#[test]
+fn what_rounding_or_the_runtime_decides_is_refused() {
+    let tree = r#"y z = ml.TreeEnsembleClassifier x classlabels_int64s=0,1 nodes_treeids=0,0,0 nodes_nodeids=0,1,2
+        nodes_featureids=0,0,0 nodes_values=0.0,0.0,0.0 nodes_modes="BRANCH_LEQ","LEAF","LEAF" nodes_truenodeids=1,0,0
+        nodes_falsenodeids=2,0,0 class_treeids=0,0 class_nodeids=1,1 class_ids=0,0 class_weights=0.0,3.0"#
+        .replace('\n', " ");
+    assert_refusals(&[
+        (r#"input i 1,1,4; floats w 1,1,1 = 1; y = Conv i w auto_pad="SAME_UPPER" strides=4,"#, "give pads"),
+        ("input t 1,2,3; ints s 4 = 1 1 1 2; y = AffineGrid t s align_corners=1", "axis of size 1"),
+        (
+            "input i 1,1,4,4; floats r 1,4 = 0.1 0 8.9 1; ints b 1 = 0; y = RoiAlign i r b sampling_ratio=1",
+            "move the box",
+        ),
+        (&tree, "votes twice"),
+        (&format!("{tree} base_values=1.0,"), "without a vote"),
+    ]);
+}

@@ -53,3 +53,16 @@ fn a_clipped_value_can_be_rounded() {
         assert_eq!(network.evaluate(&[x]).unwrap(), [v.floor(), v.ceil(), v.round_ties_even(), v.trunc()], "{x}");
     }
 }
+
+#[test]
+fn a_value_that_depends_on_the_inputs_is_floored_over_the_reals() {
+    let text =
+        "input x 1; floats c - = 0.01; floats h - = 100; s = Sign x; a = Mul s c; b = Mul a h; y = Floor b; output y";
+    assert_eq!(import(text).evaluate(&[5.0]).unwrap(), [0.0]);
+}
+
+#[test]
+fn a_nearest_sample_is_rounded_before_it_is_reflected() {
+    let text = r#"input x 1,1,1,2; floats g 1,1,1,2 = 2 0; y = GridSample x g mode="nearest" padding_mode="reflection"; output y"#;
+    assert_eq!(import(text).evaluate(&[1.0, 2.0]).unwrap(), [2.0]);
+}
