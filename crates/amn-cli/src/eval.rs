@@ -33,7 +33,8 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
         columns == inputs,
         "{path}: the rows have length {columns}, but the network's input has length {inputs}{advice}"
     );
-    let order = table.column_order(network, &[])?;
+    let (order, warning) = table.column_order(network, &[])?;
+    warning.iter().for_each(console::warn);
     if arguments.exact {
         let points = table.to_rationals()?.select(Axis(1), &order);
         let outputs = points.rows().into_iter().map(|point| network.evaluate_exact(&point.to_vec()));

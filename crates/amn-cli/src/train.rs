@@ -165,7 +165,8 @@ fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
 
     let set_aside = arguments.targets.iter().map(|name| table.column_index(name)).collect::<Result<Vec<_>, _>>()?;
     let targets: Vec<_> = set_aside.iter().map(|&column| table.names().unwrap_or_default()[column].clone()).collect();
-    let order = table.column_order(network, &set_aside)?;
+    let (order, warning) = table.column_order(network, &set_aside)?;
+    warning.iter().for_each(console::warn);
     let names = table.names().map(|names| order.iter().map(|&column| names[column].clone()).collect::<Vec<_>>());
     let in_data = || arguments.data.display().to_string();
     if let Some(epsilon) = &arguments.epsilon {

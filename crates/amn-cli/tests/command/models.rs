@@ -6,7 +6,7 @@ use crate::{Folder, ONE_TO_ONE};
 #[test]
 fn every_kind_of_model_evaluates_alike() {
     let folder = Folder::new();
-    folder.write("rows.csv", "a;b\r\n0,5;\u{2212}2\r\n0;0\r\n");
+    folder.write("rows.csv", "x0;x1\r\n0,5;\u{2212}2\r\n0;0\r\n");
     folder.output("export f.amn:size --output eps=1.onnx");
     folder.output("export eps=1.onnx --output n.json.gz");
     folder.write("bare", folder.output("export n.json.gz --to json"));
@@ -33,12 +33,14 @@ fn a_warning_from_inside_a_function_or_task_is_not_lost() {
 fn a_header_that_names_the_inputs_orders_them() {
     let folder = Folder::new();
     folder.write("g.amn", "fn g(x[2], u) = [x; u]\n");
-    for (header, expected) in
-        [("u,x[1],x[0]", "3.0,2.0,1.0\n"), ("u,x1,x2", "2.0,3.0,1.0\n"), ("a,b,c", "1.0,2.0,3.0\n")]
-    {
+    for (header, expected) in [("u,x[1],x[0]", "3.0,2.0,1.0\n"), ("u,x1,x2", "2.0,3.0,1.0\n")] {
         folder.write("rows.csv", format!("{header}\n1,2,3\n"));
         assert_eq!(folder.output("eval g.amn:g --input rows.csv"), expected);
     }
+    folder.write("rows.csv", "a,b,c\n1,2,3\n");
+    let answer = folder.run("eval g.amn:g --input rows.csv");
+    assert_eq!(answer.stdout, "1.0,2.0,3.0\n");
+    assert!(answer.stderr.contains("taken in order: `a`, `b`, `c`"), "{}", answer.stderr);
 }
 
 #[test]
@@ -76,7 +78,7 @@ fn properties_and_tasks_export_as_queries() {
 fn training_fits_a_table_or_names_the_rows_that_cannot_be_fitted() {
     let folder = Folder::new();
     folder.write("line.amn", "fn f(x[2]) = [0.5, 0.25] * x + 0.125\n");
-    folder.write("rows.csv", "Height,a,b\n1,0,0\n4,1,0\n-1,0,1\n2,1,1\n");
+    folder.write("rows.csv", "Height,x0,x1\n1,0,0\n4,1,0\n-1,0,1\n2,1,1\n");
     folder.write("point.csv", "2,1\n");
     let train = "train line.amn:f --data rows.csv --target height";
     for options in ["--output n.onnx --plot loss.svg", "--output n.onnx --epsilon 0"] {
@@ -86,7 +88,7 @@ fn training_fits_a_table_or_names_the_rows_that_cannot_be_fitted() {
     }
     assert!(folder.read("loss.svg").contains("<svg"));
 
-    folder.write("rows.csv", "Height,a,b\n1,0,0\n4,1,0\n2,0,0\n");
+    folder.write("rows.csv", "Height,x0,x1\n1,0,0\n4,1,0\n2,0,0\n");
     let answer = folder.run(&format!("{train} --output none.json --epsilon 0.25"));
     assert_eq!(
         (answer.status, &*answer.stdout),

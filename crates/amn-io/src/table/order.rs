@@ -7,16 +7,20 @@ use amn_core::Network;
 use super::Table;
 use crate::{Error, excerpt};
 
+/// The columns that a warning lists.
+const SHOWN: usize = 6;
+
 impl Table {
     /// All columns, in the order that puts the network's inputs first and in declared order, and `last` last.
     ///
     /// A header that names every entry of the inputs decides their order: `u` for a scalar, and `x0`, `x_0`
-    /// or `x[0]` in a vector, counted from 0 or from 1. Other columns keep their order.
+    /// or `x[0]` in a vector, counted from 0 or from 1. Other columns keep their order. Any other header
+    /// says nothing of the order, which then comes with a warning.
     ///
     /// # Errors
     /// If the header names only some inputs, and a scalar one is not where its position says.
     #[doc(hidden)]
-    pub fn column_order(&self, network: &Network, last: &[usize]) -> Result<Vec<usize>, Error> {
+    pub fn column_order(&self, network: &Network, last: &[usize]) -> Result<(Vec<usize>, Option<String>), Error> {
         let key = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
         let (names, width) = (self.names().unwrap_or_default(), self.shape.1);
         let others: Vec<usize> = (0..width).filter(|column| !last.contains(column)).collect();
@@ -52,7 +56,19 @@ impl Table {
         }
         let mut is_placed = vec![false; width];
         let all = inputs.iter().chain(&others).chain(last).copied();
-        Ok(all.filter(|&column| column < width && !std::mem::replace(&mut is_placed[column], true)).collect())
+        let order: Vec<_> =
+            all.filter(|&column| column < width && !std::mem::replace(&mut is_placed[column], true)).collect();
+        let is_unchecked = inputs.is_empty() && !names.is_empty() && network.input_len() > 1;
+        let warning = is_unchecked.then(|| {
+            let taken = order.iter().take(network.input_len().min(SHOWN)).map(|&column| excerpt(&names[column]));
+            let more = if network.input_len() > SHOWN { " and so on" } else { "" };
+            let message = format!(
+                "the header does not name the network's inputs, so they are taken in order: {}{more}",
+                Vec::from_iter(taken).join(", ")
+            );
+            self.error(message).to_string()
+        });
+        Ok((order, warning))
     }
 }
 
@@ -65,7 +81,10 @@ mod tests {
     fn order(header: &str, last: &[usize]) -> Result<Vec<usize>, Error> {
         let (x, u) = (Expr::variable("x", 2), Expr::variable("u", 1));
         let network = Network::new(&[x.clone(), u.clone()], &[x + u]).unwrap();
-        Table::parse(&format!("{header}\n5,6,7,8\n")).unwrap().column_order(&network, last)
+        Table::parse(&format!("{header}\n5,6,7,8\n")).unwrap().column_order(&network, last).map(|(order, warning)| {
+            assert_eq!(warning.is_some_and(|text| text.ends_with("`angle`, `speed`, `u`")), header.contains("angle"));
+            order
+        })
     }
 
     #[test]
