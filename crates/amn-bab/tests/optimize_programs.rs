@@ -137,5 +137,5 @@ fn progress_on_a_maximum_is_in_its_own_sense() {
     let boxed: Box<dyn amn_core::Solver> = Box::new(Deciding);
     query.optimize(&boxed, &budget).unwrap();
     let (best, bound) = receiver.try_iter().flatten().last().unwrap();
-    assert!(1.0 <= best && best <= 16.0 && 16.0 <= bound, "{best} {bound}");
+    assert!((1.0..=16.0).contains(&best) && 16.0 <= bound, "{best} {bound}");
 }
