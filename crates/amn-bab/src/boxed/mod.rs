@@ -58,7 +58,7 @@ pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget, duty: Du
         let checks: Vec<_> = context.goal.needed_checks(&cases, &context.root).collect();
         let varying = circuit.input_ranges().iter().filter(|range| range.lower.next_up() < range.upper).count();
         let region = match varying <= FEW_INPUTS {
-            true if context.is_swollen(&context.root) || context.root.fills_in() => context.root.clone(),
+            true if context.is_swollen(&context.root) => context.root.clone(),
             true => workspace.reduce(&context.root, checks.into_iter()),
             false => workspace.reduce_sparingly(&context.root, &checks),
         };

@@ -52,13 +52,15 @@ pub(super) struct Portfolio<'a> {
 
 impl<'a> Portfolio<'a> {
     pub(super) fn new(context: &'a Context<'a>, region: &Region, cases: &[usize], slot: Slot) -> Self {
+        // Splitting inputs bounds every open unit at each node, which is far cheaper on a chain that is left sparse.
+        let to_split = if context.root.fills_in() { &context.root } else { region };
         let attempts = METHODS.map(|_| context.scribe().open());
         Self {
             context,
             region: region.clone(),
             cases: cases.to_vec(),
             falsifiers: (0..context.budget.threads() as u64).map(Falsifier::new).collect(),
-            inputs: InputSearch::new(context, region, cases, attempts[Method::Inputs as usize]),
+            inputs: InputSearch::new(context, to_split, cases, attempts[Method::Inputs as usize]),
             guards: GuardSearch::new(context, region, cases, attempts[Method::Guards as usize]),
             complete: None,
             priors: priors(context, region),
@@ -128,9 +130,8 @@ impl<'a> Portfolio<'a> {
     fn shares(&self) -> [f64; 4] {
         let mut shares = self.priors;
         let [inputs, guards] = [Method::Inputs as usize, Method::Guards as usize];
-        // In a deep chain, splitting ReLUs closes the cases of its first steps at once, and then no more.
-        let is_misleading = self.region.is_deep() && self.region.inputs() <= 8;
-        if self.spent[inputs].min(self.spent[guards]) > SETTLED && !is_misleading {
+
+        if self.spent[inputs].min(self.spent[guards]) > SETTLED {
             let pace = |method: usize, remaining: f64| (1.0 - remaining) / self.spent[method].as_secs_f64();
             let paces = [pace(inputs, self.inputs.remaining()), pace(guards, self.guards.remaining())];
             for (own, other, lead) in [(inputs, guards, paces[0] / paces[1]), (guards, inputs, paces[1] / paces[0])] {
@@ -165,7 +166,7 @@ fn priors(context: &Context, region: &Region) -> [f64; 4] {
     let split_guards = match inputs {
         _ if jumps || !context.goal.rest.is_empty() || context.is_swollen(region) => 0.0,
         0..=5 => 0.02,
-        6..=8 if region.is_deep() => 0.02,
+
         6..=8 => 0.2,
         _ => 1.0,
     };
