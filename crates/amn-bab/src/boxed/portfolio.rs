@@ -135,7 +135,8 @@ impl<'a> Portfolio<'a> {
             let pace = |method: usize, remaining: f64| (1.0 - remaining) / self.spent[method].as_secs_f64();
             let paces = [pace(inputs, self.inputs.remaining()), pace(guards, self.guards.remaining())];
             for (own, other, lead) in [(inputs, guards, paces[0] / paces[1]), (guards, inputs, paces[1] / paces[0])] {
-                if lead > 100.0 {
+                // On a deep chain, splitting ReLUs closes nothing until its refinements have paid off.
+                if lead > 100.0 && !(own == inputs && self.region.is_deep()) {
                     (shares[own], shares[other]) = (1.0, shares[other].min(0.25));
                 }
             }
@@ -167,6 +168,8 @@ fn priors(context: &Context, region: &Region) -> [f64; 4] {
         _ if jumps || !context.goal.rest.is_empty() || context.is_swollen(region) => 0.0,
         0..=5 => 0.02,
 
+        // Along a deep chain looseness compounds, and refining the hidden bounds removes it where it starts.
+        6..=20 if region.is_deep() => 3.0,
         6..=8 => 0.2,
         _ => 1.0,
     };
