@@ -32,7 +32,8 @@ impl ImportArgs {
     /// Warns of options that apply to none of these models.
     fn warn_if_unused<'a>(&self, models: impl IntoIterator<Item = &'a Path>) {
         let is_exact = |kind| matches!(kind, FileKind::ModelFile | FileKind::Function | FileKind::Saved);
-        if !models.into_iter().map(FileKind::of).all(is_exact) {
+        let has_options = self.approximate.is_some() || !self.input_shapes.is_empty();
+        if !has_options || !models.into_iter().map(FileKind::of).all(is_exact) {
             return;
         }
         if let Some(tolerance) = self.approximate {

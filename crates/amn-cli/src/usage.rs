@@ -26,8 +26,7 @@ impl FileKind {
         if let Some(Ok(file)) = path.is_file().then(|| amn::io::open(path)) {
             let _ = file.take(16).read_to_end(&mut head);
         }
-        let name = path.to_string_lossy().to_lowercase().replace(".gz", "");
-        match name.rsplit_once('.').map_or("", |(_, extension)| extension) {
+        match extension(path).as_str() {
             _ if head == b"amn certificate\n" => Self::Certificate,
             _ if head.starts_with(b"{\"amn_") => Self::Saved,
             "vnnlib" => Self::Property,
@@ -41,6 +40,12 @@ impl FileKind {
     fn is_network(self) -> bool {
         matches!(self, Self::Function | Self::Onnx | Self::Saved)
     }
+}
+
+/// What follows the last dot of a name, in lower case and without any `.gz`.
+pub(crate) fn extension(path: &Path) -> String {
+    let name = path.to_string_lossy().to_lowercase().replace(".gz", "");
+    name.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
 }
 
 /// The files of a command line, wherever they stand.

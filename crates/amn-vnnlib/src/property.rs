@@ -81,7 +81,7 @@ impl Property {
     ///
     /// # Errors
     /// If a network does not fit its declaration, or a comparison depends on more than the order
-    /// that an [`FinalActivation`](amn_core::FinalActivation) keeps.
+    /// that a [`FinalActivation`](amn_core::FinalActivation) keeps.
     pub fn query(&self, bindings: &[Binding]) -> Result<Query, Error> {
         self.build_query(bindings).map_err(|error| match &self.path {
             Some(path) => error.in_file(path),

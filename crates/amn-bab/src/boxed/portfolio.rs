@@ -130,7 +130,6 @@ impl<'a> Portfolio<'a> {
     fn shares(&self) -> [f64; 4] {
         let mut shares = self.priors;
         let [inputs, guards] = [Method::Inputs as usize, Method::Guards as usize];
-
         if self.spent[inputs].min(self.spent[guards]) > SETTLED {
             let pace = |method: usize, remaining: f64| (1.0 - remaining) / self.spent[method].as_secs_f64();
             let paces = [pace(inputs, self.inputs.remaining()), pace(guards, self.guards.remaining())];
@@ -167,7 +166,6 @@ fn priors(context: &Context, region: &Region) -> [f64; 4] {
     let split_guards = match inputs {
         _ if jumps || !context.goal.rest.is_empty() || context.is_swollen(region) => 0.0,
         0..=5 => 0.02,
-
         // Along a deep chain looseness compounds, and refining the hidden bounds removes it where it starts.
         6..=20 if region.is_deep() => 3.0,
         6..=8 => 0.2,

@@ -17,6 +17,7 @@ use clap::ValueHint;
 
 use crate::console;
 use crate::options::{SolverArgs, check_output};
+use crate::usage::extension;
 use crate::watchdog::{self, Stopped};
 
 pub(crate) use proof::check;
@@ -60,7 +61,8 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<u8> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         anyhow::ensure!(folder.is_none_or(Path::is_dir), "{}: its folder does not exist", path.display());
     }
-    if let Some(folder) = arguments.plot.as_ref().filter(|path| has_extension(path, &PICTURES) && !path.is_dir()) {
+    if let Some(folder) = arguments.plot.as_ref().filter(|path| PICTURES.contains(&&*extension(path)) && !path.is_dir())
+    {
         anyhow::bail!(
             "{}: `--plot` takes a folder, since a run may draw several figures\n  \
              help: write `--plot figures`; each SVG file in it is named after its task",
@@ -125,23 +127,15 @@ fn load(file: &Path, wanted: &[String]) -> anyhow::Result<(Model, Vec<String>)> 
 /// The error for a file that belongs to another command.
 fn wrong_kind(file: &Path) -> Option<anyhow::Error> {
     let name = file.display();
-    let (kind, remedy) = if has_extension(file, &["onnx"]) {
-        ("a network", format!("write one that has `let net = onnx(\"{name}\")` and a task, or use"))
-    } else if has_extension(file, &["vnnlib"]) {
-        ("a VNN-LIB property", "use".to_owned())
-    } else {
-        return None;
+    let (kind, remedy) = match extension(file).as_str() {
+        "onnx" => ("a network", format!("write one that has `let net = onnx(\"{name}\")` and a task, or use")),
+        "vnnlib" => ("a VNN-LIB property", "use".to_owned()),
+        _ => return None,
     };
     Some(anyhow::anyhow!(
         "{name}: `amn run` takes a model file (.amn), not {kind}\n  \
          help: {remedy} `amn verify PROPERTY --network MODEL`"
     ))
-}
-
-/// Whether the name ends in one of these, in any case, with or without `.gz` after it.
-fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    let name = path.to_string_lossy().to_lowercase();
-    name.trim_end_matches(".gz").rsplit_once('.').is_some_and(|(_, extension)| extensions.contains(&extension))
 }
 
 fn warn_about(model: &Model) {

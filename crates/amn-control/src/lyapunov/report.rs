@@ -7,7 +7,7 @@ use amn_core::{Evidence, Rational};
 use super::Certificate;
 pub(super) use crate::numbers::{floats, show, show_exact, show_number};
 
-/// The outcome of [`Stability::prove`](super::Stability::prove) or [`verify`](super::Stability::check).
+/// The outcome of [`Stability::prove`](super::Stability::prove) or [`check`](super::Stability::check).
 #[derive(Clone, Debug)]
 pub struct Report {
     pub(super) verdict: Verdict,

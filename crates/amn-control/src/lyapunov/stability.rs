@@ -155,6 +155,11 @@ impl Stability {
         self.covers.as_ref().map_or(self.domain.is_none().into(), |covers| covers.contains(x))
     }
 
+    /// How far a state is from the equilibrium given, in the maximum norm.
+    pub(super) fn distance_to(&self, state: &[Rational]) -> Rational {
+        state.iter().zip(&self.equilibrium).map(|(a, b)| (a - b).abs()).max().unwrap_or_default()
+    }
+
     /// Where the state rests.
     pub(super) fn rests(&self, x: &Expr) -> Condition {
         let image = self.system.network().call(x);

@@ -136,8 +136,10 @@ impl<'a> Terms<'a> {
 
 /// The search for a fixed point that is nearer than `equilibrium` to the claim's own, which the claim is then about.
 pub(in crate::lyapunov) fn nearer_rest(claim: &Stability, equilibrium: &[Rational]) -> Result<Option<Obligation>> {
-    let distance = equilibrium.iter().zip(&claim.equilibrium).map(|(a, b)| (a - b).abs()).max();
-    let Some(distance) = distance.filter(Rational::is_positive) else { return Ok(None) };
+    let distance = claim.distance_to(equilibrium);
+    if distance.is_zero() {
+        return Ok(None);
+    }
     let x = Expr::variable("x", claim.states());
     let from_guess = &x - claim.equilibrium.clone();
     let nearer = from_guess.lt(&distance) & from_guess.gt(-&distance);

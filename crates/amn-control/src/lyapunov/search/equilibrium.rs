@@ -41,8 +41,10 @@ pub(super) fn find(session: &mut Session<'_>, circuit: &Circuit) -> Step<Vec<Rat
 /// Says so if another fixed point is just as near to the guess, since the verdict may differ for that one.
 fn warn_of_tie(session: &mut Session<'_>, point: &[Rational]) -> Step<()> {
     let (claim, guess) = (session.claim, &session.claim.equilibrium);
-    let distance = point.iter().zip(guess).map(|(a, b)| (a - b).abs()).max();
-    let Some(distance) = distance.filter(Rational::is_positive) else { return Ok(()) };
+    let distance = claim.distance_to(point);
+    if distance.is_zero() {
+        return Ok(());
+    }
     let x = Expr::variable("x", claim.states());
     let rival = within(&(&x - guess.clone()), &distance) & claim.rests(&x) & !x.equals(point);
     let query = Query::builder().variables([&x]).require(rival).build()?;
@@ -73,8 +75,7 @@ fn by_newton(claim: &Stability, circuit: &Circuit) -> Option<Vec<Rational>> {
         return direct;
     }
     let settled = (!claim.continuous).then(|| settle(circuit, guess)).flatten().and_then(newton);
-    let distance = |point: &Vec<Rational>| point.iter().zip(guess).map(|(a, b)| (a - b).abs()).max();
-    direct.into_iter().chain(settled).min_by_key(distance)
+    direct.into_iter().chain(settled).min_by_key(|point| claim.distance_to(point))
 }
 
 /// The nearest fixed point, to within the solver's tolerance.
