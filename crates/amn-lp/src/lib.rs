@@ -4,9 +4,11 @@
 //!   change of bounds, rows or costs.
 //! - [`Problem`] holds exact numbers and strict bounds. It lets [`Simplex`] find a basis, and then
 //!   confirms or repairs that basis in integer arithmetic, so its answers hold with no tolerance.
+//! - [`row_reduce`] solves small linear systems exactly.
 //!
-//! Both suit programs with up to a few thousand columns and any number of rows: memory and the
+//! Both solvers suit programs with up to a few thousand columns and any number of rows: memory and the
 //! cost of a pivot grow with the square of the columns, and linearly with the nonzeros.
+//! [`Simplex::bytes_needed`] tells the memory beforehand.
 //!
 //! ```
 //! use amn_core::{Budget, Rational};
@@ -34,7 +36,10 @@
 mod basis;
 mod exact;
 mod float;
+mod gauss_jordan;
+mod tuning;
 
 pub use basis::{Basis, Constraint, Side};
 pub use exact::{Problem, Solution};
 pub use float::{Simplex, Status};
+pub use gauss_jordan::{row_reduce, try_row_reduce};

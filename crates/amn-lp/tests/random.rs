@@ -229,3 +229,32 @@ fn a_nan_is_a_failure_and_can_be_repaired() {
     assert_eq!(simplex.solve(&budget), Status::Optimal);
     assert_eq!(simplex.point(), [0.25]);
 }
+
+#[test]
+fn row_reduction_finds_the_rank_and_keeps_the_solutions() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    for _ in 0..200 {
+        // A lower triangle with a unit diagonal has full rank, and further rows are its combinations.
+        let (rank, columns) = (rng.usize(0..4), rng.usize(4..7));
+        let solution: Vec<i32> = (0..columns).map(|_| rng.i32(-3..4)).collect();
+        let mut integers: Vec<Vec<i32>> = Vec::new();
+        for row in 0..rank {
+            let entry = |column| if column < row { rng.i32(-3..4) } else { i32::from(column == row) };
+            integers.push((0..columns).map(entry).collect());
+        }
+        integers.push((0..columns).map(|column| integers.iter().map(|row| 3 * row[column]).sum()).collect());
+        rng.shuffle(&mut integers);
+        let with_right_side = |row: &Vec<i32>| {
+            let right: i32 = row.iter().zip(&solution).map(|(a, x)| a * x).sum();
+            row.iter().copied().chain([right]).map(Rational::from).collect()
+        };
+        let mut rows: Vec<Vec<Rational>> = integers.iter().map(with_right_side).collect();
+
+        assert_eq!(amn_lp::row_reduce(&mut rows, columns), Vec::from_iter(0..rank));
+        for (index, row) in rows.iter().enumerate() {
+            let unit = (0..columns).map(|column| i32::from(column == index && index < rank));
+            let right = if index < rank { solution[index] } else { 0 };
+            assert_eq!(*row, Vec::from_iter(unit.chain([right]).map(Rational::from)));
+        }
+    }
+}

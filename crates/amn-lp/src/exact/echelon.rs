@@ -8,6 +8,7 @@ use dashu_int::IBig;
 use dashu_int::ops::BitTest;
 
 use super::integers::gcd;
+use crate::tuning::POLLED_EQUATION;
 
 /// Nonzero `(unknown, coefficient)` terms in ascending order.
 pub(super) type Terms = Vec<(usize, IBig)>;
@@ -38,7 +39,7 @@ impl Echelon {
             let pivot = std::mem::take(&mut equations[chosen]);
             pattern.remove(chosen, &pivot);
             while let Some(&other) = pattern.holders[unknown].last() {
-                if pivot.len() > 16 && budget.is_exhausted() {
+                if pivot.len() > POLLED_EQUATION && budget.is_exhausted() {
                     return None;
                 }
                 pattern.remove(other, &equations[other]);

@@ -9,12 +9,10 @@ use std::ops::{Bound, RangeBounds};
 
 use amn_core::{Budget, Rational};
 
+use crate::tuning::STRICT_SHIFT;
 use crate::{Constraint, Side, Simplex, Status};
 use line::Line;
 use pivoting::Pivoting;
-
-/// How far strict bounds move inward for the float solver, relative to the largest coefficient.
-const STRICT_SHIFT: f64 = 1e-7;
 
 type Range = (Bound<Rational>, Bound<Rational>);
 
@@ -97,6 +95,13 @@ impl Problem {
         self.rows.len() - 1
     }
 
+    /// The bytes that [`solve`](Self::solve) needs for its float solver. The exact numbers come on top, and
+    /// their length depends on the data.
+    pub fn bytes_needed(&self) -> usize {
+        let nonzeros = self.rows.iter().map(Vec::len).sum();
+        Simplex::bytes_needed(self.columns, self.rows.len(), nonzeros)
+    }
+
     /// Solves in floats, and then confirms or repairs that answer exactly.
     pub fn solve(&self, budget: &Budget) -> Solution {
         let mut simplex = self.rounded();
@@ -121,7 +126,6 @@ impl Problem {
 
     /// Turns the multipliers of an infeasible [`Simplex`] into those of [`Solution::Infeasible`],
     /// by one exact linear solve on the same constraints. `None` proves nothing.
-    #[doc(hidden)]
     pub fn confirm_conflict(
         &self,
         approximate: &[(Constraint, f64)],

@@ -14,7 +14,7 @@ use super::Solution;
 use super::echelon::{Echelon, Fractions, Terms, dot};
 use super::integers::{bits, common_multiple, fraction};
 use super::line::{Line, side_of, transposed};
-use crate::{Constraint, Side};
+use crate::{Constraint, Side, tuning};
 
 /// An unattained infimum is approached to within `2^-APPROACH_BITS`.
 const APPROACH_BITS: usize = 30;
@@ -49,7 +49,7 @@ pub(super) struct Pivoting<'a> {
 
 impl<'a> Pivoting<'a> {
     pub(super) fn new(lines: &'a [Line], costs: &'a Line, columns: usize, budget: &'a Budget) -> Self {
-        Self { lines, costs, columns, budget, held: Vec::new(), greedy_pivots: 20 + 2 * columns }
+        Self { lines, costs, columns, budget, held: Vec::new(), greedy_pivots: tuning::greedy_pivots(columns) }
     }
 
     /// Here and below, `None` means that the budget ran out.

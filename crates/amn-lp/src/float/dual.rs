@@ -5,12 +5,8 @@
 
 use amn_core::Budget;
 
-use super::{FEASIBILITY_TOLERANCE, OPTIMALITY_TOLERANCE, PERTURBATION, STALL_LIMIT, Simplex, Status, kernel};
-
-/// The distance of a temporary bound.
-const FENCE: f64 = 1e3;
-/// Smaller multipliers are rounding noise.
-pub(super) const NEGLIGIBLE: f64 = 1e-12;
+use super::{Simplex, Status, kernel};
+use crate::tuning::{FEASIBILITY_TOLERANCE, FENCE, MULTIPLIER_NOISE, OPTIMALITY_TOLERANCE, PERTURBATION, STALL_LIMIT};
 
 impl Simplex {
     /// Pivots to a feasible point, or else says why not.
@@ -166,7 +162,7 @@ impl Simplex {
         self.push_multiplier(index, sign);
         for slot in 0..self.columns {
             let rate = sign * self.pivot_row[slot];
-            if rate.abs() > NEGLIGIBLE && !self.can_move(slot, rate) {
+            if rate.abs() > MULTIPLIER_NOISE && !self.can_move(slot, rate) {
                 self.push_multiplier(self.active[slot], -rate);
             }
         }

@@ -1,11 +1,10 @@
 //! The inverse of the active constraints: products with it, updates, and checks of its accuracy.
 
-use super::{FEASIBILITY_TOLERANCE, INACTIVE, Row, Simplex, kernel};
-
-/// Smaller pivots, absolutely or within their row, are computed twice.
-const DOUBTFUL: f64 = 1e-5;
-/// A row whose best pivot is smaller counts as dependent on the others.
-const DEPENDENCE: f64 = 1e-10;
+use super::{INACTIVE, Row, Simplex, kernel};
+use crate::tuning::{
+    ACCURACY_TOLERANCE, AGED_CORRECTION, DEPENDENT_PIVOT, DOUBTFUL_PIVOT, FRESH_CORRECTION, FRESH_PIVOTS, KEPT_PIVOT,
+    REFINED_NOISE,
+};
 
 impl Simplex {
     /// Starts afresh, with every column active.
@@ -32,7 +31,7 @@ impl Simplex {
             self.load_pivot_row(index);
             let size = |place: &usize| self.pivot_row[open[*place]].abs();
             let best = (0..open.len()).max_by(|a, b| size(a).total_cmp(&size(b)));
-            if let Some(place) = best.filter(|place| size(place) > DEPENDENCE) {
+            if let Some(place) = best.filter(|place| size(place) > DEPENDENT_PIVOT) {
                 self.exchange(open.swap_remove(place), index);
             }
         }
@@ -44,7 +43,7 @@ impl Simplex {
         let index = self.active[slot];
         self.load_pivot_row(index);
         let largest = self.pivot_row.iter().fold(0.0, |largest, entry| entry.abs().max(largest));
-        if self.pivot_row[slot].abs() > 1e-3 * largest.max(1e-3) {
+        if self.pivot_row[slot].abs() > KEPT_PIVOT * largest.max(KEPT_PIVOT) {
             return self.exchange(slot, index);
         }
         // The new row nearly depends on the others: hand its slot to a column.
@@ -136,7 +135,7 @@ impl Simplex {
     /// Whether the point, multiplied out afresh, rests on the active rows and meets the others.
     pub(super) fn point_is_accurate(&self) -> bool {
         let size = self.point().iter().fold(1.0, |size, value| value.abs().max(size));
-        let tolerance = 10.0 * FEASIBILITY_TOLERANCE * size;
+        let tolerance = ACCURACY_TOLERANCE * size;
         let accurate = |index: usize| {
             let value = self.values[index];
             if self.slots[index] == INACTIVE {
@@ -152,7 +151,7 @@ impl Simplex {
     #[inline(always)]
     pub(super) fn pivot_is_doubtful(&self, slot: usize) -> bool {
         let size = self.pivot_row[slot].abs();
-        size < DOUBTFUL || self.pivot_row.iter().filter(|entry| size < DOUBTFUL * entry.abs()).count() > 0
+        size < DOUBTFUL_PIVOT || self.pivot_row.iter().filter(|entry| size < DOUBTFUL_PIVOT * entry.abs()).count() > 0
     }
 
     /// Improves the `pivot_row` of constraint `index` by a step of iterative refinement, and clears
@@ -175,8 +174,8 @@ impl Simplex {
         }
         kernel::add_scaled(&mut self.pivot_row, 1.0, correction);
         let size = self.pivot_row.iter().fold(1.0, |size, rate| kernel::larger(rate.abs(), size));
-        self.pivot_row.iter_mut().filter(|rate| rate.abs() < 1e-13 * size).for_each(|rate| *rate = 0.0);
-        let allowed = if self.pivots_since_inversion > 20 { 1e-9 } else { 1e-5 };
+        self.pivot_row.iter_mut().filter(|rate| rate.abs() < REFINED_NOISE * size).for_each(|rate| *rate = 0.0);
+        let allowed = if self.pivots_since_inversion > FRESH_PIVOTS { AGED_CORRECTION } else { FRESH_CORRECTION };
         correction.iter().all(|change| change.abs() <= allowed * size)
     }
 }

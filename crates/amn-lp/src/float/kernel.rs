@@ -1,25 +1,15 @@
 //! The inner loops, free of branches so that the compiler vectorises them.
 
-use super::{FEASIBILITY_TOLERANCE, OPTIMALITY_TOLERANCE, PIVOT_TOLERANCE};
+use crate::tuning::{
+    FEASIBILITY_TOLERANCE, HARRIS_SHARE, INVERSE_NOISE, OPTIMALITY_TOLERANCE, PIVOT_TOLERANCE, SPARSE_PIVOT_ROW,
+};
 
 const LANES: usize = 8;
-/// Entries of the inverse below this are taken for rounding noise, which keeps it sparse.
-const NOISE: f64 = 1e-14;
 
-/// Runs `body`, compiled for AVX2 if the CPU has it. Callees have to be inlined to gain.
+/// Runs `body`, compiled for the CPU's widest vectors. Callees have to be inlined to gain.
 #[inline(always)]
 pub(super) fn vectorised<T>(body: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn wide<T>(body: impl FnOnce() -> T) -> T {
-            body()
-        }
-        #[allow(unsafe_code)]
-        // SAFETY: the CPU has just been seen to support AVX2.
-        return unsafe { wide(body) };
-    }
-    body()
+    pulp::Arch::new().dispatch(body)
 }
 
 /// `f64::max` without its treatment of NaN, which is one instruction. A NaN `candidate` loses.
@@ -114,7 +104,7 @@ pub(super) fn dual_ratio_test(
         sizes[slot] = larger(rate * rise[slot], -rate * fall[slot]);
         prices[slot] = larger(if rate > 0.0 { duals[slot] } else { -duals[slot] }, 0.0);
     }
-    harris(sizes, prices, 0.5 * OPTIMALITY_TOLERANCE, scratch)
+    harris(sizes, prices, HARRIS_SHARE * OPTIMALITY_TOLERANCE, scratch)
 }
 
 /// The constraint that stops a move at these `rates`, and the length of the move.
@@ -133,7 +123,7 @@ pub(super) fn primal_ratio_test(
         sizes[index] = rates[index].abs();
         room[index] = larger(if rates[index] > 0.0 { above } else { below }, 0.0);
     }
-    let index = harris(sizes, room, 0.5 * FEASIBILITY_TOLERANCE, scratch)?;
+    let index = harris(sizes, room, HARRIS_SHARE * FEASIBILITY_TOLERANCE, scratch)?;
     Some((index, room[index] / rates[index].abs()))
 }
 
@@ -149,13 +139,14 @@ pub(super) fn raise_weights(weights: &mut [f64], reference: f64, rates: &[f64]) 
 #[inline(always)]
 pub(super) fn eliminate(matrix: &mut [f64], pivot_row: &[f64], slot: usize, nonzeros: &mut Vec<(usize, f64)>) {
     let reciprocal = 1.0 / pivot_row[slot];
-    let is_sparse = 6 * pivot_row.iter().filter(|entry| entry.abs() > NOISE).count() < pivot_row.len();
+    let is_sparse =
+        SPARSE_PIVOT_ROW * pivot_row.iter().filter(|entry| entry.abs() > INVERSE_NOISE).count() < pivot_row.len();
     if is_sparse {
         nonzeros.clear();
-        nonzeros.extend(pivot_row.iter().copied().enumerate().filter(|entry| entry.1.abs() > NOISE));
+        nonzeros.extend(pivot_row.iter().copied().enumerate().filter(|entry| entry.1.abs() > INVERSE_NOISE));
     }
     for row in matrix.chunks_exact_mut(pivot_row.len()) {
-        let factor = if row[slot].abs() > NOISE { row[slot] * reciprocal } else { 0.0 };
+        let factor = if row[slot].abs() > INVERSE_NOISE { row[slot] * reciprocal } else { 0.0 };
         if factor != 0.0 && is_sparse {
             nonzeros.iter().for_each(|&(place, entry)| row[place] -= factor * entry);
         } else if factor != 0.0 {

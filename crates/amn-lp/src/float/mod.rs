@@ -12,21 +12,11 @@ mod row;
 
 use amn_core::Budget;
 
+use crate::tuning::{self, ATTEMPTS, FEASIBILITY_TOLERANCE, OPERATIONS_PER_POLL, SPARSE_ROW};
 use crate::{Basis, Constraint, Side};
 use row::Row;
 
-/// How far a scaled constraint may be violated.
-const FEASIBILITY_TOLERANCE: f64 = 1e-9;
-/// How far a scaled multiplier may have the wrong sign.
-const OPTIMALITY_TOLERANCE: f64 = 1e-9;
-/// Smaller entries are never pivots.
-const PIVOT_TOLERANCE: f64 = 1e-9;
-/// Pivots without progress after which ties are broken at random.
-const STALL_LIMIT: usize = 20;
-/// How often one solve may find its inverse decayed. Halfway it starts afresh.
-const ATTEMPTS: usize = 8;
-/// The size of the random changes to multipliers or bounds that break ties.
-const PERTURBATION: f64 = 1e-6;
+/// The slot of a constraint that has none.
 const INACTIVE: usize = usize::MAX;
 
 /// How a [`Simplex::solve`] ended. Every claim holds only to a tolerance of about `1e-9`.
@@ -118,6 +108,23 @@ impl Simplex {
         simplex
     }
 
+    /// At least the bytes that a program of this size holds, where `nonzeros` counts the terms of all rows.
+    ///
+    /// Nothing is allocated, so a caller can ask before it builds a program that would not fit.
+    ///
+    /// ```
+    /// assert!(amn_lp::Simplex::bytes_needed(100_000, 0, 0) > 80_000_000_000);
+    /// assert!(amn_lp::Simplex::bytes_needed(100, 1000, 10_000) < 1_000_000);
+    /// ```
+    pub fn bytes_needed(columns: usize, rows: usize, nonzeros: usize) -> usize {
+        // Vectors with an entry for each constraint or column, counted twice since they grow by doubling.
+        const WORDS_PER_CONSTRAINT: usize = 2 * 24;
+        let inverse = columns.saturating_mul(columns);
+        let vectors = columns.saturating_add(rows).saturating_mul(WORDS_PER_CONSTRAINT);
+        let terms = nonzeros.saturating_mul(SPARSE_ROW);
+        inverse.saturating_add(vectors).saturating_add(terms).saturating_mul(size_of::<f64>())
+    }
+
     /// Replaces the costs by these `(column, cost)` terms. Repeated columns add up.
     pub fn set_costs(&mut self, terms: impl IntoIterator<Item = (usize, f64)>) {
         let former = std::mem::replace(&mut self.costs, Row::new(terms, self.columns));
@@ -164,7 +171,6 @@ impl Simplex {
 
     /// Repairs this constraint first whenever it is violated. Watching a bound on the objective
     /// makes a solve end as soon as that bound is out of reach.
-    #[doc(hidden)]
     pub fn watch(&mut self, constraint: Constraint) {
         self.watched = Some(constraint.index(self.columns));
     }
@@ -175,7 +181,7 @@ impl Simplex {
         if let Some(status) = self.inspect_data() {
             return status;
         }
-        if self.pivots_since_inversion > 200 + 10 * self.columns {
+        if self.pivots_since_inversion > tuning::pivots_between_inversions(self.columns) {
             self.invert();
         }
         self.scratch.iter_mut().for_each(|vector| vector.resize(self.values.len(), 0.0));
@@ -237,8 +243,7 @@ impl Simplex {
         self.active.iter().filter_map(resting).collect()
     }
 
-    /// How many pivots all solves have taken so far.
-    #[doc(hidden)]
+    /// How many pivots all solves have taken so far: a measure of work that does not depend on the clock.
     pub fn pivots(&self) -> u64 {
         self.pivots
     }
@@ -315,12 +320,12 @@ impl Simplex {
     }
 
     fn iteration_limit(&self) -> usize {
-        1000 + 50 * self.columns + 5 * self.rows.len()
+        tuning::iteration_limit(self.columns, self.rows.len())
     }
 
-    /// Reads the clock about once per million operations.
+    /// Whether the budget has run out. The clock is read only now and then.
     fn must_stop(&self, iteration: usize, budget: &Budget) -> bool {
-        let period = 1 + (1 << 20) / (1 + self.columns * self.values.len());
+        let period = 1 + OPERATIONS_PER_POLL / (1 + self.columns * self.values.len());
         (iteration + 1).is_multiple_of(period) && budget.is_exhausted()
     }
 }

@@ -2,10 +2,8 @@
 
 use amn_core::Budget;
 
-use super::dual::NEGLIGIBLE;
-use super::{
-    FEASIBILITY_TOLERANCE, INACTIVE, OPTIMALITY_TOLERANCE, PERTURBATION, STALL_LIMIT, Simplex, Status, kernel,
-};
+use super::{INACTIVE, Simplex, Status, kernel};
+use crate::tuning::{FEASIBILITY_TOLERANCE, MULTIPLIER_NOISE, OPTIMALITY_TOLERANCE, PERTURBATION, STALL_LIMIT};
 
 impl Simplex {
     /// Walks from a feasible point to an optimal one. Given a list for the original bounds, it may
@@ -97,7 +95,7 @@ impl Simplex {
             if !dual.is_finite() {
                 return Status::Failed;
             }
-            if dual.abs() > NEGLIGIBLE && !self.can_move(slot, -dual) {
+            if dual.abs() > MULTIPLIER_NOISE && !self.can_move(slot, -dual) {
                 self.push_multiplier(self.active[slot], dual / self.costs.scale);
             }
         }

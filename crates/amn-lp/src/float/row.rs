@@ -1,6 +1,7 @@
 //! A scaled row, stored densely where that is faster.
 
 use super::kernel;
+use crate::tuning::SPARSE_ROW;
 
 #[derive(Clone, Debug)]
 pub(super) struct Row {
@@ -27,7 +28,7 @@ impl Row {
         let end = terms.last().map_or(0, |term| term.0 + 1);
         assert!(end <= width, "no column {} among {width}", end - 1);
         let scale = scale_for(&terms);
-        if 4 * terms.len() < end - first {
+        if SPARSE_ROW * terms.len() < end - first {
             let (columns, values) = terms.iter().map(|&(j, a)| (j as u32, a * scale)).unzip();
             return Self { columns, first, values, scale };
         }
