@@ -54,12 +54,18 @@ fn node_lines(graph: &Graph) -> Vec<String> {
     let mut lines = Vec::new();
     for (id, node) in graph.nodes() {
         let selection = |test: &str| vec!["then".into(), "else".into(), test.to_string()];
+        let function_name;
         let (title, shape, edges) = match node {
             Node::Input { name, .. } => (name.as_str(), "ellipse", Vec::new()),
             Node::Affine { terms, .. } if terms.is_empty() => ("constant", "plaintext", Vec::new()),
             Node::Affine { terms, .. } => ("affine", "box", terms.iter().map(|term| describe(&term.0)).collect()),
             Node::Mux { .. } => ("mux", "trapezium", selection("if <= 0")),
             Node::ConeMux { .. } => ("mux", "trapezium", selection("if in cone")),
+            Node::Entrywise { function, .. } => {
+                function_name = function.to_string();
+                (function_name.as_str(), "circle", vec![String::new()])
+            }
+            Node::Product { .. } => ("product", "circle", vec![String::new(); 2]),
         };
         lines.push(format!("n{} [label={}, shape={shape}]", id.0, quoted(&format!("{title} [{}]", graph.len_of(id)))));
         let edges = node.operands().zip(edges);

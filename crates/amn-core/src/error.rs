@@ -38,6 +38,12 @@ pub enum Error {
     /// A divisor is zero.
     #[error("division by zero")]
     DivisionByZero,
+    /// An exact value was asked for, and it is not known to be rational.
+    #[error("the value is irrational, or too long to write as a fraction; ask for an enclosure of it instead")]
+    Irrational,
+    /// A function is applied outside its domain.
+    #[error("`{0}` is undefined at this point")]
+    Undefined(crate::Function),
     /// Two different variables have one name.
     #[error("two different variables are named `{0}`; clone the first, or rename one")]
     DuplicateVariable(String),

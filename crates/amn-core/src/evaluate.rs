@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayView2, Zip, s};
 
 use crate::error::same_length;
-use crate::{Graph, Matrix, Node, NodeId, Numbers, Rational, Result};
+use crate::{Error, Function, Graph, Matrix, Node, NodeId, Numbers, Rational, Result};
 
 /// A kind of number in which nodes can be evaluated.
 pub(crate) trait Scalar: Clone {
@@ -11,6 +11,8 @@ pub(crate) trait Scalar: Clone {
     fn add_product(matrix: &Matrix, point: &[Self], sums: &mut [Self]);
     fn enables(&self) -> bool;
     fn in_cone(guard: &[Self]) -> bool;
+    fn apply(&self, function: Function) -> Result<Self>;
+    fn times(&self, other: &Self) -> Self;
 }
 
 impl Scalar for f64 {
@@ -28,6 +30,14 @@ impl Scalar for f64 {
 
     fn in_cone(guard: &[Self]) -> bool {
         guard[1..].iter().fold(0.0, |norm: f64, &entry| norm.hypot(entry)) <= guard[0]
+    }
+
+    fn apply(&self, function: Function) -> Result<Self> {
+        Ok(float_value(function, *self))
+    }
+
+    fn times(&self, other: &Self) -> Self {
+        self * other
     }
 }
 
@@ -47,11 +57,22 @@ impl Scalar for Rational {
     fn in_cone(guard: &[Self]) -> bool {
         !guard[0].is_negative() && guard[1..].iter().map(|entry| entry * entry).sum::<Self>() <= &guard[0] * &guard[0]
     }
+
+    fn apply(&self, function: Function) -> Result<Self> {
+        if !function.is_defined_at_exact(self) {
+            return Err(Error::Undefined(function));
+        }
+        function.exact_value(self).ok_or(Error::Irrational)
+    }
+
+    fn times(&self, other: &Self) -> Self {
+        self * other
+    }
 }
 
 /// The value of a node that is not an input, from its operands' values.
-pub(crate) fn evaluate_node<T: Scalar>(node: &Node, values: &[Vec<T>]) -> Vec<T> {
-    match node {
+pub(crate) fn evaluate_node<T: Scalar>(node: &Node, values: &[Vec<T>]) -> Result<Vec<T>> {
+    Ok(match node {
         Node::Input { .. } => unreachable!("inputs are bound by the caller"),
         Node::Affine { terms, bias } => {
             let mut sums = T::constants(bias);
@@ -66,7 +87,16 @@ pub(crate) fn evaluate_node<T: Scalar>(node: &Node, values: &[Vec<T>]) -> Vec<T>
         Node::ConeMux { then, otherwise, guard } => {
             values[if T::in_cone(&values[guard.0]) { then } else { otherwise }.0].clone()
         }
-    }
+        Node::Entrywise { function, operand } => {
+            values[operand.0].iter().map(|entry| entry.apply(*function)).collect::<Result<_>>()?
+        }
+        Node::Product { left, right } => values[left.0].iter().zip(&values[right.0]).map(|(a, b)| a.times(b)).collect(),
+    })
+}
+
+/// A function at a float, or NaN where it is undefined.
+fn float_value(function: Function, x: f64) -> f64 {
+    if function.is_defined_at(x) { function.value(x) } else { f64::NAN }
 }
 
 impl Graph {
@@ -86,7 +116,7 @@ impl Graph {
         for (_, node) in self.nodes() {
             values.push(match node {
                 Node::Input { len, .. } => point.split_off(..*len).unwrap_or_default().to_vec(),
-                _ => evaluate_node(node, &values),
+                _ => evaluate_node(node, &values)?,
             });
         }
         Ok(values)
@@ -143,6 +173,8 @@ impl Graph {
                     }
                     value
                 }
+                Node::Entrywise { function, operand } => values[operand.0].mapv(|x| float_value(*function, x)),
+                Node::Product { left, right } => &values[left.0] * &values[right.0],
             };
             values.push(value);
             for operand in node.operands().filter(|operand| last_use[operand.0] == id.0) {

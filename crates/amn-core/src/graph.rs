@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::same_length;
-use crate::{Error, Matrix, Numbers, Result};
+use crate::{Error, Function, Matrix, Numbers, Result};
 
 /// The longest vector that a node may hold.
 pub(crate) const MAX_LEN: usize = 1 << 26;
@@ -65,19 +65,35 @@ pub enum Node {
         /// The enable input.
         guard: NodeId,
     },
+    /// A function of each entry.
+    Entrywise {
+        /// The function.
+        function: Function,
+        /// Its argument.
+        operand: NodeId,
+    },
+    /// The product of two vectors of one length, entry by entry.
+    Product {
+        /// The first factor.
+        left: NodeId,
+        /// The second factor.
+        right: NodeId,
+    },
 }
 
 impl Node {
     /// The nodes that this one reads.
     pub fn operands(&self) -> impl Iterator<Item = NodeId> + '_ {
-        let (terms, selected): (&[_], _) = match self {
-            Self::Input { .. } => (&[], None),
-            Self::Affine { terms, .. } => (terms, None),
+        let (terms, others): (&[_], _) = match *self {
+            Self::Input { .. } => (&[], [None; 3]),
+            Self::Affine { ref terms, .. } => (terms, [None; 3]),
             Self::Mux { then, otherwise, guard } | Self::ConeMux { then, otherwise, guard } => {
-                (&[], Some([*then, *otherwise, *guard]))
+                (&[], [then, otherwise, guard].map(Some))
             }
+            Self::Entrywise { operand, .. } => (&[], [Some(operand), None, None]),
+            Self::Product { left, right } => (&[], [Some(left), Some(right), None]),
         };
-        terms.iter().map(|term| term.1).chain(selected.into_iter().flatten())
+        terms.iter().map(|term| term.1).chain(others.into_iter().flatten())
     }
 
     /// The same operation on other operands, which are asked for in the order of [`Node::operands`].
@@ -89,6 +105,8 @@ impl Node {
             Self::Mux { then, otherwise, guard } | Self::ConeMux { then, otherwise, guard } => {
                 [then, otherwise, guard].into_iter().for_each(|operand| *operand = map(*operand));
             }
+            Self::Entrywise { operand, .. } => *operand = map(*operand),
+            Self::Product { left, right } => (*left, *right) = (map(*left), map(*right)),
         }
         node
     }
@@ -123,6 +141,14 @@ impl Node {
                     _ => {}
                 }
                 len_of(then)
+            }
+            Self::Entrywise { function: Function::Power(exponent @ ..2), .. } => {
+                return Err(Error::Invalid(format!("a power node needs an exponent of 2 or more, not {exponent}")));
+            }
+            Self::Entrywise { operand, .. } => len_of(operand),
+            Self::Product { left, right } => {
+                same_length("multiply entry by entry", len_of(left), len_of(right))?;
+                len_of(left)
             }
         };
         if len > MAX_LEN {
@@ -184,7 +210,7 @@ impl Graph {
         let decisions = |node: &Node| match node {
             Node::Mux { guard, .. } => self.len_of(*guard),
             Node::ConeMux { .. } => 1,
-            _ => 0,
+            Node::Input { .. } | Node::Affine { .. } | Node::Entrywise { .. } | Node::Product { .. } => 0,
         };
         self.nodes.iter().map(decisions).sum()
     }
@@ -192,6 +218,25 @@ impl Graph {
     /// Whether some guard is a second-order cone, so that the graph is not piecewise affine on polyhedra.
     pub fn has_cones(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::ConeMux { .. }))
+    }
+
+    /// Whether some node is an entrywise function or a product.
+    pub fn has_smooth_nodes(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node, Node::Entrywise { .. } | Node::Product { .. }))
+    }
+
+    /// Whether it has neither smooth nodes nor cones, and so is affine on each of finitely many polyhedra.
+    pub fn is_piecewise_affine(&self) -> bool {
+        !self.has_smooth_nodes() && !self.has_cones()
+    }
+
+    /// The first smooth node in words, such as "`sin`" or "a product of variables", for the text of a refusal.
+    pub fn smooth_operation(&self) -> Option<String> {
+        self.nodes.iter().find_map(|node| match node {
+            Node::Entrywise { function, .. } => Some(format!("`{function}`")),
+            Node::Product { .. } => Some("a product of variables".to_owned()),
+            Node::Input { .. } | Node::Affine { .. } | Node::Mux { .. } | Node::ConeMux { .. } => None,
+        })
     }
 
     /// The length of a node whose place comes from outside.

@@ -29,13 +29,16 @@ pub mod exists_forall;
 mod expr;
 mod final_activation;
 mod formula;
+mod function;
 pub mod gates;
 mod graph;
+mod interval;
 mod matrix;
 mod network;
 mod numbers;
 mod query;
 mod rational;
+mod replay;
 mod simplify;
 mod solver;
 mod storage;
@@ -47,15 +50,18 @@ pub use error::{Error, Result};
 pub use expr::Expr;
 pub use final_activation::FinalActivation;
 pub use formula::{Atom, Clause, Formula, Relation};
+pub use function::Function;
 pub use graph::{Graph, Node, NodeId};
+pub use interval::Interval;
 pub use matrix::{Convolution, ConvolutionAxis, Matrix};
 pub use ndarray;
 pub use network::{Network, Port};
 pub use numbers::Numbers;
 pub use query::{Query, QueryBuilder};
 pub use rational::Rational;
+pub use replay::Replayed;
 pub use solver::{
-    Budget, Cancellation, Evidence, Optimum, Outcome, Partial, Progress, Solution, Solver, Witness,
+    Budget, Cancellation, Evidence, Explained, Optimum, Outcome, Partial, Progress, Reason, Solution, Solver, Witness,
     minimize_by_bisection,
 };
 #[doc(hidden)]

@@ -68,7 +68,9 @@ impl Rewriter {
         if let Some(values) = node.operands().map(constant).collect::<Option<Vec<_>>>().filter(|v| !v.is_empty()) {
             let mut places = 0..;
             let local = node.map_operands(|_| NodeId(places.next().unwrap_or_default()));
-            node = Node::Affine { terms: Vec::new(), bias: evaluate_node(&local, &values).into() };
+            if let Ok(value) = evaluate_node(&local, &values) {
+                node = Node::Affine { terms: Vec::new(), bias: value.into() };
+            }
         }
         if let Some(&id) = self.known.get(&node).filter(|_| !matches!(node, Node::Input { .. })) {
             return Ok(id);

@@ -60,7 +60,6 @@ fn errors_are_remembered_with_both_shapes() {
     let x = Expr::variable("x", 3);
     let error = Query::new(&((&array![[1.0, 2.0]] * &x).relu() + 1).le(0)).unwrap_err();
     assert_eq!(error.to_string(), "cannot multiply: the shapes are 1x2 and 3x1");
-    assert_eq!((&x * &x).len(), Err(Error::Nonlinear));
     assert_eq!((&x / 0).len(), Err(Error::DivisionByZero));
     assert_eq!((&x + f64::NAN).len(), Err(Error::NotFinite));
     assert_eq!(Query::new(&x.le(Expr::variable("x", 3))), Err(Error::DuplicateVariable("x".into())));
@@ -141,7 +140,7 @@ fn stored_files_with_cycles_bad_shapes_or_other_versions_are_refused() {
     for (good, bad, cause) in [
         ("\"guard\":0", "\"guard\":2", "cycle"),
         ("\"len\":2", "\"len\":3", "shapes"),
-        ("\"amn_network\":1", "\"amn_network\":2", "version 2"),
+        ("\"amn_network\":1", "\"amn_network\":3", "version 3"),
         ("\"node\":2", "\"node\":7", "no node 7"),
     ] {
         let error = Network::from_json(&text.replace(good, bad)).unwrap_err().to_string();

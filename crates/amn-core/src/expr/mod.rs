@@ -3,6 +3,7 @@
 mod atoms;
 mod compile;
 mod operators;
+mod smooth;
 
 use std::fmt;
 use std::ops::Range;
@@ -14,10 +15,10 @@ use crate::evaluate::evaluate_node;
 use crate::graph::MAX_LEN;
 use crate::{Error, Graph, Matrix, Node, NodeId, Numbers, Rational, Result};
 
-/// A column vector that depends on variables through affine maps and multiplexers. Cheap to clone.
+/// A column vector that depends on variables through affine maps, multiplexers and smooth functions. Cheap to clone.
 ///
 /// Operators and functions work entry by entry, and an operand with one entry is repeated to fit.
-/// Whatever depends on no variable is folded to a constant, exactly. An expression remembers its
+/// Whatever depends on no variable and is rational is folded to a constant, exactly. An expression remembers its
 /// first error, and reports it when a [`Network`](crate::Network) or [`Query`](crate::Query) is made of it.
 #[derive(Clone)]
 pub struct Expr(Result<Arc<Term>, Arc<Error>>);
@@ -155,22 +156,38 @@ impl Expr {
         }
     }
 
-    /// Applies a node whose operand ids index `operands`, folding it if they are all constant.
+    /// Applies a node whose operand ids index `operands`, folding it if they are constant and it is rational.
     pub(crate) fn apply(node: &Node, operands: &[Self]) -> Self {
         Self::attempt(|| {
-            let operands = node.operands().map(|id| operands[id.0].term().cloned()).collect::<Result<Vec<_>>>()?;
+            let terms = node.operands().map(|id| operands[id.0].term().cloned()).collect::<Result<Vec<_>>>()?;
             let mut places = 0..;
-            let mut node = node.map_operands(|_| NodeId(places.next().unwrap_or_default()));
-            let len = node.checked_len(|id| operands[id.0].len)?;
-            if operands.is_empty() || operands.iter().any(|operand| operand.node.as_constant().is_none()) {
-                return Ok(Self(Ok(Arc::new(Term { node, operands, len }))));
+            let local = node.map_operands(|_| NodeId(places.next().unwrap_or_default()));
+            let len = local.checked_len(|id| terms[id.0].len)?;
+            if let Some(value) = folded(&local, &terms) {
+                return Ok(value.into());
             }
-            let constants = operands.iter().filter_map(|operand| operand.node.as_constant());
-            let values: Vec<Vec<Rational>> = constants.map(|values| values.iter().collect()).collect();
-            node = Node::Affine { terms: Vec::new(), bias: evaluate_node(&node, &values).into() };
-            Ok(Self(Ok(Arc::new(Term { node, operands: Vec::new(), len }))))
+            if let Node::Product { left, right } = node {
+                let (left, right) = (&operands[left.0], &operands[right.0]);
+                if left.as_constant().or(right.as_constant()).is_some() {
+                    return Ok(left * right);
+                }
+                if Arc::ptr_eq(&terms[0], &terms[1]) {
+                    return Ok(left.powi(2));
+                }
+            }
+            Ok(Self(Ok(Arc::new(Term { node: local, operands: terms, len }))))
         })
     }
+}
+
+/// The value of a node on operands that are all constant, if it is defined and rational.
+fn folded(node: &Node, operands: &[Arc<Term>]) -> Option<Numbers> {
+    let constants: Vec<_> = operands.iter().map(|operand| operand.node.as_constant()).collect::<Option<_>>()?;
+    if constants.is_empty() {
+        return None;
+    }
+    let values: Vec<Vec<Rational>> = constants.iter().map(|values| values.iter().collect()).collect();
+    evaluate_node(node, &values).ok().map(Numbers::from)
 }
 
 impl Graph {

@@ -6,7 +6,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 use ndarray::{Array1, Array2};
 
 use super::{Expr, common_len};
-use crate::{Error, Matrix, Numbers, Rational, Result};
+use crate::{Error, Matrix, Node, NodeId, Numbers, Rational, Result};
 
 impl Expr {
     /// The map that scales by `factors` entry by entry, repeating a single entry of `self`.
@@ -45,13 +45,20 @@ fn sub(left: &Expr, right: &Expr) -> Result<Expr> {
 fn mul(left: &Expr, right: &Expr) -> Result<Expr> {
     let len = common_len("multiply entry by entry", left.len()?, right.len()?)?;
     let (factors, operand) = if left.as_constant().is_some() { (left, right) } else { (right, left) };
-    let factors = factors.repeated(len).as_constant().ok_or(Error::Nonlinear)?.clone();
+    let Some(factors) = factors.repeated(len).as_constant().cloned() else {
+        let product = Node::Product { left: NodeId(0), right: NodeId(1) };
+        return Ok(Expr::apply(&product, &[left.repeated(len), right.repeated(len)]));
+    };
     Ok(Expr::affine([operand.scaling(factors)?], Numbers::zeros(len)))
 }
 
 fn div(left: &Expr, right: &Expr) -> Result<Expr> {
     common_len("divide", left.len()?, right.len()?)?;
-    let inverses = right.as_constant().ok_or(Error::Nonlinear)?.iter().map(|value| Rational::ONE.checked_div(&value));
+    let Some(divisors) = right.as_constant() else {
+        let is_one = left.as_constant().is_some_and(|value| value.len() == 1 && value.at(0) == Rational::ONE);
+        return if is_one { Ok(right.recip()) } else { mul(left, &right.recip()) };
+    };
+    let inverses = divisors.iter().map(|value| Rational::ONE.checked_div(&value));
     mul(left, &inverses.collect::<Option<Numbers>>().ok_or(Error::DivisionByZero)?.into())
 }
 
@@ -86,6 +93,7 @@ operator!(Div div for Expr, &Expr);
 operator!(Add add after f64, i32);
 operator!(Sub sub after f64, i32);
 operator!(Mul mul after f64, i32);
+operator!(Div div after f64, i32);
 
 impl Mul<&Expr> for &Matrix {
     type Output = Expr;

@@ -9,7 +9,7 @@ use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use dashu_int::ops::BitTest;
+use dashu_int::ops::{BitTest, UnsignedAbs};
 use dashu_int::{IBig, Sign, UBig};
 use dashu_ratio::RBig;
 
@@ -137,6 +137,19 @@ impl Rational {
     #[doc(hidden)]
     pub fn from_parts(numerator: IBig, denominator: UBig) -> Self {
         Self::from_big(RBig::from_parts(numerator, denominator))
+    }
+
+    /// `2^exponent`.
+    pub(crate) fn power_of_two(exponent: i64) -> Self {
+        Self::from_big(times_power_of_two(IBig::ONE, exponent))
+    }
+
+    /// The exponent of the largest power of two that is not above the absolute value, which must not be 0.
+    pub(crate) fn floor_log2(&self) -> i64 {
+        let value = self.to_big();
+        let (numerator, denominator) = (value.numerator().unsigned_abs(), value.denominator());
+        let estimate = numerator.bit_len() as i64 - denominator.bit_len() as i64;
+        if self.abs() < Self::power_of_two(estimate) { estimate - 1 } else { estimate }
     }
 
     /// Wraps a float that the caller knows to be finite.

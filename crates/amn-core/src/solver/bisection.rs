@@ -7,7 +7,7 @@ use crate::{
 
 /// How many ever longer steps down are tried before asking whether the objective has a floor at all.
 const STEPS_BEFORE_RAY: usize = 4;
-/// With cones that question cannot be asked, so the steps end here, near 2^2048.
+/// With cones or smooth nodes that question cannot be asked, so the steps end here, near 2^2048.
 const MAX_STEPS: usize = 12;
 
 /// Minimises [`Query::minimized`] with any procedure that decides queries.
@@ -31,13 +31,13 @@ pub fn minimize_by_bisection(
             }
             (Some((_, value)), Some(bound)) => Some(midpoint(bound, value, &budget.gap_at(value))),
             (Some((_, value)), None) => {
-                if steps == STEPS_BEFORE_RAY && !query.graph().has_cones() {
+                if steps == STEPS_BEFORE_RAY && query.graph().is_piecewise_affine() {
                     match falling_ray(query, &mut decide)? {
                         Outcome::Sat(witness) => return Ok(Optimum::Unbounded(witness)),
                         Outcome::Unsat(_) => {}
                         stopped => return Ok(known.stopped_by(stopped)),
                     }
-                } else if steps == MAX_STEPS && query.graph().has_cones() {
+                } else if steps == MAX_STEPS && !query.graph().is_piecewise_affine() {
                     return Ok(Optimum::Unknown(known, "the objective falls past every bound that was tried".into()));
                 }
                 let level = (value - &step).floor();

@@ -2,13 +2,13 @@
 
 use std::fmt;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use crate::{Outcome, Rational};
 
-/// A deadline, a way to cancel, threads and a progress callback. They change the time, never a verdict.
+/// A deadline, a way to cancel, threads, memory and a progress callback. They change the time, never a verdict.
 ///
 /// The default has no deadline and uses every core. Clones share the deadline and the cancellation.
 #[derive(Clone, Default)]
@@ -18,6 +18,9 @@ pub struct Budget {
     cancellations: Vec<Cancellation>,
     threads: Option<NonZeroUsize>,
     tolerance: Option<f64>,
+    memory: Option<usize>,
+    /// The system is asked at most once for a budget and all its clones.
+    default_memory: Arc<OnceLock<usize>>,
     progress: Option<Arc<ProgressCallback>>,
 }
 
@@ -88,6 +91,11 @@ impl Budget {
         Self { threads: NonZeroUsize::new(threads), ..self }
     }
 
+    /// Lets a solver allocate about this many bytes. Past them it saves memory or answers `Unknown`.
+    pub fn with_memory(self, bytes: usize) -> Self {
+        Self { memory: Some(bytes), ..self }
+    }
+
     /// Accepts an optimum whose value and bound are this far apart, relative above 1. The default is
     /// 1e-6, and anything but a positive, finite number restores it.
     pub fn with_tolerance(self, tolerance: f64) -> Self {
@@ -138,6 +146,21 @@ impl Budget {
         self.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get)
     }
 
+    /// The bytes that a solver may allocate.
+    ///
+    /// The default is three quarters of what is free under the limits of the machine, the process and its control
+    /// group, when this budget or a clone of it is first asked. On systems other than Linux it is 6 GiB.
+    pub fn memory(&self) -> usize {
+        self.memory.unwrap_or_else(|| *self.default_memory.get_or_init(super::memory::default_allowance))
+    }
+
+    /// Whether `bytes` are within [`Budget::memory`]. For a small amount, it does not ask the system.
+    pub fn has_memory_for(&self, bytes: usize) -> bool {
+        /// A query that needs less can take less time than asking does.
+        const SURELY_FREE: usize = 1 << 20;
+        (self.memory.is_none() && bytes <= SURELY_FREE) || bytes <= self.memory()
+    }
+
     /// How far apart an optimum's value and bound may be, relative above 1.
     pub fn tolerance(&self) -> f64 {
         self.tolerance.unwrap_or(1e-6)
@@ -145,9 +168,13 @@ impl Budget {
 
     /// The gap to close at an objective value: a power of two that is safely within the tolerance.
     pub fn gap_at(&self, value: &Rational) -> Rational {
-        let allowed = 0.99 * self.tolerance() * value.to_f64().abs().max(1.0);
-        let leading_bit = allowed.clamp(f64::MIN_POSITIVE, f64::MAX).to_bits() & 0x7ff << 52;
-        Rational::finite(f64::from_bits(leading_bit))
+        let allowed = Rational::finite(0.99 * self.tolerance()) * value.abs().max(Rational::ONE);
+        Rational::power_of_two(allowed.floor_log2())
+    }
+
+    /// Whether `bound` is at most `value`, and within the tolerance of it.
+    pub(crate) fn accepts(&self, value: &Rational, bound: &Rational) -> bool {
+        bound <= value && value - bound <= Rational::finite(self.tolerance()) * value.abs().max(Rational::ONE)
     }
 
     /// Passes `progress` to the callback, if there is one.

@@ -3,11 +3,14 @@
 mod answer;
 mod bisection;
 mod budget;
+mod memory;
 mod ray;
+mod reason;
 
 pub use answer::{Evidence, Optimum, Outcome, Partial, Solution, Witness};
 pub use bisection::minimize_by_bisection;
 pub use budget::{Budget, Cancellation, Progress};
+pub use reason::{Explained, Reason};
 
 use crate::{Error, Query, Rational, Result};
 
@@ -24,6 +27,21 @@ pub trait Solver: Send + Sync {
     /// Minimises [`Query::minimized`] to within [`Budget::gap_at`]; by default, by bisection.
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
         minimize_by_bisection(query, budget, |query| self.decide(query, budget))
+    }
+
+    /// [`Solver::decide`], with the reason for an `Unknown`. A back-end that knows its reasons overrides this.
+    fn decide_explained(&self, query: &Query, budget: &Budget) -> Result<Explained<Outcome>> {
+        self.decide(query, budget).map(Explained::from)
+    }
+
+    /// [`Solver::minimize`], with the reason for an `Unknown`. A back-end that knows its reasons overrides this.
+    fn minimize_explained(&self, query: &Query, budget: &Budget) -> Result<Explained<Optimum>> {
+        self.minimize(query, budget).map(Explained::from)
+    }
+
+    /// Why it would answer this query with [`Error::Unsupported`], if it can tell without solving.
+    fn refusal(&self, _query: &Query) -> Option<Reason> {
+        None
     }
 
     /// A short name for reports.
@@ -43,6 +61,18 @@ macro_rules! forward_solver {
                 (**self).minimize(query, budget)
             }
 
+            fn decide_explained(&self, query: &Query, budget: &Budget) -> Result<Explained<Outcome>> {
+                (**self).decide_explained(query, budget)
+            }
+
+            fn minimize_explained(&self, query: &Query, budget: &Budget) -> Result<Explained<Optimum>> {
+                (**self).minimize_explained(query, budget)
+            }
+
+            fn refusal(&self, query: &Query) -> Option<Reason> {
+                (**self).refusal(query)
+            }
+
             fn name(&self) -> &str {
                 (**self).name()
             }
@@ -54,8 +84,13 @@ forward_solver!(&S, Box<S>, std::sync::Arc<S>);
 impl Query {
     /// Decides the query. A witness is replayed in exact arithmetic before it is returned.
     pub fn solve(&self, solver: &dyn Solver, budget: &Budget) -> Result<Outcome> {
-        let outcome = solver.decide(self, budget)?;
-        match &outcome {
+        Ok(self.solve_explained(solver, budget)?.answer)
+    }
+
+    /// [`Query::solve`], with the reason for an `Unknown`.
+    pub fn solve_explained(&self, solver: &dyn Solver, budget: &Budget) -> Result<Explained<Outcome>> {
+        let outcome = solver.decide_explained(self, budget)?.under(budget);
+        match &outcome.answer {
             Outcome::Sat(witness) if !self.holds_at(witness.point())? => Err(bad_point(solver)),
             _ => Ok(outcome),
         }
@@ -64,6 +99,11 @@ impl Query {
     /// Minimises or maximises the objective. Values and bounds are in the user's sense, and a witness
     /// is replayed in exact arithmetic before it is returned.
     pub fn optimize(&self, solver: &dyn Solver, budget: &Budget) -> Result<Optimum> {
+        Ok(self.optimize_explained(solver, budget)?.answer)
+    }
+
+    /// [`Query::optimize`], with the reason for an `Unknown`.
+    pub fn optimize_explained(&self, solver: &dyn Solver, budget: &Budget) -> Result<Explained<Optimum>> {
         self.required_objective()?;
         let replay = |witness: &Witness| self.minimized_at(witness.point())?.ok_or_else(|| bad_point(solver));
         let signed = |value: Rational| if self.maximizes() { -value } else { value };
@@ -72,10 +112,11 @@ impl Query {
             Ok(Partial::new(best.transpose()?, partial.bound.map(signed)))
         };
         let budget = &if self.maximizes() { budget.clone().with_negated_progress() } else { budget.clone() };
-        Ok(match solver.minimize(self, budget)? {
+        let Explained { answer, reason } = solver.minimize_explained(self, budget)?.under(budget);
+        let answer = match answer {
             Optimum::Optimal(Solution { witness, bound, evidence, .. }) => {
                 let value = replay(&witness)?;
-                if bound > value || (&value - &bound).to_f64() > budget.tolerance() * value.to_f64().abs().max(1.0) {
+                if !budget.accepts(&value, &bound) {
                     let (name, value, bound) = (solver.name(), value.to_f64(), bound.to_f64());
                     return Err(Error::Solver(format!("{name} called {value} optimal with the bound {bound}")));
                 }
@@ -85,7 +126,8 @@ impl Query {
             Optimum::Unknown(partial, reason) => Optimum::Unknown(replay_partial(partial)?, reason),
             Optimum::TimedOut(partial) => Optimum::TimedOut(replay_partial(partial)?),
             infeasible @ Optimum::Infeasible(_) => infeasible,
-        })
+        };
+        Ok(Explained { answer, reason })
     }
 }
 

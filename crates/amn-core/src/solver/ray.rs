@@ -49,6 +49,9 @@ fn ray_query(query: &Query) -> Result<Query> {
                 [&values, &slopes].map(|part| Expr::mux(&part[then.0], &part[otherwise.0], &guard))
             }
             Node::ConeMux { .. } => return Err(Error::invalid("rays cannot be followed through cones")),
+            Node::Entrywise { .. } | Node::Product { .. } => {
+                return Err(Error::invalid("rays cannot be followed through smooth nodes"));
+            }
         };
         values.push(value);
         slopes.push(slope);
