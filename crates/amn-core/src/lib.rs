@@ -21,6 +21,7 @@
 
 mod analysis;
 mod condition;
+mod cones;
 pub mod conformance;
 mod dot;
 mod error;
@@ -39,6 +40,7 @@ mod numbers;
 mod query;
 mod rational;
 mod replay;
+pub mod scalar;
 mod simplify;
 mod solver;
 mod storage;

@@ -16,7 +16,7 @@ impl Function {
     }
 
     /// The total extension at a rational, if that is known to be rational and is not a huge power.
-    pub(crate) fn exact_value(self, x: &Rational) -> Option<Rational> {
+    pub fn exact_value(self, x: &Rational) -> Option<Rational> {
         match self {
             _ if !self.is_defined_at_exact(x) => Some(Rational::ZERO),
             Self::Sin | Self::Cos | Self::Tan | Self::Atan | Self::Exp | Self::Tanh | Self::Sigmoid | Self::Erf => {
