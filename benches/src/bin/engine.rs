@@ -3,11 +3,10 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
-use amn::bab::BranchAndBound;
-use amn::bounds::Circuit;
-use amn::bounds::engine::{Effort, Seed, Tightening, Workspace, batch_width};
+use amn::bab::{BranchAndBound, form_ranges};
 use amn::{Budget, Expr, Outcome, Query};
 use amn_benches::random_network;
+use amn_circuit::{Circuit, Purpose};
 use ndarray::Array2;
 
 /// The least time of several runs, since noise only adds.
@@ -38,17 +37,11 @@ fn kernel() {
     let multiply = 2.0 * 1024f64.powi(3) / fastest(10, || drop(black_box(matrix.dot(&matrix)))) / 1e9;
 
     // Over so wide a box every ReLU is open, so that no row is skipped.
-    let circuit = Circuit::new(&rise_query(&[256; 6], 10.0, 0.0)).expect("the query has no cones");
-    let (mut workspace, budget) = (Workspace::default(), Budget::new());
-    let effort = Effort { budget: &budget, threads: 1, steps: 0 };
-    let Tightening::Bounded(region) = workspace.bound_circuit(&circuit, circuit.input_ranges(), &[], effort) else {
-        panic!("the benchmark's network should have bounds")
-    };
-    let (last, lanes) = (region.layers().nth(3).expect("there are four hidden layers"), batch_width());
-    let seeds: Vec<_> =
-        last.enumerate().map(|(at, variable)| Seed { variable, lane: at % lanes, weight: 1.0 }).collect();
-    let pass = fastest(2000, || _ = black_box(workspace.lower_bounds(&region, &seeds, lanes, 0)));
-    let bound = (2 * 4 * 256 * 256 * lanes) as f64 / pass / 1e9;
+    let budget = Budget::new();
+    let circuit = Circuit::new(&rise_query(&[256; 6], 10.0, 0.0), Purpose::Solve, &budget).expect("the query is small");
+    let seconds = fastest(50, || drop(black_box(form_ranges(&circuit, &budget))));
+    // Both ends of 256 units in each later hidden layer go back through 2, 3 and 4 matrices.
+    let bound = (2 * 2 * 256 * (2 + 3 + 4) * 256 * 256) as f64 / seconds / 1e9;
     println!("matrix multiplication, 1024 by 1024   {multiply:6.1} GFLOP/s");
     println!("back-substitution, 4 layers of 256    {bound:6.1} GFLOP/s ({:.0}%)\n", 100.0 * bound / multiply);
 }

@@ -17,11 +17,22 @@
 //! # Ok::<(), amn_core::Error>(())
 //! ```
 
-mod boxed;
-mod complete;
-mod optimize;
-mod proof;
-mod solver;
+#![allow(dead_code)]
 
-pub use proof::Certifying;
+mod boxed;
+mod certify;
+mod complete;
+mod memory;
+mod optimize;
+mod pool;
+mod proof;
+mod ranges;
+mod relaxation;
+mod rounding;
+mod search;
+mod solver;
+mod tuning;
+
+pub use certify::Certifying;
+pub use ranges::form_ranges;
 pub use solver::BranchAndBound;

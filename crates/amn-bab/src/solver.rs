@@ -2,12 +2,13 @@
 
 use std::io::Write;
 
-use amn_bounds::Circuit;
+use amn_circuit::{Circuit, Purpose};
 use amn_core::{Budget, Evidence, Optimum, Outcome, Query, Result, Solver, Witness};
 use amn_proof::Writer;
 
+use crate::certify::Certifying;
 use crate::complete::{Model, Progress, Region, Search};
-use crate::proof::{Certifying, Duty};
+use crate::proof::Duty;
 use crate::{boxed, optimize};
 
 /// The default solver: exact, complete, and pure Rust.
@@ -29,12 +30,12 @@ impl BranchAndBound {
 
 impl Solver for BranchAndBound {
     fn decide(&self, query: &Query, budget: &Budget) -> Result<Outcome> {
-        let circuit = Circuit::new(&query.without_objective())?;
-        outcome(query, search(query, &circuit, budget, None), budget)
+        let circuit = lower(&query.without_objective(), Purpose::Solve)?;
+        outcome(query, &circuit, search(query, &circuit, budget, None), budget)
     }
 
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
-        let circuit = Circuit::new(query)?;
+        let circuit = lower(query, Purpose::Solve)?;
         let model = Model::new(&circuit);
         optimize::minimize(query, &model, Region::default(), budget, |query, budget| self.decide(query, budget))
     }
@@ -42,6 +43,15 @@ impl Solver for BranchAndBound {
     fn name(&self) -> &str {
         "bab"
     }
+}
+
+pub(crate) fn lower(query: &Query, purpose: Purpose) -> Result<Circuit> {
+    let circuit =
+        Circuit::new(query, purpose, &Budget::new()).map_err(|error| amn_core::Error::Solver(error.to_string()))?;
+    if circuit.is_curved() {
+        return Err(amn_core::Error::Unsupported("this solver takes no second-order cone (norm2); z3 does".into()));
+    }
+    Ok(circuit)
 }
 
 /// The complete search keeps a dense matrix of this order, which is 2 GB.
@@ -66,9 +76,9 @@ pub(crate) fn search(query: &Query, circuit: &Circuit, budget: &Budget, duty: Du
     boxed::decide(query, circuit, budget, duty).unwrap_or_else(completely)
 }
 
-pub(crate) fn outcome(query: &Query, progress: Progress, budget: &Budget) -> Result<Outcome> {
+pub(crate) fn outcome(query: &Query, circuit: &Circuit, progress: Progress, budget: &Budget) -> Result<Outcome> {
     Ok(match progress {
-        Progress::Sat(point) => Outcome::Sat(Witness::new(query, point)?),
+        Progress::Sat(point) => Outcome::Sat(Witness::new(query, circuit.point(&point))?),
         Progress::Unsat => Outcome::Unsat(Evidence::Exact),
         Progress::Paused if budget.is_exhausted() => budget.stopped(),
         Progress::Paused => too_large(),

@@ -1,11 +1,7 @@
 //! Bounds on every node of a query.
 
-use amn_core::{Budget, Node, NodeId, Query, Result};
-
-use crate::Interval;
-use crate::circuit::{Lowered, Purpose, lower};
-use crate::engine::{Effort, Kind, Tightening, Workspace};
-use crate::propagate::propagate;
+use amn_circuit::{Circuit, Purpose};
+use amn_core::{Budget, Error, Interval, NodeId, Query, Result};
 
 /// For each entry of each node of a query, a range that holds at every point where its formula holds.
 ///
@@ -19,30 +15,22 @@ pub struct Bounds {
 impl Bounds {
     /// Bounds a query's nodes.
     pub fn new(query: &Query) -> Result<Self> {
-        let Lowered { circuit, muxes } = lower(query, Purpose::Bounding)?;
-        let mut ranges = propagate(query, &muxes, Vec::new());
-        let graph = query.graph();
-        // A cone's free input only has its sign read.
-        let inputs = graph.inputs().flat_map(|(id, _)| ranges[id.index()].iter().copied());
-        let inputs: Vec<_> = inputs.chain(std::iter::repeat(Interval::new(-1.0, 1.0))).take(circuit.inputs()).collect();
-        let effort = Effort { budget: &Budget::new(), threads: 1, steps: 0 };
-        let Tightening::Bounded(region) = Workspace::default().bound_circuit(&circuit, &inputs, &[], effort) else {
-            return Ok(Self { ranges });
-        };
-        let mut forms = vec![Interval::ALL; circuit.variables()];
-        let relus = (0..region.variables()).filter(|&row| region.kind(row) == Kind::Relu);
-        relus.for_each(|row| forms[region.origin(row)] = region.range(row));
-        for ((_, node), shapes) in graph.nodes().zip(&muxes) {
-            let Node::Mux { guard, .. } = node else { continue };
-            let guards = &mut ranges[guard.index()];
-            for (at, (variable, ratio)) in
-                shapes.iter().enumerate().filter_map(|(at, shape)| Some((at, shape.relu.as_ref()?)))
-            {
-                let at = at % guards.len();
-                guards[at] = guards[at].intersection(forms[*variable] * Interval::around(ratio));
-            }
-        }
-        Ok(Self { ranges: propagate(query, &muxes, ranges) })
+        let budget = Budget::new().with_threads(1);
+        let circuit = Circuit::new(query, Purpose::Encode, &budget).map_err(|error| match error {
+            amn_circuit::Error::Query(error) => error,
+            other => Error::Solver(other.to_string()),
+        })?;
+        Self::of_circuit(&circuit, &budget)
+    }
+
+    /// Bounds the nodes of the query that a circuit was lowered from, for [`Purpose::Encode`].
+    ///
+    /// If the budget runs out, the bounds are only looser.
+    pub fn of_circuit(circuit: &Circuit, budget: &Budget) -> Result<Self> {
+        let ranges = circuit.node_ranges(&amn_bab::form_ranges(circuit, budget));
+        let ranges =
+            ranges.ok_or_else(|| Error::Invalid("only a circuit for encoding knows its query's nodes".into()))?;
+        Ok(Self { ranges })
     }
 
     /// The range of each entry of a node of the query. Ends may be infinite.

@@ -12,16 +12,9 @@
 //! ```
 
 mod bounds;
-mod circuit;
-#[doc(hidden)]
-pub mod engine;
 #[doc(hidden)]
 pub mod flat;
-mod implied;
-mod interval;
-mod propagate;
 
+#[doc(inline)]
+pub use amn_core::Interval;
 pub use bounds::Bounds;
-#[doc(hidden)]
-pub use circuit::{Circuit, Comparison, Form, Hint, Unit, UnitKind};
-pub use interval::Interval;

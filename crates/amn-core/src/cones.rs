@@ -55,11 +55,14 @@ fn push_excess(graph: &mut Graph, guard: NodeId) -> Result<NodeId> {
 /// The first entry of a node, if it plainly is a constant.
 fn constant_head(graph: &Graph, node: NodeId) -> Option<Rational> {
     let Node::Affine { terms, bias } = graph.node(node) else { return None };
-    let mut reads_an_operand = false;
-    for (matrix, _) in terms {
-        matrix.for_each_in_row(0, |_, at| reads_an_operand |= !matrix.weights().at(at).is_zero());
+    let mut head = Some(bias.at(0));
+    for (matrix, operand) in terms {
+        let constants = graph.node(*operand).as_constant();
+        matrix.for_each_in_row(0, |column, at| {
+            head = head.take().zip(constants).map(|(sum, values)| sum + matrix.weights().at(at) * values.at(column));
+        });
     }
-    (!reads_an_operand).then(|| bias.at(0))
+    head
 }
 
 /// An atom on a choice between two constants, of which one satisfies it, as an atom on the scalar guard.

@@ -2,8 +2,9 @@
 
 use std::ops::Bound;
 
+use amn_bounds::Interval;
 use amn_bounds::flat::{Definition, Encoding, Flat, Linear, Test};
-use amn_bounds::{Circuit, Interval};
+use amn_circuit::{Circuit, Purpose};
 use amn_core::{Atom, Budget, Error, Query, Rational, Relation};
 use amn_lp::{Constraint, Solution};
 
@@ -61,7 +62,10 @@ fn flatten(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Flat, O
 /// The query with bounds on its inputs that propagation misses: those that all alternatives share, and
 /// those of a slanted polytope. `None` if they show that it has no solution.
 fn with_implied_box(query: &Query, budget: &Budget) -> Result<Option<Query>, Obstacle> {
-    let (flat, circuit) = (flatten(query, Encoding::Tight, budget)?, Circuit::new(query).map_err(Obstacle::Error)?);
+    let (flat, circuit) = (
+        flatten(query, Encoding::Tight, budget)?,
+        Circuit::new(query, Purpose::Encode, budget).map_err(|_| Obstacle::Stopped)?,
+    );
     let (mut convex_part, _) = encode(&flat, Encoding::Tight, false).linear_program(None);
     for (column, variable) in flat.used() {
         let range = variable.range.intersection(circuit.input_ranges().get(column).copied().unwrap_or(Interval::ALL));

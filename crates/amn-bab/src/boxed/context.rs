@@ -5,14 +5,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use std::time::Instant;
 
-use amn_bounds::engine::{Effort, Kind, Probe, Region};
-use amn_bounds::{Circuit, Comparison, Interval};
+use crate::relaxation::{Effort, Kind, Probe, Region};
+use amn_circuit::{Circuit, Comparison};
+use amn_core::Interval;
 use amn_core::{Budget, Query, Rational};
 
 use super::goal::{Goal, Limit, atom};
 use super::scribe::Scribe;
 use crate::complete::{self, Model, Progress, Search};
-use crate::proof::{Recorder, Slot};
+use crate::proof::{Proof, Slot};
 
 /// Up to this many inputs, splitting them can cure swollen bounds.
 const FEW_INPUTS: usize = 20;
@@ -28,7 +29,7 @@ pub(super) struct Context<'a> {
     pub(super) root: Region,
     /// Bounds beyond this magnitude are swollen.
     swollen_above: f64,
-    recorder: Option<&'a Recorder>,
+    recorder: Option<&'a Proof>,
     model: OnceLock<Model<'a>>,
     /// Points that looked like solutions in floats.
     candidates: AtomicUsize,
@@ -41,7 +42,7 @@ impl<'a> Context<'a> {
         goal: Goal,
         budget: &'a Budget,
         root: Region,
-        recorder: Option<&'a Recorder>,
+        recorder: Option<&'a Proof>,
     ) -> Self {
         let swollen_above = if root.inputs() <= FEW_INPUTS { SWELLING * true_magnitude(&root) } else { f64::INFINITY };
         Self {
@@ -103,7 +104,7 @@ impl<'a> Context<'a> {
         // Single precision comes first, so that the point also fails in deployment.
         [true, false].into_iter().find_map(|single| {
             let point: Vec<_> = floats.iter().zip(&comparisons).map(|(&near, all)| snap(near, all, single)).collect();
-            self.query.holds_at(&point).unwrap_or(false).then_some(point)
+            self.query.holds_at(&self.circuit.point(&point)).unwrap_or(false).then_some(point)
         })
     }
 

@@ -1,6 +1,6 @@
 //! Multiplies out a formula's disjunctions, for as long as that stays in proportion to its size.
 
-use amn_bounds::Comparison;
+use amn_circuit::Comparison;
 use amn_core::Clause;
 
 /// The formula may grow by this many comparisons, besides a constant factor.

@@ -1,8 +1,8 @@
 //! The search for a solution by sampling and gradient steps.
 
-use amn_bounds::Interval;
-use amn_bounds::engine::{MAX_WIDTH, Probe, Region, Seed, batch_width};
+use crate::relaxation::{MAX_WIDTH, Probe, Region, Seed, batch_width};
 use amn_core::Clause;
+use amn_core::Interval;
 
 use super::context::Context;
 use super::frontier::Point;

@@ -1,8 +1,9 @@
 //! A formula as a short list of cases, each a box and a conjunction of bounds on checked values.
 
-use amn_bounds::engine::Region;
-use amn_bounds::{Circuit, Comparison, Interval};
+use crate::relaxation::Region;
+use amn_circuit::{Circuit, Comparison};
 use amn_core::Clause;
+use amn_core::Interval;
 use rustc_hash::FxHashMap;
 
 use super::expansion::{Alternative, Expansion};

@@ -12,8 +12,8 @@ mod scribe;
 
 use std::time::{Duration, Instant};
 
-use amn_bounds::engine::{Effort, Tightening};
-use amn_bounds::{Circuit, UnitKind};
+use crate::relaxation::{Effort, Tightening};
+use amn_circuit::{Circuit, UnitKind};
 use amn_core::{Budget, Query};
 
 use self::context::Context;
@@ -31,7 +31,7 @@ const FEW_INPUTS: usize = 64;
 
 /// Whether these searches can write a certificate, whose rounded steps do not cover jumps.
 pub(crate) fn can_certify(circuit: &Circuit) -> bool {
-    !circuit.units().iter().any(|unit| matches!(unit.kind, UnitKind::Gate(_)))
+    !circuit.units().iter().any(|unit| matches!(unit.kind(), UnitKind::Gate(_)))
 }
 
 /// Decides a query, or pauses for good when the budget runs out. Nothing if floats cannot bound it.

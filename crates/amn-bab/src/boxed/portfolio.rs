@@ -4,7 +4,7 @@
 
 use std::time::{Duration, Instant};
 
-use amn_bounds::engine::{Kind, Region};
+use crate::relaxation::{Kind, Region};
 
 use super::context::Context;
 use super::falsify::Falsifier;

@@ -1,16 +1,16 @@
 //! Writes down what the searches over boxes derive, when a certificate is wanted.
 
-use amn_bounds::engine::{Claim, Kind, Reason, Region, Workspace};
+use crate::relaxation::{Claim, Kind, Reason, Region, Workspace};
 use amn_core::{Rational, Relation};
 use amn_proof::encode::{Steps, Subject};
 
 use super::goal::Goal;
-use crate::proof::{Recorder, Slot};
+use crate::proof::{Proof, Slot};
 
 /// The steps of one node so far. Without a recorder it does nothing, and all its slots are dummies.
 #[derive(Default)]
 pub(super) struct Scribe<'a> {
-    recorder: Option<&'a Recorder>,
+    recorder: Option<&'a Proof>,
     steps: Steps,
 }
 
@@ -24,7 +24,7 @@ fn subjects(region: &Region, multipliers: impl IntoIterator<Item = (usize, f64)>
 }
 
 impl<'a> Scribe<'a> {
-    pub(super) fn new(recorder: Option<&'a Recorder>) -> Self {
+    pub(super) fn new(recorder: Option<&'a Proof>) -> Self {
         Self { recorder, steps: Steps::default() }
     }
 
@@ -112,7 +112,7 @@ impl<'a> Scribe<'a> {
 
     /// A slot for an attempt.
     pub(super) fn open(&self) -> Slot {
-        self.recorder.map(Recorder::open).unwrap_or_default()
+        self.recorder.map(Proof::open).unwrap_or_default()
     }
 
     /// Makes a finished attempt the refutation of a slot.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 
 use super::formula::{Clause, Literal};
 use super::model::{Kind, Model};

@@ -1,6 +1,7 @@
 //! The formula of a circuit, over the ordered thresholds of each variable.
 
-use amn_bounds::{Comparison, Interval};
+use amn_circuit::Comparison;
+use amn_core::Interval;
 use amn_core::Rational;
 
 /// A place where the real line is cut in two. Cuts are ordered from left to right.

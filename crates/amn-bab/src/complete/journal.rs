@@ -11,12 +11,12 @@ use super::domain::Decision;
 use super::formula::Literal;
 use super::model::{Kind, Model};
 use super::rounding::exact;
-use crate::proof::{Duty, Recorder, Slot};
+use crate::proof::{Duty, Proof, Slot};
 
 /// The default records nothing.
 #[derive(Default)]
 pub(super) struct Journal<'a> {
-    recorder: Option<&'a Recorder>,
+    recorder: Option<&'a Proof>,
     /// Where `steps` will go.
     slot: Slot,
     steps: Steps,

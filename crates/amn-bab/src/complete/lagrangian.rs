@@ -6,7 +6,7 @@
 //! target from below, whatever the `μ` are. The LP only proposes them, so its errors cannot make a
 //! bound wrong.
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 
 use super::domain::Domain;
 use super::model::{Kind, Model};

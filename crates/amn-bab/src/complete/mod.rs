@@ -24,7 +24,7 @@ mod worker;
 
 use std::time::Duration;
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 use amn_core::{Budget, Rational};
 
 use self::domain::Domain;
@@ -36,7 +36,7 @@ use self::propagate::Propagator;
 use self::record::Record;
 use self::rounding::{at_least, at_most};
 use self::worker::{Step, Worker};
-use crate::proof::{Duty, Recorder};
+use crate::proof::{Duty, Proof};
 
 /// The work after which a search is worth more threads.
 const SOLO_WORK: u64 = 3_000_000;
@@ -71,7 +71,7 @@ pub(crate) enum Progress {
 
 /// What all workers of a search read or update.
 struct Shared<'a> {
-    recorder: Option<&'a Recorder>,
+    recorder: Option<&'a Proof>,
     root: Domain,
     minimises: bool,
     pool: Pool,
@@ -167,7 +167,7 @@ impl<'a> Search<'a> {
     /// When minimising, takes in a known solution by way of the exact optimum of its piece.
     pub(crate) fn adopt(&mut self, inputs: &[Rational], budget: &Budget) {
         let Shared { root, minimises, record, .. } = &self.shared;
-        let pattern = Pattern::at(self.model, &self.model.circuit.evaluate(inputs));
+        let pattern = Pattern::at(self.model, &self.model.circuit.evaluate(inputs).expect("no unit is curved"));
         let work = &mut self.workers[0].work;
         let mut walker = Walker { model: self.model, root, minimises: *minimises, budget, work };
         if let Some(solution) = walker.solve(&pattern) {
@@ -178,7 +178,7 @@ impl<'a> Search<'a> {
 
     /// The exact objective at a point, or zero if there is no objective.
     pub(crate) fn objective_at(&self, inputs: &[Rational]) -> Rational {
-        let value = |objective| self.model.circuit.evaluate(inputs).swap_remove(objective);
+        let value = |objective| self.model.circuit.evaluate(inputs).expect("no unit is curved").swap_remove(objective);
         self.model.objective.map_or(Rational::ZERO, value)
     }
 

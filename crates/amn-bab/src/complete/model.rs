@@ -1,6 +1,6 @@
 //! A circuit in the shape that the search reads: float forms, users, and sorted cuts.
 
-use amn_bounds::{Circuit, Comparison, UnitKind};
+use amn_circuit::{Circuit, Comparison, UnitKind};
 use amn_core::Rational;
 
 use super::formula::{Clause, Cut, Literal, Threshold, measure};
@@ -25,7 +25,7 @@ pub(super) struct Form {
 }
 
 impl Form {
-    fn new(form: &amn_bounds::Form) -> Self {
+    fn new(form: &amn_core::scalar::Form) -> Self {
         let terms: Vec<_> = form.terms().iter().map(|(variable, a)| (*variable as u32, a.to_f64())).collect();
         let constant = form.constant().to_f64();
         let moderate = |value: f64| (TINY..1.0 / TINY).contains(&value.abs());
@@ -46,7 +46,7 @@ impl Form {
 
 /// What every search of one circuit shares. Its lists have an entry per variable unless they say otherwise.
 pub(crate) struct Model<'a> {
-    pub(super) circuit: &'a Circuit,
+    pub(crate) circuit: &'a Circuit,
     pub(super) inputs: usize,
     pub(super) kinds: Vec<Kind>,
     pub(super) forms: Vec<Form>,
@@ -77,17 +77,18 @@ impl<'a> Model<'a> {
         let (mut kinds, mut forms) = (vec![Kind::Input; inputs], vec![Form::default(); inputs]);
         let (mut users, mut gates) = (vec![Vec::new(); circuit.variables()], Vec::new());
         for (variable, unit) in (inputs..).zip(circuit.units()) {
-            kinds.push(match &unit.kind {
+            kinds.push(match unit.kind() {
                 UnitKind::Linear => Kind::Linear,
                 UnitKind::Relu => Kind::Relu,
+                UnitKind::Smooth(..) | UnitKind::Product(..) => unreachable!("curved units are refused"),
                 UnitKind::Gate(guard) => {
                     users[guard.variable].push(variable as u32);
                     gates.push((variable, literal(guard)));
                     Kind::Gate(literal(guard))
                 }
             });
-            forms.push(Form::new(&unit.form));
-            unit.form.terms().iter().for_each(|term| users[term.0].push(variable as u32));
+            forms.push(Form::new(unit.form()));
+            unit.form().terms().iter().for_each(|term| users[term.0].push(variable as u32));
         }
         let clause = |clause: &amn_core::Clause<Comparison>| match clause {
             amn_core::Clause::Atom(atom) => Clause::Atom(literal(atom)),
@@ -125,8 +126,8 @@ impl<'a> Model<'a> {
     }
 
     /// The exact form of a unit; `None` for an input.
-    pub(super) fn exact_form(&self, variable: usize) -> Option<&'a amn_bounds::Form> {
-        Some(&self.circuit.units()[variable.checked_sub(self.inputs)?].form)
+    pub(super) fn exact_form(&self, variable: usize) -> Option<&'a amn_core::scalar::Form> {
+        Some(self.circuit.unit(variable)?.form())
     }
 
     pub(super) fn holds(&self, literal: Literal, values: &[Rational]) -> bool {
@@ -167,7 +168,7 @@ impl<'a> Model<'a> {
 }
 
 fn collect_cuts(circuit: &Circuit) -> Vec<Vec<Cut>> {
-    let guards = circuit.units().iter().filter_map(|unit| match &unit.kind {
+    let guards = circuit.units().iter().filter_map(|unit| match unit.kind() {
         UnitKind::Gate(guard) => Some(guard),
         _ => None,
     });

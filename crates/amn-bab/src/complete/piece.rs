@@ -167,7 +167,8 @@ pub(super) fn round(model: &Model, root: &Domain, inputs: &[f64]) -> Option<Solu
             .collect();
         let floats: Vec<_> = inputs.iter().map(Rational::to_f64).collect();
         let failures = model.failures(&model.evaluate(&floats, |_| None).0);
-        let holds = failures[failures.len() - 1] <= 1e-12 && model.is_satisfied(&model.circuit.evaluate(&inputs));
+        let holds = failures[failures.len() - 1] <= 1e-12
+            && model.is_satisfied(&model.circuit.evaluate(&inputs).expect("no unit is curved"));
         holds.then_some(Solution { inputs, infimum: None })
     })
 }

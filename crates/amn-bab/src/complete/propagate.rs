@@ -1,6 +1,6 @@
 //! Interval propagation through units, forwards and backwards, and unit propagation in the formula.
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 use amn_proof::encode::Subject;
 
 use super::domain::{Decision, Domain, Mark};

@@ -1,6 +1,6 @@
 //! Float arithmetic whose error is accounted for.
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 use amn_core::Rational;
 
 /// Coefficients outside `[TINY, 1 / TINY]` are not reasoned about in floats.

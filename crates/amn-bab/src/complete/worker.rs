@@ -240,7 +240,7 @@ impl<'a> Worker<'a> {
             Verdict::Point { values, .. } | Verdict::Unbounded { values } => values,
         };
         let inputs = relaxed[..model.inputs].to_vec();
-        let values = model.circuit.evaluate(&inputs);
+        let values = model.circuit.evaluate(&inputs).expect("no unit is curved");
         let below = |(objective, cutoff): (usize, &Rational)| values[objective] < *cutoff;
         if model.is_satisfied(&values) && model.objective.zip(visit.cutoff.as_ref()).is_none_or(below) {
             let solution = if visit.shared.minimises {

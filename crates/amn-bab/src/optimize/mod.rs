@@ -38,7 +38,7 @@ pub(crate) fn minimize(
     if query.minimized().is_none() {
         return Err(Error::Invalid("the query has no objective".into()));
     }
-    let mut task = Task { query, budget, search: Search::minimising(model, region) };
+    let mut task = Task { query, circuit: model.circuit, budget, search: Search::minimising(model, region) };
     if task.search.is_boxed_network() {
         if task.search.has_large_pieces() || task.search.columns() > MOST_COLUMNS {
             return minimize_by_bisection(query, budget, |query| decide(query, budget));
@@ -65,6 +65,7 @@ pub(crate) fn minimize(
 
 struct Task<'a> {
     query: &'a Query,
+    circuit: &'a amn_circuit::Circuit,
     budget: &'a Budget,
     search: Search<'a>,
 }
@@ -110,7 +111,7 @@ impl Task<'_> {
                 None => self.query.without_objective(),
             };
             match decide(&asked, share)? {
-                Outcome::Sat(witness) => self.search.adopt(witness.point(), self.budget),
+                Outcome::Sat(witness) => self.search.adopt(&self.circuit.inputs_at(witness.point()), self.budget),
                 Outcome::Unsat(_) => return Ok(true),
                 _ => {}
             }
@@ -125,7 +126,7 @@ impl Task<'_> {
     fn best(&self) -> Result<Option<(Witness, Rational)>> {
         let Some(best) = self.search.record().best() else { return Ok(None) };
         let value = self.search.objective_at(&best.inputs);
-        Ok(Some((Witness::new(self.query, best.inputs)?, value)))
+        Ok(Some((Witness::new(self.query, self.circuit.point(&best.inputs))?, value)))
     }
 
     fn bound(&self) -> Option<Rational> {
@@ -160,7 +161,7 @@ impl Task<'_> {
                 Outcome::Sat(closer) => witness = closer,
                 stopped => return Ok(Partial::new(Some((witness, value)), Some(bound)).stopped_by(stopped)),
             }
-            value = self.search.objective_at(witness.point());
+            value = self.search.objective_at(&self.circuit.inputs_at(witness.point()));
         }
         Ok(Optimum::Optimal(Solution::new(witness, value, bound, Evidence::Exact)))
     }

@@ -175,7 +175,7 @@ impl Lowering<'_> {
     fn merged(&mut self, guard: Ranged) -> (usize, Rational) {
         let (position, factor) = self.guards.find_or_insert(&guard.form, self.flat.guards.len());
         match self.flat.guards.get_mut(position) {
-            Some(known) => known.range = known.range.intersection(guard.range.divided(&factor)),
+            Some(known) => known.range = known.range.intersection(guard.range / Interval::around(&factor)),
             None => self.flat.guards.push(guard),
         }
         (position, factor)

@@ -9,7 +9,7 @@ mod worker;
 
 use std::time::Instant;
 
-use amn_bounds::engine::{Effort, Region, Workspace, batch_width};
+use crate::relaxation::{Effort, Region, Workspace, batch_width};
 
 use self::splitter::Tree;
 use self::worker::{Node, Worker, seeds};

@@ -8,8 +8,8 @@ use std::collections::BinaryHeap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use amn_bounds::Interval;
-use amn_bounds::engine::{Ascent, Effort, Kind, Region, Seed, batch_width};
+use crate::relaxation::{Ascent, Effort, Kind, Region, Seed, batch_width};
+use amn_core::Interval;
 
 use super::splitter::{Branch, Tree, choose};
 use crate::boxed::context::Context;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use amn_bounds::Interval;
-use amn_bounds::engine::{Ascent, Kind, MAX_WIDTH, Region, Seed, Workspace};
+use crate::relaxation::{Ascent, Kind, MAX_WIDTH, Region, Seed, Workspace};
+use amn_core::Interval;
 
 use crate::boxed::scribe::Scribe;
 use crate::proof::Slot;

@@ -1,6 +1,6 @@
 //! The work on a batch of nodes: bound them, try their minimisers, and split those that stay open.
 
-use amn_bounds::engine::{Ascent, MAX_WIDTH, Probe, Region, Seed, batch_width};
+use crate::relaxation::{Ascent, MAX_WIDTH, Probe, Region, Seed, batch_width};
 
 use super::splitter::{Branch, Tree, choose};
 use crate::boxed::context::Context;

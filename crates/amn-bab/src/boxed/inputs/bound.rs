@@ -1,7 +1,7 @@
 //! What one box's bounds say of its cases: which are excluded, where the others can lie, and where to look.
 
-use amn_bounds::Interval;
-use amn_bounds::engine::{Region, Seed, batch_width};
+use crate::relaxation::{Region, Seed, batch_width};
+use amn_core::Interval;
 
 use super::{Node, Worker};
 use crate::boxed::context::Context;

@@ -1,6 +1,6 @@
 //! The choice of where to split a box.
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 
 use super::{Node, Worker};
 use crate::boxed::context::Context;

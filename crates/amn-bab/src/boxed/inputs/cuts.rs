@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use amn_bounds::Interval;
-use amn_bounds::engine::{Region, Seed, Workspace};
+use crate::relaxation::{Region, Seed, Workspace};
+use amn_core::Interval;
 
 use super::game::Game;
 use crate::boxed::scribe::Scribe;

@@ -9,8 +9,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Instant;
 
-use amn_bounds::Interval;
-use amn_bounds::engine::{Probe, Region, Seed, Workspace};
+use crate::relaxation::{Probe, Region, Seed, Workspace};
+use amn_core::Interval;
 
 use self::branch::Split;
 use self::cuts::Cuts;

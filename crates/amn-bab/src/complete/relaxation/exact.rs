@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 use amn_core::{Budget, Rational};
 use amn_lp::{Constraint, Problem, Solution};
 

@@ -2,7 +2,7 @@
 
 use std::ops::Bound;
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 use amn_core::Rational;
 
 use crate::complete::domain::Domain;

@@ -1,6 +1,6 @@
 //! A circuit with its settled units substituted away, in floats.
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 
 use crate::complete::domain::Domain;
 use crate::complete::model::{Form, Kind, Model};

@@ -1,6 +1,6 @@
 //! What the relaxation's rows mean, and how they are written into the float LP.
 
-use amn_bounds::Interval;
+use amn_core::Interval;
 use amn_lp::Constraint;
 
 use super::facet::Facet;

@@ -8,11 +8,11 @@ use std::ops::{Add, Div, Mul, Sub};
 use pulp::{Arch, Simd, WithSimd};
 
 /// No batch has more lanes than this.
-pub const MAX_WIDTH: usize = 32;
+pub(crate) const MAX_WIDTH: usize = 32;
 const MAX_VECTORS: usize = 4;
 
 /// The most lanes that one batch can have on this CPU.
-pub fn batch_width() -> usize {
+pub(crate) fn batch_width() -> usize {
     MAX_VECTORS * vector_width()
 }
 

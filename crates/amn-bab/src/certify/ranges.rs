@@ -1,12 +1,13 @@
 //! Proofs of the bounds on inputs that lowering derived from the constraints.
 
-use amn_bounds::{Circuit, Comparison, Interval};
+use amn_circuit::{Circuit, Comparison};
+use amn_core::Interval;
 use amn_core::{Budget, Rational, Relation};
 use amn_proof::encode::{Steps, Subject};
 
-use super::{Recorder, Slot};
 use crate::boxed::required_comparisons;
 use crate::complete::{Model, Progress, Region, Search};
+use crate::proof::{Proof, Slot};
 
 /// Refutes what lies outside `ranges`, widened a little where that helps. Returns the ranges that are then
 /// known and the slot inside them, or else how a search ended that did not refute its part.
@@ -14,7 +15,7 @@ pub(super) fn establish(
     circuit: &Circuit,
     ranges: Vec<Interval>,
     budget: &Budget,
-    recorder: &Recorder,
+    recorder: &Proof,
     mut slot: Slot,
 ) -> Result<(Vec<Interval>, Slot), Progress> {
     let mut known = vec![Interval::ALL; circuit.inputs()];

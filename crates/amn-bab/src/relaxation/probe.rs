@@ -10,7 +10,7 @@ use super::system::{Kind, PANEL_ROWS};
 
 /// One point of a region in each lane.
 #[derive(Default)]
-pub struct Probe {
+pub(crate) struct Probe {
     sweep: Sweep,
     values: Table,
     gradients: Table,
@@ -20,7 +20,7 @@ pub struct Probe {
 
 impl Probe {
     /// Makes room for `lanes` points, which the caller then writes.
-    pub fn load(&mut self, region: &Region, lanes: usize) {
+    pub(crate) fn load(&mut self, region: &Region, lanes: usize) {
         self.stride = stride_for(lanes);
         self.values.shape(region.variables(), self.stride);
         self.gradients.shape(region.inputs(), self.stride);
@@ -29,23 +29,23 @@ impl Probe {
 
     /// A variable's value in each lane.
     #[inline]
-    pub fn values(&self, variable: usize) -> &[f64] {
+    pub(crate) fn values(&self, variable: usize) -> &[f64] {
         self.values.row(variable)
     }
 
     /// An input's value in each lane, to be set, with its entry of the last gradient.
     #[inline]
-    pub fn input_mut(&mut self, input: usize) -> (&mut [f64], &[f64]) {
+    pub(crate) fn input_mut(&mut self, input: usize) -> (&mut [f64], &[f64]) {
         (self.values.row_mut(input), self.gradients.row(input))
     }
 
     /// Evaluates every unit.
-    pub fn evaluate(&mut self, region: &Region) {
+    pub(crate) fn evaluate(&mut self, region: &Region) {
         dispatch(self.stride, Forward(self, region));
     }
 
     /// Differentiates each lane's objective with respect to the inputs, at the evaluated points.
-    pub fn differentiate(&mut self, region: &Region, seeds: &[Seed]) {
+    pub(crate) fn differentiate(&mut self, region: &Region, seeds: &[Seed]) {
         self.sweep.plant(region.variables(), self.stride, seeds);
         self.sweep.include(0..region.inputs());
         dispatch(self.stride, Backward(self, region));

@@ -12,7 +12,7 @@ use super::kernels::gather;
 use super::lanes::{Job, Lanes, MAX_WIDTH, Table, View, dispatch, stride_for};
 use super::region::{Phase, Region, State};
 use super::system::{Kind, PANEL_ROWS};
-use crate::Interval;
+use amn_core::Interval;
 
 /// The fields that each variable has for each lane, as successive rows of one table.
 const LOWER: usize = 0;
@@ -31,7 +31,7 @@ const FIELDS: usize = 12;
 
 /// A batch of bounds under optimisation.
 #[derive(Default)]
-pub struct Ascent {
+pub(crate) struct Ascent {
     sweep: Sweep,
     /// `FIELDS` rows for each unit.
     units: Table,
@@ -58,7 +58,7 @@ impl Ascent {
     /// Starts `lanes` problems on the region's own bounds and slopes.
     ///
     /// If `recording`, each bound is that of the last pass, whose [`Ascent::multipliers`] are single-precision numbers.
-    pub fn load(&mut self, region: &Region, lanes: usize, recording: bool) {
+    pub(crate) fn load(&mut self, region: &Region, lanes: usize, recording: bool) {
         self.recording = recording;
         let (inputs, variables, stride) = (region.inputs(), region.variables(), stride_for(lanes));
         (self.inputs, self.stride, self.goals) = (inputs, stride, [f64::NEG_INFINITY; MAX_WIDTH]);
@@ -74,19 +74,19 @@ impl Ascent {
     }
 
     /// Has a lane take steps of about `rate`, until its bound is above `goal`.
-    pub fn aim(&mut self, lane: usize, goal: f64, rate: f64) {
+    pub(crate) fn aim(&mut self, lane: usize, goal: f64, rate: f64) {
         (self.goals[lane], self.rates[lane]) = (goal, rate);
     }
 
     /// Whether a lane's last bound was below its first, which means that its steps were too long.
-    pub fn overshot(&self, lane: usize) -> bool {
+    pub(crate) fn overshot(&self, lane: usize) -> bool {
         self.last[lane] < self.first[lane]
     }
 
     /// Requires, in one lane, a linear row to lie in `range`, or an open ReLU's row on one side of zero.
     ///
     /// `scale` is the size of price to expect; it is shared by all lanes.
-    pub fn impose(&mut self, variable: usize, lane: usize, range: Interval, scale: f64) {
+    pub(crate) fn impose(&mut self, variable: usize, lane: usize, range: Interval, scale: f64) {
         self.scales[variable] = scale;
         let first = (variable - self.inputs) * FIELDS;
         let mut set = |field: usize, value: &dyn Fn(f64) -> f64| {
@@ -102,33 +102,33 @@ impl Ascent {
     }
 
     /// Each unit's best parameter in one lane, to start related problems from.
-    pub fn parameters(&self, lane: usize) -> Vec<f32> {
+    pub(crate) fn parameters(&self, lane: usize) -> Vec<f32> {
         let field = if self.last[lane] >= self.best[lane] { PARAMETER } else { BEST_PARAMETER };
         (0..self.scales.len() - self.inputs).map(|unit| self.units.row(unit * FIELDS + field)[lane] as f32).collect()
     }
 
     /// Starts one lane from these parameters.
-    pub fn set_parameters(&mut self, lane: usize, parameters: &[f32]) {
+    pub(crate) fn set_parameters(&mut self, lane: usize, parameters: &[f32]) {
         for (unit, &parameter) in parameters.iter().enumerate() {
             self.units.row_mut(unit * FIELDS + PARAMETER)[lane] = f64::from(parameter);
         }
     }
 
     /// The best proven lower bound on each lane's objective within `steps` steps.
-    pub fn climb(&mut self, region: &Region, seeds: &[Seed], steps: usize) -> [f64; MAX_WIDTH] {
+    pub(crate) fn climb(&mut self, region: &Region, seeds: &[Seed], steps: usize) -> [f64; MAX_WIDTH] {
         dispatch(self.stride, Climb { ascent: self, region, seeds, steps });
         if self.recording { self.last } else { self.best }
     }
 
     /// What one lane's last recorded pass chose: the multiplier of each open ReLU, and the price of each constraint.
-    pub fn multipliers(&self, lane: usize) -> Vec<(usize, f64)> {
+    pub(crate) fn multipliers(&self, lane: usize) -> Vec<(usize, f64)> {
         let chosen = (self.inputs..self.scales.len())
             .map(|unit| (unit, self.units.row((unit - self.inputs) * FIELDS + MULTIPLIER)[lane]));
         chosen.filter(|(_, multiplier)| !multiplier.is_nan()).collect()
     }
 
     /// A variable's coefficient in each lane's last pass.
-    pub fn coefficients(&self, variable: usize) -> &[f64] {
+    pub(crate) fn coefficients(&self, variable: usize) -> &[f64] {
         match variable.checked_sub(self.inputs) {
             Some(unit) => self.units.row(unit * FIELDS + LAMBDA),
             None => self.input_coefficients.row(variable),
@@ -136,12 +136,12 @@ impl Ascent {
     }
 
     /// A unit's row, averaged over the passes' minimisers: an estimate of the relaxation's optimum.
-    pub fn mean_row(&self, variable: usize) -> &[f64] {
+    pub(crate) fn mean_row(&self, variable: usize) -> &[f64] {
         self.units.row((variable - self.inputs) * FIELDS + MEAN_ROW)
     }
 
     /// An input, averaged over the passes' minimisers.
-    pub fn mean_input(&self, input: usize) -> &[f64] {
+    pub(crate) fn mean_input(&self, input: usize) -> &[f64] {
         self.mean_inputs.row(input)
     }
 }

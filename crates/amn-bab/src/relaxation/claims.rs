@@ -2,22 +2,22 @@
 
 use super::backward::Workspace;
 use super::region::Region;
-use crate::Interval;
+use amn_core::Interval;
 
 /// New bounds on a row.
 #[derive(Clone, Debug)]
-pub struct Claim {
+pub(crate) struct Claim {
     /// The row, in the region that was being bounded.
-    pub row: usize,
+    pub(crate) row: usize,
     /// Its bounds.
-    pub range: Interval,
+    pub(crate) range: Interval,
     /// How they follow from the earlier claims.
-    pub reason: Reason,
+    pub(crate) reason: Reason,
 }
 
 /// How a [`Claim`] follows.
 #[derive(Clone, Debug)]
-pub enum Reason {
+pub(crate) enum Reason {
     /// By interval arithmetic on the row.
     Row,
     /// By plain back-substitution.
@@ -28,18 +28,18 @@ pub enum Reason {
 
 impl Workspace {
     /// Makes this workspace record its claims from now on.
-    pub fn record_claims(&mut self) {
+    pub(crate) fn record_claims(&mut self) {
         self.claims.get_or_insert_default();
     }
 
     /// The claims since the last call.
-    pub fn take_claims(&mut self) -> impl Iterator<Item = Claim> + '_ {
+    pub(crate) fn take_claims(&mut self) -> impl Iterator<Item = Claim> + '_ {
         self.claims.iter_mut().flat_map(|claims| claims.drain(..))
     }
 
     /// Narrows a row by plain back-substitution's bounds; false if nothing is left.
     #[inline]
-    pub fn narrow(&mut self, region: &mut Region, row: usize, range: Interval) -> bool {
+    pub(crate) fn narrow(&mut self, region: &mut Region, row: usize, range: Interval) -> bool {
         self.claim(region, Claim { row, range, reason: Reason::Substitution })
     }
 

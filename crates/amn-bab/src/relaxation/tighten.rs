@@ -12,7 +12,8 @@ use super::claims::{Claim, Reason};
 use super::lanes::{MAX_WIDTH, batch_width};
 use super::region::{Phase, Region, State};
 use super::system::{Kind, MAX_MAGNITUDE, System, magnitude};
-use crate::{Circuit, Interval};
+use amn_circuit::Circuit;
+use amn_core::Interval;
 
 /// Up to this many inputs, tightening records how each row moves with them.
 const MAX_TRACKED_INPUTS: usize = 64;
@@ -26,18 +27,18 @@ const SLOPE_RATE: f64 = 0.4;
 
 /// How hard to work on each bound.
 #[derive(Clone, Copy, Debug)]
-pub struct Effort<'a> {
+pub(crate) struct Effort<'a> {
     /// When to stop early. The bounds are valid all the same.
-    pub budget: &'a Budget,
+    pub(crate) budget: &'a Budget,
     /// How many threads may share a large layer.
-    pub threads: usize,
+    pub(crate) threads: usize,
     /// Steps of slope optimisation; 0 for plain back-substitution.
-    pub steps: usize,
+    pub(crate) steps: usize,
 }
 
 /// How bounding a region ended.
 #[derive(Debug)]
-pub enum Tightening {
+pub(crate) enum Tightening {
     /// Its bounds.
     Bounded(Region),
     /// It holds no point.
@@ -48,7 +49,7 @@ pub enum Tightening {
 
 impl Workspace {
     /// Bounds a circuit over a box. `checks` are its variables that the caller will ask about.
-    pub fn bound_circuit(
+    pub(crate) fn bound_circuit(
         &mut self,
         circuit: &Circuit,
         inputs: &[Interval],
@@ -76,7 +77,7 @@ impl Workspace {
     ///
     /// Slacks are in proportion to the magnitudes at which they were taken. Over a large box those can grow
     /// exponentially along an unstable loop, and would then drown the bounds of every part of it.
-    pub fn rescale(&mut self, region: &mut Region, effort: Effort) -> bool {
+    pub(crate) fn rescale(&mut self, region: &mut Region, effort: Effort) -> bool {
         if region.system.ancestor.is_some() {
             return self.tighten(region, effort);
         }
@@ -115,12 +116,17 @@ impl Workspace {
     }
 
     /// Bounds every undecided unit anew, after the region has shrunk; false if it proves empty.
-    pub fn tighten(&mut self, region: &mut Region, effort: Effort) -> bool {
+    pub(crate) fn tighten(&mut self, region: &mut Region, effort: Effort) -> bool {
         self.tighten_layers(region, 0..region.system.layers.len(), effort)
     }
 
     /// [`Workspace::tighten`] on some of the layers.
-    pub fn tighten_layers(&mut self, region: &mut Region, mut layers: std::ops::Range<usize>, effort: Effort) -> bool {
+    pub(crate) fn tighten_layers(
+        &mut self,
+        region: &mut Region,
+        mut layers: std::ops::Range<usize>,
+        effort: Effort,
+    ) -> bool {
         let guards = if region.system.gates.is_empty() { Vec::new() } else { region.guards() };
         let wanted = |region: &Region, row: usize| region.is_undecided(row) || guards.get(row) == Some(&true);
         layers.all(|layer| self.tighten_layer(region, layer, effort, wanted))
@@ -128,7 +134,7 @@ impl Workspace {
 
     /// For a row that the last plain, one-thread [`Workspace::tighten`] bounded: how much it moves per unit of
     /// each input. Nothing if there are many inputs.
-    pub fn influence(&self, region: &Region, row: usize) -> Option<&[f64]> {
+    pub(crate) fn influence(&self, region: &Region, row: usize) -> Option<&[f64]> {
         let inputs = region.inputs();
         self.influence.get(row * inputs..(row + 1) * inputs).filter(|_| inputs <= MAX_TRACKED_INPUTS)
     }

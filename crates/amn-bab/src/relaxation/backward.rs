@@ -9,18 +9,18 @@ use super::system::{PANEL_ROWS, System};
 
 /// One term of a lane's objective: `weight` times a unit's row.
 #[derive(Clone, Copy, Debug)]
-pub struct Seed {
+pub(crate) struct Seed {
     /// The unit.
-    pub variable: usize,
+    pub(crate) variable: usize,
     /// The lane.
-    pub lane: usize,
+    pub(crate) lane: usize,
     /// Its coefficient.
-    pub weight: f64,
+    pub(crate) weight: f64,
 }
 
 /// Scratch memory for passes over regions. Each thread needs its own.
 #[derive(Default)]
-pub struct Workspace {
+pub(crate) struct Workspace {
     pub(super) sweep: Sweep,
     /// The last pass's coefficient of each variable, where it was asked for.
     pub(super) coefficients: Table,
@@ -224,7 +224,13 @@ impl Workspace {
     /// A lower bound on each lane's objective over the region, by back-substitution.
     ///
     /// The coefficients of the first `recorded` variables are kept for [`Workspace::coefficients`].
-    pub fn lower_bounds(&mut self, region: &Region, seeds: &[Seed], lanes: usize, recorded: usize) -> [f64; MAX_WIDTH] {
+    pub(crate) fn lower_bounds(
+        &mut self,
+        region: &Region,
+        seeds: &[Seed],
+        lanes: usize,
+        recorded: usize,
+    ) -> [f64; MAX_WIDTH] {
         struct Pass<'a>(&'a mut Workspace, &'a Region, usize, &'a mut [f64]);
         impl Job for Pass<'_> {
             #[inline(always)]
@@ -247,7 +253,7 @@ impl Workspace {
     /// At any point, a lane's objective is at least its bound plus, for each input, `|coefficient|` times
     /// the input's distance from the end of its range that the coefficient's sign favours.
     #[inline]
-    pub fn coefficients(&self, variable: usize) -> &[f64] {
+    pub(crate) fn coefficients(&self, variable: usize) -> &[f64] {
         self.coefficients.row(variable)
     }
 }

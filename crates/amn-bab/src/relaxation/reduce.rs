@@ -100,13 +100,13 @@ impl Job for Batch<'_> {
 
 impl Workspace {
     /// The same region on a system without its decided units, its fixed inputs, and the checks not in `checks`.
-    pub fn reduce(&mut self, region: &Region, checks: impl Iterator<Item = usize>) -> Region {
+    pub(crate) fn reduce(&mut self, region: &Region, checks: impl Iterator<Item = usize>) -> Region {
         self.reduce_above(region, checks, 0)
     }
 
     /// Like [`Workspace::reduce`], but keeps linear units where that makes passes cheaper: behind many inputs,
     /// a narrow layer is a factorisation that is not worth multiplying out.
-    pub fn reduce_sparingly(&mut self, region: &Region, checks: &[usize]) -> Region {
+    pub(crate) fn reduce_sparingly(&mut self, region: &Region, checks: &[usize]) -> Region {
         let mut best = self.reduce_above(region, checks.iter().copied(), region.variables());
         for layers in [1, 0] {
             let other = self.reduce_above(
@@ -249,7 +249,7 @@ impl Workspace {
 impl Region {
     /// Whether a reduction would make passes dearer. In a deep chain each row reads only the few before it,
     /// but would then read every open unit.
-    pub fn fills_in(&self) -> bool {
+    pub(crate) fn fills_in(&self) -> bool {
         self.is_deep() && self.open().count().pow(2) / 2 > self.cost()
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::system::{DROPPED, Kind, System};
-use crate::Interval;
+use amn_core::Interval;
 
 /// A system of more layers than this is deep.
 const DEEP: usize = 32;
@@ -13,7 +13,7 @@ const DEEP: usize = 32;
 /// Every bound holds at each point of the part that the caller still cares for. Bounds only shrink, which
 /// keeps the rows' slacks valid.
 #[derive(Clone, Debug)]
-pub struct Region {
+pub(crate) struct Region {
     pub(super) system: Arc<System>,
     pub(super) states: Vec<State>,
 }
@@ -81,87 +81,87 @@ impl State {
 
 impl Region {
     /// This region and those that it was reduced from, whose bounds all hold in it.
-    pub fn lineage(&self) -> impl Iterator<Item = &Self> {
+    pub(crate) fn lineage(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |region| region.system.ancestor.as_ref())
     }
 
     /// The number of inputs, which come first.
-    pub fn inputs(&self) -> usize {
+    pub(crate) fn inputs(&self) -> usize {
         self.system.inputs
     }
 
     /// The number of inputs and rows.
-    pub fn variables(&self) -> usize {
+    pub(crate) fn variables(&self) -> usize {
         self.states.len()
     }
 
     /// The multiplications in one lane of one pass.
-    pub fn cost(&self) -> usize {
+    pub(crate) fn cost(&self) -> usize {
         self.system.weights.len() + 8 * self.variables()
     }
 
     /// The units of each layer. A row reads only inputs and earlier layers.
-    pub fn layers(&self) -> impl Iterator<Item = std::ops::Range<usize>> + '_ {
+    pub(crate) fn layers(&self) -> impl Iterator<Item = std::ops::Range<usize>> + '_ {
         (0..self.system.layers.len()).map(|layer| self.system.layer(layer))
     }
 
     /// The part of [`Region::cost`] that lies in the rows before a variable.
-    pub fn cost_below(&self, variable: usize) -> usize {
+    pub(crate) fn cost_below(&self, variable: usize) -> usize {
         let panels = self.system.panels.iter().take_while(|panel| panel.rows.start < variable);
         panels.map(|panel| panel.rows.len() * panel.columns.len()).sum::<usize>() + 8 * variable
     }
 
     /// Whether the system is a long chain, such as an unrolled loop.
-    pub fn is_deep(&self) -> bool {
+    pub(crate) fn is_deep(&self) -> bool {
         self.system.layers.len() > DEEP
     }
 
     /// The largest magnitude in the bounds of any variable.
-    pub fn magnitude(&self) -> f64 {
+    pub(crate) fn magnitude(&self) -> f64 {
         self.states.iter().map(|state| state.range.magnitude()).fold(0.0, f64::max)
     }
 
     /// What a variable is.
-    pub fn kind(&self, variable: usize) -> Kind {
+    pub(crate) fn kind(&self, variable: usize) -> Kind {
         self.system.kinds[variable]
     }
 
     /// The circuit's variable that one stands for.
-    pub fn origin(&self, variable: usize) -> usize {
+    pub(crate) fn origin(&self, variable: usize) -> usize {
         self.system.origins[variable] as usize
     }
 
     /// The linear variable that holds a check, unless a reduction dropped it.
-    pub fn check(&self, check: usize) -> Option<usize> {
+    pub(crate) fn check(&self, check: usize) -> Option<usize> {
         Some(self.system.checks[check]).filter(|&place| place != DROPPED).map(|place| place as usize)
     }
 
     /// The bounds of an input, or of a unit's row.
     #[inline]
-    pub fn range(&self, variable: usize) -> Interval {
+    pub(crate) fn range(&self, variable: usize) -> Interval {
         self.states[variable].range
     }
 
     /// Whether a variable is a ReLU or gate that may go either way.
     #[inline]
-    pub fn is_open(&self, variable: usize) -> bool {
+    pub(crate) fn is_open(&self, variable: usize) -> bool {
         self.states[variable].phase == Phase::Open
     }
 
     /// The variables that may go either way.
-    pub fn open(&self) -> impl Iterator<Item = usize> + '_ {
+    pub(crate) fn open(&self) -> impl Iterator<Item = usize> + '_ {
         (self.inputs()..self.variables()).filter(|&variable| self.is_open(variable))
     }
 
     /// How far an open variable can lie from its relaxation.
     #[inline]
-    pub fn gap(&self, variable: usize) -> f64 {
+    pub(crate) fn gap(&self, variable: usize) -> f64 {
         let state = &self.states[variable];
         if self.kind(variable) == Kind::Relu { state.above.offset } else { state.range.magnitude() }
     }
 
     /// The variable whose sign or comparison decides an open one.
-    pub fn guard(&self, variable: usize) -> usize {
+    pub(crate) fn guard(&self, variable: usize) -> usize {
         match self.kind(variable) {
             Kind::Gate(gate) => self.system.gates[gate as usize].guard as usize,
             _ => variable,
@@ -170,7 +170,7 @@ impl Region {
 
     /// Intersects a variable's bounds with `range`; false if nothing is left.
     #[inline]
-    pub fn narrow(&mut self, variable: usize, range: Interval) -> bool {
+    pub(crate) fn narrow(&mut self, variable: usize, range: Interval) -> bool {
         let range = self.states[variable].range.intersection(range);
         let within = |inner: Interval, outer: Interval| outer.lower <= inner.lower && inner.upper <= outer.upper;
         let blocked =

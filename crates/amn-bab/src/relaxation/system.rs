@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::{Circuit, Interval, UnitKind};
+use amn_circuit::{Circuit, UnitKind};
+use amn_core::Interval;
 
 /// A panel's multipliers must fit in the first-level cache.
 pub(super) const PANEL_ROWS: usize = 96;
@@ -11,7 +12,7 @@ pub(super) const DROPPED: u32 = u32::MAX;
 
 /// How a variable follows from its row.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub(crate) enum Kind {
     /// It has no row.
     Input,
     /// The row's value.
@@ -66,22 +67,22 @@ impl System {
     pub(super) fn new(circuit: &Circuit, checks: &[usize]) -> Self {
         let inputs = circuit.inputs();
         let unit = |variable: usize| variable.checked_sub(inputs).map(|at| &circuit.units()[at]);
-        let is_linear = |variable: usize| unit(variable).is_some_and(|unit| unit.kind == UnitKind::Linear);
+        let is_linear = |variable: usize| unit(variable).is_some_and(|unit| *unit.kind() == UnitKind::Linear);
 
         // A compared variable that is not linear gets a linear copy, so that a row's bounds are its bounds.
         let mut levels = vec![0; circuit.variables()];
         let mut copied = vec![false; circuit.variables()];
         checks.iter().for_each(|&check| copied[check] = !is_linear(check));
         for (variable, unit) in (inputs..).zip(circuit.units()) {
-            levels[variable] = 1 + unit.form.terms().iter().map(|term| levels[term.0]).max().unwrap_or(0);
-            if let UnitKind::Gate(comparison) = &unit.kind {
+            levels[variable] = 1 + unit.form().terms().iter().map(|term| levels[term.0]).max().unwrap_or(0);
+            if let UnitKind::Gate(comparison) = unit.kind() {
                 copied[comparison.variable] = !is_linear(comparison.variable);
                 let guard_level = levels[comparison.variable] + usize::from(copied[comparison.variable]);
                 levels[variable] = levels[variable].max(guard_level + 1);
             }
         }
         // Sorting by first and last column brings together the channels of one place in a convolution.
-        let span = |variable| unit(variable).and_then(|u| u.form.terms().first().zip(u.form.terms().last()));
+        let span = |variable| unit(variable).and_then(|u| u.form().terms().first().zip(u.form().terms().last()));
         let own = (inputs..circuit.variables()).map(|v| (levels[v], span(v).map(|(a, b)| (a.0, b.0)), v, false));
         let copies = (0..circuit.variables()).filter(|&v| copied[v]).map(|v| (levels[v] + 1, Some((v, v)), v, true));
         let mut order: Vec<_> = own.chain(copies).collect();
@@ -105,18 +106,21 @@ impl System {
                     system.push_variable(Kind::Linear, variable as u32, 0.0, 0.0);
                     continue;
                 };
-                packer
-                    .add(&mut system, unit.form.terms().iter().map(|(read, weight)| (places[*read], weight.to_f64())));
-                let kind = match &unit.kind {
+                packer.add(
+                    &mut system,
+                    unit.form().terms().iter().map(|(read, weight)| (places[*read], weight.to_f64())),
+                );
+                let kind = match unit.kind() {
                     UnitKind::Linear => Kind::Linear,
                     UnitKind::Relu => Kind::Relu,
+                    UnitKind::Smooth(..) | UnitKind::Product(..) => unreachable!("curved units are refused"),
                     UnitKind::Gate(comparison) => system.push_gate(Gate {
                         guard: linear_places[comparison.variable],
                         on: Interval::within(comparison.relation, &comparison.bound),
                         off: Interval::within(comparison.relation.negated(), &comparison.bound),
                     }),
                 };
-                system.push_variable(kind, variable as u32, unit.form.constant().to_f64(), 0.0);
+                system.push_variable(kind, variable as u32, unit.form().constant().to_f64(), 0.0);
             }
             packer.flush(&mut system);
             system.layers.push(first_panel..system.panels.len());

@@ -1,0 +1,45 @@
+//! Every tuning constant of the engine: its name, its value, and what it trades.
+//!
+//! No value may change a verdict. The tests draw others from the range after `in`.
+
+/// Declares a struct of constants with their `DEFAULT` values, and for tests a way to draw others.
+macro_rules! table {
+    ($(#[$doc:meta])* $table:ident { $($(#[$field_doc:meta])* $name:ident: $type:ty = $value:expr, in $range:expr;)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug)]
+        pub(crate) struct $table {
+            $($(#[$field_doc])* pub(crate) $name: $type,)*
+        }
+
+        impl $table {
+            pub(super) const DEFAULT: Self = Self { $($name: $value,)* };
+
+            /// Each constant is as likely to keep its value as to get another.
+            #[cfg(test)]
+            pub(super) fn random(rng: &mut fastrand::Rng) -> Self {
+                Self { $($name: if rng.bool() { $value } else { $crate::tuning::draw(rng, $range) as $type },)* }
+            }
+        }
+    };
+}
+
+mod complete;
+
+use self::complete::Complete;
+
+/// All the tables.
+#[derive(Clone, Debug)]
+pub(crate) struct Tuning {
+    pub(crate) complete: Complete,
+}
+
+impl Tuning {
+    pub(crate) const DEFAULT: &Self = &Self { complete: Complete::DEFAULT };
+}
+
+/// A number from a range, evenly in its logarithm where that exists.
+#[cfg(test)]
+fn draw<T: Into<f64> + Copy>(rng: &mut fastrand::Rng, range: std::ops::Range<T>) -> f64 {
+    let (start, end, share) = (range.start.into(), range.end.into(), rng.f64());
+    if start > 0.0 { start * (end / start).powf(share) } else { start + share * (end - start) }
+}
