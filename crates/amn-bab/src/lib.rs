@@ -23,6 +23,7 @@ mod boxed;
 mod certify;
 mod complete;
 mod memory;
+mod obstacle;
 mod optimize;
 mod pool;
 mod proof;

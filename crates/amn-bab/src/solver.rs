@@ -7,8 +7,11 @@ use amn_core::{Budget, Evidence, Optimum, Outcome, Query, Result, Solver, Witnes
 use amn_proof::Writer;
 
 use crate::certify::Certifying;
-use crate::complete::{Model, Progress, Region, Search};
+use crate::complete::{CompleteSearch, Model};
+use crate::memory::Memory;
 use crate::proof::Duty;
+use crate::search::{Obstacle, Status as Progress, Subproblem, Task};
+use crate::tuning::Tuning;
 use crate::{boxed, optimize};
 
 /// The default solver: exact, complete, and pure Rust.
@@ -36,12 +39,27 @@ impl Solver for BranchAndBound {
 
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
         let circuit = lower(query, Purpose::Solve)?;
-        let model = Model::new(&circuit);
-        optimize::minimize(query, &model, Region::default(), budget, |query, budget| self.decide(query, budget))
+        let memory = &Memory::new(budget);
+        let task = Task { query, circuit: &circuit, budget, tuning: Tuning::DEFAULT, memory, proof: None };
+        Ok(optimize::minimize(task, self)?.answer)
     }
 
     fn name(&self) -> &str {
         "bab"
+    }
+}
+
+impl optimize::Decider for BranchAndBound {
+    fn decide(&self, query: &Query, budget: &Budget) -> Result<amn_core::Explained<Outcome>> {
+        self.decide_explained(query, budget)
+    }
+
+    fn first_look(&self, _: Task) -> amn_core::Partial {
+        amn_core::Partial::default()
+    }
+
+    fn polish(&self, _: Task, _: &Witness) -> Option<(Witness, amn_core::Rational)> {
+        None
     }
 }
 
@@ -68,12 +86,15 @@ pub(crate) fn too_large() -> Outcome {
 pub(crate) fn search(query: &Query, circuit: &Circuit, budget: &Budget, duty: Duty) -> Progress {
     // Asking the system for its core count is slow enough to do only once.
     let budget = &budget.clone().with_threads(budget.threads());
+    let memory = &Memory::new(budget);
+    let task = Task { query, circuit, budget, tuning: Tuning::DEFAULT, memory, proof: duty.map(|duty| duty.0) };
     let completely = || {
-        let model = Model::new(circuit);
-        let mut search = Search::refuting(&model, Region::default(), duty);
-        if search.columns() > MAX_COLUMNS { Progress::Paused } else { search.run(budget, u64::MAX) }
+        let Some(model) = Model::new(task) else { return Progress::Stuck(Obstacle::Memory) };
+        let mut search =
+            CompleteSearch::new(&model, &Subproblem::default(), duty.map(|duty| duty.1).unwrap_or_default());
+        if search.columns() > MAX_COLUMNS { Progress::Paused } else { search.run(budget.threads(), u64::MAX) }
     };
-    boxed::decide(query, circuit, budget, duty).unwrap_or_else(completely)
+    boxed::decide(task, duty).unwrap_or_else(completely)
 }
 
 pub(crate) fn outcome(query: &Query, circuit: &Circuit, progress: Progress, budget: &Budget) -> Result<Outcome> {
@@ -82,5 +103,6 @@ pub(crate) fn outcome(query: &Query, circuit: &Circuit, progress: Progress, budg
         Progress::Unsat => Outcome::Unsat(Evidence::Exact),
         Progress::Paused if budget.is_exhausted() => budget.stopped(),
         Progress::Paused => too_large(),
+        Progress::Stuck(obstacle) => obstacle.explained(circuit, query).answer,
     })
 }

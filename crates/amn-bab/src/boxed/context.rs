@@ -12,8 +12,9 @@ use amn_core::{Budget, Query, Rational};
 
 use super::goal::{Goal, Limit, atom};
 use super::scribe::Scribe;
-use crate::complete::{self, Model, Progress, Search};
+use crate::complete::{CompleteSearch as Search, Model};
 use crate::proof::{Proof, Slot};
+use crate::search::{Status as Progress, Subproblem, Task};
 
 /// Up to this many inputs, splitting them can cure swollen bounds.
 const FEW_INPUTS: usize = 20;
@@ -30,20 +31,15 @@ pub(super) struct Context<'a> {
     /// Bounds beyond this magnitude are swollen.
     swollen_above: f64,
     recorder: Option<&'a Proof>,
+    task: Task<'a>,
     model: OnceLock<Model<'a>>,
     /// Points that looked like solutions in floats.
     candidates: AtomicUsize,
 }
 
 impl<'a> Context<'a> {
-    pub(super) fn new(
-        query: &'a Query,
-        circuit: &'a Circuit,
-        goal: Goal,
-        budget: &'a Budget,
-        root: Region,
-        recorder: Option<&'a Proof>,
-    ) -> Self {
+    pub(super) fn new(task: Task<'a>, goal: Goal, root: Region) -> Self {
+        let Task { query, circuit, budget, proof: recorder, .. } = task;
         let swollen_above = if root.inputs() <= FEW_INPUTS { SWELLING * true_magnitude(&root) } else { f64::INFINITY };
         Self {
             query,
@@ -53,6 +49,7 @@ impl<'a> Context<'a> {
             root,
             swollen_above,
             recorder,
+            task,
             model: OnceLock::new(),
             candidates: AtomicUsize::new(0),
         }
@@ -126,12 +123,8 @@ impl<'a> Context<'a> {
             };
             *known = known.intersection(range);
         }
-        let model = self.model.get_or_init(|| Model::new(self.circuit));
-        Search::refuting(
-            model,
-            complete::Region { values: &values, forms: &forms },
-            self.recorder.map(|recorder| (recorder, slot)),
-        )
+        let model = self.model.get_or_init(|| Model::new(self.task).expect("it fits"));
+        Search::new(model, &Subproblem { values, forms }, slot)
     }
 
     /// Drops the cases with a limit that can never hold, for a reason that lies in a few units.
@@ -141,17 +134,16 @@ impl<'a> Context<'a> {
     pub(super) fn drop_impossible(&self, cases: &mut Vec<usize>, slot: &mut Slot, until: Instant) {
         const FEW_UNITS: usize = 32;
         const WORK: u64 = 2_000_000;
-        let (mut scribe, budget) = (self.scribe(), self.budget.clone().with_threads(1));
+        let mut scribe = self.scribe();
         let mut refute = |limit: &Limit| {
             let Some(circuit) =
                 (Instant::now() < until).then(|| self.circuit.focused(limit.clause, FEW_UNITS)).flatten()
             else {
                 return false;
             };
-            let (model, attempt) = (Model::new(&circuit), scribe.open());
-            let duty = self.recorder.map(|recorder| (recorder, attempt));
-            let refuted =
-                Search::refuting(&model, complete::Region::default(), duty).run(&budget, WORK) == Progress::Unsat;
+            let Some(model) = Model::new(Task { circuit: &circuit, ..self.task }) else { return false };
+            let attempt = scribe.open();
+            let refuted = Search::new(&model, &Subproblem::default(), attempt).run(1, WORK) == Progress::Unsat;
             if refuted {
                 let [holds, fails] = scribe.assume(*slot, limit.clause);
                 scribe.graft(holds, attempt);
@@ -177,7 +169,7 @@ impl<'a> Context<'a> {
         work: u64,
     ) -> Progress {
         let attempt = self.scribe().open();
-        let progress = self.exact_search(region, extra, attempt).run(&self.budget.clone().with_threads(1), work);
+        let progress = self.exact_search(region, extra, attempt).run(1, work);
         if progress == Progress::Unsat {
             self.scribe().graft(slot, attempt);
         }

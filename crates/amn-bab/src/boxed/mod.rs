@@ -14,15 +14,14 @@ use std::time::{Duration, Instant};
 
 use crate::relaxation::{Effort, Tightening};
 use amn_circuit::{Circuit, UnitKind};
-use amn_core::{Budget, Query};
 
 use self::context::Context;
 use self::goal::Goal;
 pub(crate) use self::goal::required_comparisons;
 use self::portfolio::Portfolio;
 use self::scribe::Scribe;
-use crate::complete::Progress;
 use crate::proof::Duty;
+use crate::search::Status as Progress;
 
 /// A query that lasts this long is worth ten times as long on looking for impossible limits.
 const QUICK: Duration = Duration::from_millis(10);
@@ -35,7 +34,8 @@ pub(crate) fn can_certify(circuit: &Circuit) -> bool {
 }
 
 /// Decides a query, or pauses for good when the budget runs out. Nothing if floats cannot bound it.
-pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget, duty: Duty) -> Option<Progress> {
+pub(crate) fn decide(task: crate::search::Task, duty: Duty) -> Option<Progress> {
+    let crate::search::Task { circuit, budget, .. } = task;
     let uncertifiable = duty.is_some() && !can_certify(circuit);
     if uncertifiable || !circuit.input_ranges().iter().all(|range| range.is_finite()) {
         return None;
@@ -52,7 +52,7 @@ pub(crate) fn decide(query: &Query, circuit: &Circuit, budget: &Budget, duty: Du
     scribe.claims(&mut workspace, &root);
     let [mut slot] = scribe.fill(slot);
     let mut cases: Vec<_> = (0..goal.cases.len()).filter(|&case| !goal.excludes(&root, case)).collect();
-    let context = Context::new(query, circuit, goal, budget, root, recorder);
+    let context = Context::new(task, goal, root);
     let mut looked_for_impossible = false;
     while !cases.is_empty() {
         let checks: Vec<_> = context.goal.needed_checks(&cases, &context.root).collect();

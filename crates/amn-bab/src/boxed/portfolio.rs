@@ -11,8 +11,9 @@ use super::falsify::Falsifier;
 use super::frontier::explore;
 use super::guards::GuardSearch;
 use super::inputs::InputSearch;
-use crate::complete::{Progress, Search};
+use crate::complete::CompleteSearch as Search;
 use crate::proof::Slot;
+use crate::search::Status as Progress;
 use crate::solver::MAX_COLUMNS;
 
 /// A method's turns grow with the time that it has had, between these.
@@ -121,7 +122,7 @@ impl<'a> Portfolio<'a> {
             Method::Guards => self.guards.run(context, threads, until),
             Method::Complete => {
                 let start = || context.exact_search(&self.region, &[], self.attempts[method as usize]);
-                self.complete.get_or_insert_with(start).run(context.budget, length.as_nanos() as u64)
+                self.complete.get_or_insert_with(start).run(context.budget.threads(), length.as_nanos() as u64)
             }
         }
     }

@@ -12,8 +12,8 @@ use amn_core::{
 use amn_proof::Writer;
 use amn_proof::encode::Steps;
 
-use crate::complete::Progress;
 use crate::proof::Proof;
+use crate::search::Status as Progress;
 use crate::solver::{lower, outcome, search};
 use crate::{BranchAndBound, boxed};
 
@@ -44,7 +44,7 @@ impl<W: Write> Certifying<'_, W> {
         let recorder = Proof::default();
         let root = recorder.open();
         let [slot] = recorder.fill(root, &mut encode(&hints));
-        let progress = match ranges::establish(&circuit, ranges, budget, &recorder, slot) {
+        let progress = match ranges::establish(query, &circuit, ranges, budget, &recorder, slot) {
             Ok((ranges, slot)) => {
                 circuit = circuit.with_input_ranges(|input| ranges[input]);
                 search(query, &circuit, budget, Some((&recorder, slot)))

@@ -6,12 +6,14 @@ use amn_core::{Budget, Rational, Relation};
 use amn_proof::encode::{Steps, Subject};
 
 use crate::boxed::required_comparisons;
-use crate::complete::{Model, Progress, Region, Search};
+use crate::complete::{CompleteSearch, Model};
 use crate::proof::{Proof, Slot};
+use crate::search::{Obstacle, Status as Progress, Subproblem, Task};
 
 /// Refutes what lies outside `ranges`, widened a little where that helps. Returns the ranges that are then
 /// known and the slot inside them, or else how a search ended that did not refute its part.
 pub(super) fn establish(
+    query: &amn_core::Query,
     circuit: &Circuit,
     ranges: Vec<Interval>,
     budget: &Budget,
@@ -22,6 +24,8 @@ pub(super) fn establish(
     for comparison in required_comparisons(circuit).filter(|comparison| comparison.variable < circuit.inputs()) {
         known[comparison.variable] = known[comparison.variable].intersection(comparison.range());
     }
+    let memory = &crate::memory::Memory::new(budget);
+    let task = Task { query, circuit, budget, tuning: crate::tuning::Tuning::DEFAULT, memory, proof: Some(recorder) };
     let (mut model, mut steps) = (None, Steps::default());
     for (input, range) in ranges.into_iter().enumerate().filter(|(_, range)| !range.is_empty()) {
         for (relation, sign) in [(Relation::Gt, 1.0), (Relation::Lt, -1.0)] {
@@ -45,9 +49,10 @@ pub(super) fn establish(
             } else {
                 let mut values = known.clone();
                 values[input] = values[input].intersection(signed(Interval::new(end, f64::INFINITY)));
-                let model = model.get_or_insert_with(|| Model::new(circuit));
-                let region = Region { values: &values, forms: &[] };
-                match Search::refuting(model, region, Some((recorder, outside))).run(budget, u64::MAX) {
+                let model =
+                    model.get_or_insert_with(|| Model::new(task)).as_ref().ok_or(Progress::Stuck(Obstacle::Memory))?;
+                let region = Subproblem { values, forms: Vec::new() };
+                match CompleteSearch::new(model, &region, outside).run(budget.threads(), u64::MAX) {
                     Progress::Unsat => {}
                     other => return Err(other),
                 }

@@ -36,7 +36,8 @@ use self::propagate::Propagator;
 use self::record::Record;
 use self::rounding::{at_least, at_most};
 use self::worker::{Step, Worker};
-use crate::proof::{Duty, Proof};
+use crate::proof::{Duty, Proof, Slot};
+use crate::search::{Progress, Search, Status, Subproblem, Turn};
 
 /// The work after which a search is worth more threads.
 const SOLO_WORK: u64 = 3_000_000;
@@ -49,26 +50,6 @@ const MANY_INPUTS: usize = 100;
 /// The nonzeros from which a circuit counts as a large network.
 const LARGE_NETWORK: usize = 30_000;
 
-/// Where to search: a range for each variable, and for the form of each unit in order.
-///
-/// The search may use these bounds freely. It finds a solution if one lies within them, and may
-/// return a solution outside. Either slice may be shorter than its count, or empty.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Region<'a> {
-    pub(crate) values: &'a [Interval],
-    pub(crate) forms: &'a [Interval],
-}
-
-/// How a run of a [`Search`] ended.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Progress {
-    /// The formula holds at these inputs.
-    Sat(Vec<Rational>),
-    Unsat,
-    /// The budget or the work limit was reached; another run continues.
-    Paused,
-}
-
 /// What all workers of a search read or update.
 struct Shared<'a> {
     recorder: Option<&'a Proof>,
@@ -79,7 +60,7 @@ struct Shared<'a> {
 }
 
 /// A resumable search for a solution, or for the best one.
-pub(crate) struct Search<'a> {
+pub(crate) struct CompleteSearch<'a> {
     model: &'a Model<'a>,
     shared: Shared<'a>,
     workers: Vec<Worker<'a>>,
@@ -87,18 +68,23 @@ pub(crate) struct Search<'a> {
     patience: u64,
 }
 
-impl<'a> Search<'a> {
-    /// A search for any solution that, if there is none, fills the slot of `duty` with a refutation.
-    pub(crate) fn refuting(model: &'a Model<'a>, region: Region, duty: Duty<'a>) -> Self {
-        Self::with_goal(model, region, false, duty)
+impl<'a> CompleteSearch<'a> {
+    /// A search for any solution that, if there is none, fills `slot` with a refutation.
+    pub(crate) fn new(model: &'a Model<'a>, within: &Subproblem, slot: Slot) -> Self {
+        Self::with_goal(model, within, false, model.task.proof.map(|proof| (proof, slot)))
     }
 
     /// A search for the solution with the least objective.
-    pub(crate) fn minimising(model: &'a Model<'a>, region: Region) -> Self {
-        Self::with_goal(model, region, model.objective.is_some(), None)
+    pub(crate) fn minimising(model: &'a Model<'a>) -> Self {
+        Self::with_goal(model, &Subproblem::default(), model.objective.is_some(), None)
     }
 
-    fn with_goal(model: &'a Model<'a>, region: Region, minimises: bool, duty: Duty<'a>) -> Self {
+    /// Searches for about `work` nanoseconds on each thread, or with `u64::MAX` until the budget runs out.
+    pub(crate) fn run(&mut self, threads: usize, work: u64) -> Status {
+        self.run_within(&self.model.task.budget.clone().with_threads(threads), work)
+    }
+
+    fn with_goal(model: &'a Model<'a>, region: &Subproblem, minimises: bool, duty: Duty<'a>) -> Self {
         let mut root = Domain::new(model);
         let narrow = |ranges: &mut [Interval], given: &[Interval]| {
             for (range, given) in ranges.iter_mut().zip(given) {
@@ -106,8 +92,8 @@ impl<'a> Search<'a> {
             }
         };
         narrow(&mut root.values, model.circuit.input_ranges());
-        narrow(&mut root.values, region.values);
-        narrow(&mut root.forms[model.inputs..], region.forms);
+        narrow(&mut root.values, &region.values);
+        narrow(&mut root.forms[model.inputs..], &region.forms);
         root.given = root.values[..model.inputs].into();
         let mut worker = Worker::new(model);
         let mut journal = Journal::new(duty);
@@ -131,7 +117,7 @@ impl<'a> Search<'a> {
     /// Searches until it has an answer, or each thread has done about `work_limit` more units of
     /// work. A unit is roughly a nanosecond. A node that overruns the limit is broken off, and gets
     /// twice the time in the next run.
-    pub(crate) fn run(&mut self, budget: &Budget, work_limit: u64) -> Progress {
+    pub(crate) fn run_within(&mut self, budget: &Budget, work_limit: u64) -> Status {
         // A minimisation is not sliced against other searches, and would lose its half-made points.
         let overrun = Duration::from_nanos(work_limit.saturating_mul(self.patience));
         let budget = &if self.shared.minimises { budget.clone() } else { budget.clone().with_timeout(overrun) };
@@ -144,9 +130,9 @@ impl<'a> Search<'a> {
         }
         if !self.is_finished() {
             self.patience = if self.nodes() > settled { PATIENCE } else { self.patience.saturating_mul(2) };
-            return Progress::Paused;
+            return Status::Paused;
         }
-        self.shared.record.best().map_or(Progress::Unsat, |best| Progress::Sat(best.inputs))
+        self.shared.record.best().map_or(Status::Unsat, |best| Status::Sat(best.inputs))
     }
 
     /// Looks for an exact solution on the affine piece that holds `inputs`, and when minimising
@@ -250,6 +236,17 @@ impl<'a> Search<'a> {
             }
             explore(&mut first[0], shared, budget, work_limit);
         });
+    }
+}
+
+impl Search for CompleteSearch<'_> {
+    fn take_turn(&mut self, turn: Turn) -> Status {
+        let length = turn.until.saturating_duration_since(std::time::Instant::now());
+        self.run(turn.threads, length.as_nanos().clamp(1, u64::MAX.into()) as u64)
+    }
+
+    fn progress(&self) -> Progress {
+        Progress { nodes: self.nodes(), closed: 0.0 }
     }
 }
 

@@ -6,6 +6,7 @@ use amn_core::Rational;
 use super::formula::{Clause, Cut, Literal, Threshold, measure};
 use super::rounding::TINY;
 use super::selection::Selection;
+use crate::search::Task;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -46,6 +47,7 @@ impl Form {
 
 /// What every search of one circuit shares. Its lists have an entry per variable unless they say otherwise.
 pub(crate) struct Model<'a> {
+    pub(crate) task: Task<'a>,
     pub(crate) circuit: &'a Circuit,
     pub(super) inputs: usize,
     pub(super) kinds: Vec<Kind>,
@@ -66,7 +68,8 @@ pub(crate) struct Model<'a> {
 }
 
 impl<'a> Model<'a> {
-    pub(crate) fn new(circuit: &'a Circuit) -> Self {
+    pub(crate) fn new(task: Task<'a>) -> Option<Self> {
+        let circuit = task.circuit;
         let inputs = circuit.inputs();
         let cuts = collect_cuts(circuit);
         let literal = |comparison: &Comparison| {
@@ -96,7 +99,8 @@ impl<'a> Model<'a> {
             amn_core::Clause::Any(children) => Clause::Any(children.clone()),
         };
         let cut_variables: Vec<_> = (0..cuts.len()).filter(|&variable| !cuts[variable].is_empty()).collect();
-        Self {
+        Some(Self {
+            task,
             circuit,
             inputs,
             selection: Selection::new(&kinds, &forms, cut_variables.iter().copied().chain(circuit.objective())),
@@ -109,7 +113,7 @@ impl<'a> Model<'a> {
             users,
             cuts,
             gates,
-        }
+        })
     }
 
     pub(super) fn variables(&self) -> usize {

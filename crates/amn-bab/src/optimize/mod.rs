@@ -7,11 +7,12 @@
 use std::time::Duration;
 
 use amn_core::{
-    Budget, Error, Evidence, Optimum, Outcome, Partial, Query, Rational, Relation, Result, Solution, Witness,
-    minimize_by_bisection,
+    Budget, Error, Evidence, Explained, Optimum, Outcome, Partial, Query, Rational, Relation, Result, Solution,
+    Witness, minimize_by_bisection,
 };
 
-use crate::complete::{Model, Progress, Region, Search};
+use crate::complete::{CompleteSearch as Search, Model};
+use crate::search::Status as Progress;
 use crate::solver::{MAX_COLUMNS, too_large};
 
 /// The work between two reports of progress.
@@ -27,18 +28,38 @@ const GROWTH: u32 = 4;
 /// A boxed network with more inputs and open units is left to bisection.
 const MOST_COLUMNS: usize = 2000;
 
-/// Minimises the objective of `query`, which `model` was lowered from.
-pub(crate) fn minimize(
+/// What a minimisation asks of the rest of the solver.
+pub(crate) trait Decider {
+    /// Decides a query by whatever searches suit it.
+    fn decide(&self, query: &Query, budget: &Budget) -> Result<Explained<Outcome>>;
+
+    /// For a boxed query, the best point that a moment of sampling finds, and a bound from back-substitution.
+    fn first_look(&self, task: crate::search::Task) -> Partial;
+
+    /// A better solution than `witness`, by local descent, with a value that its objective does not exceed.
+    fn polish(&self, task: crate::search::Task, witness: &Witness) -> Option<(Witness, Rational)>;
+}
+
+/// Minimises the objective of the task's query.
+pub(crate) fn minimize(task: crate::search::Task, decider: &dyn Decider) -> Result<Explained<Optimum>> {
+    let Some(model) = Model::new(task) else {
+        let explained = crate::search::Obstacle::Memory.explained(task.circuit, task.query);
+        return Ok(explained.map(|outcome| Partial::default().stopped_by(outcome)));
+    };
+    let decide = |query: &Query, budget: &Budget| Ok(decider.decide(query, budget)?.answer);
+    minimize_model(task.query, &model, task.budget, decide).map(Explained::from)
+}
+
+fn minimize_model(
     query: &Query,
     model: &Model,
-    region: Region,
     budget: &Budget,
     decide: impl Fn(&Query, &Budget) -> Result<Outcome>,
 ) -> Result<Optimum> {
     if query.minimized().is_none() {
         return Err(Error::Invalid("the query has no objective".into()));
     }
-    let mut task = Task { query, circuit: model.circuit, budget, search: Search::minimising(model, region) };
+    let mut task = Task { query, circuit: model.circuit, budget, search: Search::minimising(model) };
     if task.search.is_boxed_network() {
         if task.search.has_large_pieces() || task.search.columns() > MOST_COLUMNS {
             return minimize_by_bisection(query, budget, |query| decide(query, budget));
@@ -50,7 +71,7 @@ pub(crate) fn minimize(
     if task.search.columns() > MAX_COLUMNS {
         return Ok(Partial::default().stopped_by(too_large()));
     }
-    while task.search.run(budget, SLICE) == Progress::Paused {
+    while task.search.run_within(budget, SLICE) == Progress::Paused {
         if budget.is_exhausted() {
             return Ok(task.partial()?.stopped_by(budget.stopped()));
         }
@@ -79,7 +100,7 @@ impl Task<'_> {
     fn take_turns(&mut self, decide: impl Fn(&Query, &Budget) -> Result<Outcome>) -> Result<bool> {
         let budget = self.budget;
         let within = |time: Duration| budget.clone().with_timeout(time);
-        if self.search.run(&within(FIRST_LOOK), SLICE) != Progress::Paused {
+        if self.search.run_within(&within(FIRST_LOOK), SLICE) != Progress::Paused {
             return Ok(true);
         }
         if !self.search.enumerates_pieces() {
@@ -91,7 +112,7 @@ impl Task<'_> {
         while !budget.is_exhausted() {
             let own_turn = turn.saturating_mul(GROWTH);
             if self.delegate(&decide, &within(turn))?
-                || self.search.run(&within(own_turn), u64::MAX) != Progress::Paused
+                || self.search.run_within(&within(own_turn), u64::MAX) != Progress::Paused
             {
                 return Ok(true);
             }

@@ -15,8 +15,8 @@ use self::splitter::Tree;
 use self::worker::{Node, Worker, seeds};
 use super::context::Context;
 use super::frontier::{Point, explore};
-use crate::complete::Progress;
 use crate::proof::Slot;
+use crate::search::Status as Progress;
 
 /// Steps of optimisation on each hidden bound, and on each case's root.
 const SLOPE_STEPS: usize = 10;

@@ -7,8 +7,8 @@ use crate::boxed::context::Context;
 use crate::boxed::frontier::Point;
 use crate::boxed::goal::Goal;
 use crate::boxed::scribe::Scribe;
-use crate::complete::Progress;
 use crate::proof::Slot;
+use crate::search::Status as Progress;
 
 /// Steps of optimisation on each node. Few suffice, since children go on from their parent.
 const NODE_STEPS: usize = 5;
@@ -125,7 +125,7 @@ impl<'a> Worker<'a> {
                 match decide_leaf(context, tree, &node) {
                     Progress::Sat(point) => return Some(point),
                     Progress::Unsat => {}
-                    Progress::Paused => stack.push(Node { attempts: node.attempts + 1, ..node }),
+                    Progress::Paused | Progress::Stuck(_) => stack.push(Node { attempts: node.attempts + 1, ..node }),
                 }
                 continue;
             };

@@ -18,8 +18,8 @@ use self::game::Game;
 use super::context::Context;
 use super::frontier::{Point, explore};
 use super::scribe::Scribe;
-use crate::complete::Progress;
 use crate::proof::Slot;
+use crate::search::Status as Progress;
 
 /// A box is first offered to the complete search once it has this few open units.
 const FEW_OPEN: [usize; 2] = [24, 5];
@@ -136,7 +136,7 @@ impl<'a> Worker<'a> {
         match self.fall_back(context, &node) {
             Progress::Sat(point) => return Some(point),
             Progress::Unsat => return None,
-            Progress::Paused => {}
+            Progress::Paused | Progress::Stuck(_) => {}
         }
         let tighten = if node.swollen { Workspace::rescale } else { Workspace::tighten };
         let feasible = tighten(&mut self.workspace, &mut node.region, context.light_effort())
