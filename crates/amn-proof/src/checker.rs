@@ -5,13 +5,13 @@ use std::io::Read;
 use std::sync::{Mutex, PoisonError};
 
 use amn_core::{
-    Budget, Error, Evidence, Optimum, Outcome, Partial, Query, Relation, Solution, Solver, Witness,
+    Budget, Error, Evidence, Optimum, Outcome, Partial, Query, Rational, Relation, Solution, Solver, Witness,
     minimize_by_bisection,
 };
 
 use crate::check::refute;
 use crate::decode::{Checked, Decoder, Invalid, require};
-use crate::format::{MAGIC, VERSION, entry};
+use crate::format::entry;
 
 /// Reads a certificate once, from front to back, and verifies each answer against the query put to it.
 ///
@@ -23,31 +23,21 @@ impl<'a> Checker<'a> {
     /// Opens a certificate, refusing other files and unknown versions.
     pub fn new(source: impl Read + Send + 'a) -> Result<Self, Invalid> {
         let checker = Self(Mutex::new((Decoder::new(source), None)));
-        checker.read(|decoder| {
-            require(
-                decoder.bytes::<{ MAGIC.len() }>().is_ok_and(|magic| magic == MAGIC),
-                "this is not an amn certificate",
-            )?;
-            let version = decoder.below(usize::MAX)?;
-            require(
-                version == VERSION,
-                &format!("format version {version} is unknown; this amn reads version {VERSION}"),
-            )
-        })?;
+        checker.read(|decoder| decoder.header())?;
         Ok(checker)
     }
 
     /// Verifies that the next entry proves that a query's formula holds nowhere.
     pub fn check(&self, query: &Query) -> Result<(), Invalid> {
         self.read(|decoder| {
-            require(decoder.byte()? == entry::UNSAT, "the certificate does not claim that the query has no solution")?;
+            require(decoder.entry()? == entry::UNSAT, "the certificate does not claim that the query has no solution")?;
             refute(query, decoder, &Budget::new())
         })
     }
 
     /// The next entry, which must be a note; or nothing at the end of the certificate.
     pub fn next_note(&self) -> Result<Option<String>, Invalid> {
-        self.read(|decoder| match decoder.byte()? {
+        self.read(|decoder| match decoder.entry()? {
             entry::NOTE => decoder.text().map(Some),
             entry::END => require(decoder.byte().is_err(), "there is more after the end").map(|()| None),
             _ => Err("the certificate answers a query that was not asked".into()),
@@ -71,11 +61,26 @@ impl<'a> Checker<'a> {
 const UNDECIDED: &str = "the certificate leaves this query undecided";
 const OTHER_ENTRY: &str = "the certificate has no answer to this query";
 
-/// A point at which the query's formula holds.
-fn witness(query: &Query, decoder: &mut Decoder) -> Checked<Witness> {
+const NO_SOLUTION: &str = "a claimed solution is none";
+
+/// A point at which the query's formula holds, and a number that the objective there is not above.
+fn witness(query: &Query, decoder: &mut Decoder) -> Checked<(Witness, Option<Rational>)> {
     let point = (0..query.graph().input_len()).map(|_| decoder.rational()).collect::<Checked<Vec<_>>>()?;
-    require(query.holds_at(&point) == Ok(true), "a claimed solution is none")?;
-    Witness::new(query, point).map_err(|error| error.to_string())
+    let replayed = query.replay(&point).ok().flatten().ok_or(NO_SOLUTION)?;
+    let witness = Witness::new(query, point).map_err(|error| error.to_string())?;
+    Ok((witness, replayed.minimized))
+}
+
+/// A point, and a bound within the tolerance of its value that no point beats.
+fn optimum(query: &Query, decoder: &mut Decoder, budget: &Budget) -> Checked<Solution> {
+    let (witness, value) = witness(query, decoder)?;
+    let (value, bound) = (value.ok_or("the query has no objective")?, decoder.rational()?);
+    let better = query.at_level(Relation::Lt, bound.clone()).map_err(|error| error.to_string())?;
+    refute(&better, decoder, budget)?;
+    let tolerance = Rational::from_f64(budget.tolerance()).unwrap_or_default();
+    let allowed = tolerance * value.abs().max(Rational::ONE);
+    require(&value - &bound <= allowed, "the bound is too far from the claimed optimum")?;
+    Ok(Solution::new(witness, value, bound, Evidence::Exact))
 }
 
 /// A check that ran out of budget says nothing of the certificate, though it cannot go on either.
@@ -85,8 +90,8 @@ fn stopped_or_failed(invalid: &Invalid, budget: &Budget) -> amn_core::Result<Out
 
 impl Solver for Checker<'_> {
     fn decide(&self, query: &Query, budget: &Budget) -> amn_core::Result<Outcome> {
-        let outcome = self.read(|decoder| match decoder.byte()? {
-            entry::SAT => witness(query, decoder).map(Outcome::Sat),
+        let outcome = self.read(|decoder| match decoder.entry()? {
+            entry::SAT => witness(query, decoder).map(|(witness, _)| Outcome::Sat(witness)),
             entry::UNSAT => refute(query, decoder, budget).map(|()| Outcome::Unsat(Evidence::Exact)),
             entry::UNKNOWN => Ok(Outcome::Unknown(UNDECIDED.into())),
             _ => Err(OTHER_ENTRY.into()),
@@ -95,18 +100,8 @@ impl Solver for Checker<'_> {
     }
 
     fn minimize(&self, query: &Query, budget: &Budget) -> amn_core::Result<Optimum> {
-        let optimum = self.read(|decoder| match decoder.byte()? {
-            entry::OPTIMAL => {
-                let (witness, bound) = (witness(query, decoder)?, decoder.rational()?);
-                refute(
-                    &query.at_level(Relation::Lt, bound.clone()).map_err(|error| error.to_string())?,
-                    decoder,
-                    budget,
-                )?;
-                let value = query.minimized_at(witness.point()).ok().flatten().ok_or("a claimed solution is none")?;
-                require(&value - &bound <= budget.gap_at(&value), "the bound is too far from the claimed optimum")?;
-                Ok(Some(Optimum::Optimal(Solution::new(witness, value, bound, Evidence::Exact))))
-            }
+        let optimum = self.read(|decoder| match decoder.entry()? {
+            entry::OPTIMAL => optimum(query, decoder, budget).map(|solution| Some(Optimum::Optimal(solution))),
             entry::UNSAT => refute(query, decoder, budget).map(|()| Some(Optimum::Infeasible(Evidence::Exact))),
             entry::UNKNOWN => Ok(Some(Optimum::Unknown(Partial::default(), UNDECIDED.into()))),
             entry::BISECTION => Ok(None),

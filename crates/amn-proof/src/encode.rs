@@ -1,22 +1,57 @@
-//! The pieces of a certificate as bytes, for `amn-bab`. Not part of the public API, and not trusted.
+//! The pieces of a refutation as bytes, for a solver that writes certificates. Nothing here is trusted.
+//!
+//! `docs/certificates.md` says what each hint and step must satisfy. A variable is named by its place among the
+//! listed ones.
+//!
+//! ```
+//! use amn_core::{Expr, Query};
+//! use amn_proof::encode::Steps;
+//! use amn_proof::{Checker, Writer};
+//!
+//! let x = Expr::variable("x", 1);
+//! let query = Query::new(&(x.lt(0) & x.gt(1)))?;
+//! let mut steps = Steps::default();
+//! steps.node();
+//! steps.listed(true);
+//! steps.evident();
+//!
+//! let writer = Writer::new(Vec::new())?;
+//! writer.unsat(&query, |sink| sink.write_all(steps.bytes()))?;
+//! Checker::new(&writer.finish()?[..])?.check(&query)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 use amn_core::{Rational, Relation};
 
 use crate::format::{DOUBLE, FRACTION, RELATIONS, hint, step};
 
-/// A variable's value, or the form of its unit. For an input or a linear unit they are the same.
+/// What a bound or a multiplier belongs to. For an input or a linear unit, value and form are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Subject(usize);
+pub struct Subject {
+    code: usize,
+    /// Which operand of a product.
+    operand: Option<u8>,
+}
 
 impl Subject {
     /// The value of a variable.
     pub fn value(variable: usize) -> Self {
-        Self(2 * variable)
+        Self { code: 2 * variable, operand: None }
     }
 
-    /// The form of a variable's unit.
+    /// The form of a variable's unit. In a list of multipliers, it is also the operand of a smooth unit.
     pub fn form(variable: usize) -> Self {
-        Self(2 * variable + 1)
+        Self { code: 2 * variable + 1, operand: None }
+    }
+
+    /// In a list of multipliers, the earlier operand of a product.
+    pub fn left(product: usize) -> Self {
+        Self { operand: Some(0), ..Self::form(product) }
+    }
+
+    /// In a list of multipliers, the later operand of a product.
+    pub fn right(product: usize) -> Self {
+        Self { operand: Some(1), ..Self::form(product) }
     }
 }
 
@@ -42,7 +77,7 @@ impl Steps {
     /// First `subject relation bound`, then its negation.
     pub fn split(&mut self, subject: Subject, relation: Relation, bound: &Rational) {
         let code = RELATIONS.iter().position(|&known| known == relation).unwrap_or_default();
-        self.byte(step::SPLIT).count(subject.0).count(code).rational(bound);
+        self.byte(step::SPLIT).count(subject.code).count(code).rational(bound);
     }
 
     /// First a clause of the formula holds, then it fails.
@@ -73,22 +108,36 @@ impl Steps {
 
     /// Bounds that follow from one row by interval arithmetic. Rounded steps use only units that had one.
     pub fn row(&mut self, subject: Subject, lower: f64, upper: f64) {
-        self.byte(step::ROW).count(subject.0).float(lower).float(upper);
+        self.byte(step::ROW).count(subject.code).float(lower).float(upper);
     }
 
     /// Bounds that follow by plain back-substitution.
     pub fn substitute(&mut self, subject: Subject, lower: f64, upper: f64) {
-        self.byte(step::SUBSTITUTE).count(subject.0).float(lower).float(upper);
+        self.byte(step::SUBSTITUTE).count(subject.code).float(lower).float(upper);
     }
 
-    /// A lower or upper bound by back-substitution with prices on values and multipliers on ReLUs' forms.
+    /// A lower or upper bound by back-substitution with prices on values and multipliers on forms and operands.
     pub fn bound(&mut self, subject: Subject, upper: bool, bound: f64, multipliers: &[(Subject, f64)]) {
-        self.byte(if upper { step::UPPER } else { step::LOWER }).count(subject.0).float(bound).floats(multipliers);
+        self.byte(if upper { step::UPPER } else { step::LOWER }).count(subject.code).float(bound).floats(multipliers);
     }
 
     /// Leaf: as [`Steps::bound`], showing that zero is above zero.
     pub fn refute(&mut self, multipliers: &[(Subject, f64)]) {
         self.byte(step::REFUTE).floats(multipliers);
+    }
+
+    /// Narrows a smooth unit's value to the image of its operand, and gives the slopes of a line below and a line
+    /// above its graph. Later steps of the branch use them wherever they give the unit no multiplier.
+    pub fn relax(&mut self, variable: usize, below: f64, above: f64) {
+        self.byte(step::RELAX).count(variable).float(below).float(above);
+    }
+
+    /// As [`Steps::relax`] for a product, with the slopes of two planes along its earlier and its later operand.
+    pub fn relax_product(&mut self, variable: usize, below: [f64; 2], above: [f64; 2]) {
+        self.byte(step::RELAX).count(variable);
+        for slope in below.into_iter().chain(above) {
+            self.float(slope);
+        }
     }
 
     /// Hint: the next node follows.
@@ -107,6 +156,16 @@ impl Steps {
             Some(slope) => self.byte(hint::KINK).rational(slope),
             None => self.byte(hint::JUMP),
         };
+    }
+
+    /// Hint: the unit that lowering needs now is the one this far back, where 1 is the last; or a new one for 0.
+    pub fn unit(&mut self, distance: usize) {
+        self.count(distance);
+    }
+
+    /// Hint: whether steps may speak of the next variable.
+    pub fn listed(&mut self, is_listed: bool) {
+        self.count(usize::from(is_listed));
     }
 
     /// A whole number, seven bits to a byte.
@@ -151,7 +210,8 @@ impl Steps {
     fn floats(&mut self, multipliers: &[(Subject, f64)]) {
         self.count(multipliers.len());
         for &(subject, multiplier) in multipliers {
-            self.count(subject.0).float(multiplier);
+            self.count(subject.code).0.extend(subject.operand);
+            self.float(multiplier);
         }
     }
 }

@@ -26,7 +26,7 @@
 mod check;
 mod checker;
 mod decode;
-#[doc(hidden)]
+mod enclosure;
 pub mod encode;
 mod format;
 mod writer;

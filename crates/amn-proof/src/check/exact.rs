@@ -13,12 +13,13 @@ use super::state::{Range, State, Subject};
 
 /// The ranges of a variable's form on the piece of its graph where it is zero, and where it is that form.
 ///
-/// A ReLU's kink belongs to the first. An input is its own form.
+/// A ReLU's kink belongs to the first. An input is its own form, and so is a curved unit: these steps
+/// treat it as free within its range.
 fn pieces(state: &State, variable: usize) -> [Option<Range>; 2] {
     let [value, form] = [false, true].map(|is_form| state.range(Subject::new(state.circuit, variable, is_form)));
     let (mut off, mut on) = (Some(form.clone()), Some(form.intersection(&value)));
     match &state.circuit.kinds[variable] {
-        Kind::Input | Kind::Linear => off = None,
+        Kind::Input | Kind::Linear | Kind::Curved(_) => off = None,
         Kind::Relu => {
             off = off.map(|range| range.and(Relation::Le, &Rational::ZERO));
             on = on.map(|range| range.and(Relation::Gt, &Rational::ZERO));
@@ -57,10 +58,10 @@ pub(super) fn refutes(state: &State, multipliers: Vec<(usize, Rational)>, throug
     let (mut total, mut missed) = (Rational::ZERO, false);
     while let Some((variable, (lambda, mut mu))) = pending.pop_last() {
         let [off, on] = pieces(state, variable);
-        let is_input = state.circuit.kinds[variable] == Kind::Input;
+        let is_free = matches!(state.circuit.kinds[variable], Kind::Input | Kind::Curved(_));
         let only_at_zero =
             |range: &Range| !range.meets(Relation::Lt, &Rational::ZERO) && !range.meets(Relation::Gt, &Rational::ZERO);
-        if is_input {
+        if is_free {
             mu = Rational::ZERO;
         } else if through && off.as_ref().is_none_or(only_at_zero) {
             mu += &lambda;

@@ -3,6 +3,8 @@
 use amn_core::{Clause, Rational, Relation};
 
 use super::circuit::{Circuit, Comparison, Kind};
+use super::curved::Relaxation;
+use crate::enclosure::Interval;
 
 /// The value of a variable, or the form of a ReLU or gate.
 #[derive(Clone, Copy, PartialEq)]
@@ -12,7 +14,7 @@ pub(super) struct Subject {
 }
 
 impl Subject {
-    /// A linear unit's form is its value, and an input has only a value.
+    /// A linear unit's form is its value, and an input or a curved unit has only a value.
     pub(super) fn new(circuit: &Circuit, variable: usize, is_form: bool) -> Self {
         Self { variable, is_form: is_form && matches!(circuit.kinds[variable], Kind::Relu | Kind::Gate(_)) }
     }
@@ -77,7 +79,8 @@ impl Range {
 
 enum Change {
     Range(usize, Range),
-    Hull(usize, [f64; 2]),
+    Hull(usize, Interval),
+    Relaxation(usize, Option<Box<Relaxation>>),
     Size(usize, f64),
     Truth(usize),
     Contradicted,
@@ -87,7 +90,8 @@ pub(super) struct State<'a> {
     pub(super) circuit: &'a Circuit,
     /// Each subject lies both in its exact range and in its hull, a closed interval of floats.
     ranges: Vec<Range>,
-    hulls: Vec<[f64; 2]>,
+    hulls: Vec<Interval>,
+    relaxations: Vec<Option<Box<Relaxation>>>,
     /// For each unit, at least the sum of the magnitudes of its form's terms and constant.
     pub(super) sizes: Vec<f64>,
     truths: Vec<Option<bool>>,
@@ -101,7 +105,8 @@ impl<'a> State<'a> {
         Self {
             circuit,
             ranges: vec![Range::default(); 2 * variables],
-            hulls: vec![[f64::NEG_INFINITY, f64::INFINITY]; 2 * variables],
+            hulls: vec![Interval::ALL; 2 * variables],
+            relaxations: vec![None; variables],
             sizes: vec![f64::INFINITY; variables],
             truths: vec![None; circuit.clauses.len()],
             contradicted: false,
@@ -109,13 +114,29 @@ impl<'a> State<'a> {
         }
     }
 
-    pub(super) fn hull(&self, subject: Subject) -> [f64; 2] {
+    pub(super) fn hull(&self, subject: Subject) -> Interval {
         self.hulls[subject.place()]
+    }
+
+    /// Holds a variable's value. For a ReLU it also draws on the hull of the form.
+    pub(super) fn value_hull(&self, variable: usize) -> Interval {
+        let own = self.hull(Subject { variable, is_form: false });
+        if !matches!(self.circuit.kinds[variable], Kind::Relu) {
+            return own;
+        }
+        let form = self.hull(Subject { variable, is_form: true });
+        own.intersection(Interval::new(form.lower.max(0.0), form.upper.max(0.0)))
+    }
+
+    /// The planes that a curved unit was last given in this branch.
+    pub(super) fn relaxation(&self, variable: usize) -> Option<&Relaxation> {
+        self.relaxations[variable].as_deref()
     }
 
     /// Everything known of a subject alone.
     pub(super) fn range(&self, subject: Subject) -> Range {
-        let [lower, upper] = self.hull(subject).map(|end| Rational::from_f64(end).map(|end| (end, false)));
+        let hull = self.hull(subject);
+        let [lower, upper] = [hull.lower, hull.upper].map(|end| Rational::from_f64(end).map(|end| (end, false)));
         Range { lower, upper }.intersection(&self.ranges[subject.place()])
     }
 
@@ -166,11 +187,11 @@ impl<'a> State<'a> {
                         subject.place(),
                         std::mem::replace(&mut self.ranges[subject.place()], narrowed),
                     ));
-                    let above = [bound.to_f64_down(), f64::INFINITY];
-                    self.narrow(
-                        subject,
-                        if relation.is_upper() { [f64::NEG_INFINITY, bound.to_f64_up()] } else { above },
-                    );
+                    let hull = match relation.is_upper() {
+                        true => Interval::new(f64::NEG_INFINITY, bound.to_f64_up()),
+                        false => Interval::new(bound.to_f64_down(), f64::INFINITY),
+                    };
+                    self.narrow(subject, hull);
                     self.contradict_if(self.range(subject).is_empty());
                 }
                 Fact::Clause(clause, holds) if self.truths[clause].is_some() => {
@@ -198,12 +219,17 @@ impl<'a> State<'a> {
         }
     }
 
-    pub(super) fn narrow(&mut self, subject: Subject, [lower, upper]: [f64; 2]) {
+    pub(super) fn narrow(&mut self, subject: Subject, hull: Interval) {
         let old = self.hull(subject);
-        let new = [old[0].max(lower), old[1].min(upper)];
+        let new = old.intersection(hull);
         self.trail.push(Change::Hull(subject.place(), old));
         self.hulls[subject.place()] = new;
-        self.contradict_if(new[0] > new[1]);
+        self.contradict_if(new.is_empty());
+    }
+
+    pub(super) fn set_relaxation(&mut self, variable: usize, relaxation: Relaxation) {
+        let old = self.relaxations[variable].replace(Box::new(relaxation));
+        self.trail.push(Change::Relaxation(variable, old));
     }
 
     pub(super) fn set_size(&mut self, variable: usize, size: f64) {
@@ -227,6 +253,7 @@ impl<'a> State<'a> {
             match change {
                 Change::Range(place, range) => self.ranges[place] = range,
                 Change::Hull(place, hull) => self.hulls[place] = hull,
+                Change::Relaxation(variable, relaxation) => self.relaxations[variable] = relaxation,
                 Change::Size(variable, size) => self.sizes[variable] = size,
                 Change::Truth(clause) => self.truths[clause] = None,
                 Change::Contradicted => self.contradicted = false,

@@ -5,6 +5,8 @@ use amn_core::{Budget, Expr, Optimum, Outcome, Query, Rational, Relation};
 use amn_proof::encode::{Steps, Subject};
 use amn_proof::{Checker, Writer};
 
+use crate::{accepts, certificate, written};
+
 /// Queries that have no solution at level 0, and have one at any level below.
 fn families() -> [fn(f64) -> Query; 4] {
     fn hat(x: &Expr) -> Expr {
@@ -19,17 +21,6 @@ fn families() -> [fn(f64) -> Query; 4] {
         |level| query(|x| (x.at(0).sign() - x.at(0).relu() + x.at(1).min(0)).ge(1.0 + level)),
         |level| query(|x| (x.norm1() - 2 * x.norm_inf()).gt(level)),
     ]
-}
-
-fn certificate(query: &Query) -> Vec<u8> {
-    let writer = Writer::new(Vec::new()).unwrap();
-    let outcome = query.solve(&BranchAndBound::new().certifying(&writer), &Budget::new()).unwrap();
-    assert!(matches!(outcome, Outcome::Unsat(_)), "{outcome:?}");
-    writer.finish().unwrap()
-}
-
-fn accepts(bytes: &[u8], query: &Query) -> bool {
-    Checker::new(bytes).is_ok_and(|checker| checker.check(query).is_ok() && checker.next_note() == Ok(None))
 }
 
 #[test]
@@ -66,12 +57,11 @@ fn no_mutation_proves_a_false_claim() {
 
 /// A certificate for a query on one variable and no units, with these steps.
 fn by_hand(query: &Query, write: impl FnOnce(&mut Steps)) -> bool {
-    let (writer, mut steps) = (Writer::new(Vec::new()).unwrap(), Steps::default());
+    let mut steps = Steps::default();
     steps.node();
-    steps.count(1);
+    steps.listed(true);
     write(&mut steps);
-    writer.refutation(None, |sink| sink.write_all(steps.bytes())).unwrap();
-    accepts(&writer.finish().unwrap(), query)
+    accepts(&written(query, &steps), query)
 }
 
 #[test]

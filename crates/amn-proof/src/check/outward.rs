@@ -1,0 +1,114 @@
+//! The backward pass in intervals. It is slower than [`super::rounded`], but equally tight at every scale.
+//!
+//! Throughout, the target is at least a number in `total` plus `sum lambda_j v_j`, for some `lambda_j` in their
+//! intervals. Visiting a variable picks doubles `mu`, moves `mu` times its form or operands into the earlier
+//! lambdas, and pays the least of what is left. So no interval of lambda widens those before it.
+
+use super::circuit::Kind;
+use super::pass::{Item, Row, Target, relu_multiplier};
+use super::state::{State, Subject};
+use crate::enclosure::Interval;
+
+struct Pass<'a> {
+    state: &'a State<'a>,
+    rows: &'a [Row],
+    lambdas: Vec<Interval>,
+    total: Interval,
+}
+
+/// Holds a form's value, by the hulls of the values that it reads.
+pub(super) fn form_hull(state: &State, row: &Row) -> Interval {
+    row.enclosed_terms().fold(row.constant_hull, |sum, (column, weight)| sum + weight * state.value_hull(column))
+}
+
+/// A number that the target is not below at any solution.
+pub(super) fn least(state: &State, rows: &[Row], target: Target, items: &[Item]) -> f64 {
+    let named = items.iter().map(|item| item.variable()).chain(target.map(|(subject, _)| subject.variable));
+    let top = named.max().map_or(0, |last| last + 1);
+    let mut pass = Pass { state, rows, lambdas: vec![Interval::ZERO; top], total: Interval::ZERO };
+    let mut given = vec![[None; 2]; top];
+    match target {
+        Some((subject, sign)) if subject.is_form => pass.substitute(subject.variable, sign),
+        Some((subject, sign)) => pass.add_value(subject.variable, sign.into()),
+        None => {}
+    }
+    for &item in items {
+        match item {
+            Item::Multiplier { variable, operand, mu } if mu.is_finite() => given[variable][operand] = Some(mu),
+            Item::Price { variable, price } if price.is_finite() => {
+                pass.add_value(variable, price.into());
+                pass.pay((state.value_hull(variable) * -price).lower);
+            }
+            Item::Multiplier { .. } | Item::Price { .. } => return f64::NEG_INFINITY,
+        }
+    }
+    for variable in (0..top).rev() {
+        if pass.visit(variable, given[variable]).is_none() {
+            return f64::NEG_INFINITY;
+        }
+    }
+    pass.total.lower
+}
+
+impl Pass<'_> {
+    /// Takes a variable out of the sum, or fails.
+    fn visit(&mut self, variable: usize, given: [Option<f64>; 2]) -> Option<()> {
+        let (state, lambda) = (self.state, self.lambdas[variable]);
+        if lambda == Interval::ZERO && given == [None; 2] {
+            return Some(());
+        }
+        let finite = |number: f64| number.is_finite().then_some(number);
+        let middle = finite(lambda.lower.midpoint(lambda.upper))?;
+        let value = state.value_hull(variable);
+        match state.circuit.kinds[variable] {
+            Kind::Input => self.pay((lambda * value).lower),
+            Kind::Linear => {
+                self.pay(((lambda - middle) * value).lower);
+                self.substitute(variable, middle);
+            }
+            Kind::Gate(_) => return None,
+            Kind::Relu => {
+                let hull = state.hull(Subject { variable, is_form: true });
+                let mu = finite(given[0].unwrap_or_else(|| relu_multiplier(middle, hull)))?;
+                let on_piece = |factor: Interval, side: Interval| {
+                    let piece = hull.intersection(side);
+                    if piece.is_empty() { f64::INFINITY } else { (factor * piece).lower }
+                };
+                let off = on_piece(Interval::point(-mu), -Interval::NON_NEGATIVE);
+                let on = on_piece(lambda - mu, Interval::NON_NEGATIVE);
+                self.pay(off.min(on));
+                self.substitute(variable, mu);
+            }
+            Kind::Curved(unit) => {
+                let multipliers = match state.relaxation(variable) {
+                    _ if given != [None; 2] => given.map(Option::unwrap_or_default),
+                    Some(relaxation) => relaxation.plane_for(middle).slopes.map(|slope| middle * slope),
+                    None => [0.0; 2],
+                };
+                let by_value = if multipliers == [0.0; 2] { (value * middle).lower } else { f64::NEG_INFINITY };
+                self.pay(finite(unit.least(state, middle, multipliers).max(by_value))?);
+                self.pay(((lambda - middle) * value).lower);
+                unit.operands().zip(multipliers).for_each(|(operand, mu)| self.add_value(operand, mu.into()));
+            }
+        }
+        Some(())
+    }
+
+    fn pay(&mut self, least: f64) {
+        self.total = self.total + least;
+    }
+
+    fn add_value(&mut self, variable: usize, factor: Interval) {
+        self.lambdas[variable] = self.lambdas[variable] + factor;
+    }
+
+    /// Adds `mu` times a unit's form.
+    fn substitute(&mut self, variable: usize, mu: f64) {
+        if mu == 0.0 {
+            return;
+        }
+        let row = &self.rows[variable];
+        self.pay((row.constant_hull * mu).lower);
+        row.enclosed_terms().for_each(|(column, weight)| self.add_value(column, weight * mu));
+    }
+}
