@@ -38,6 +38,7 @@ struct Line {
 
 pub(super) fn lower(query: &Query, decoder: &mut Decoder, budget: &Budget) -> Checked<Circuit> {
     require(decoder.version >= Version::for_query(query), "version 1 covers only piecewise-affine queries")?;
+    let (query, _) = query.without_cones().map_err(|error| error.to_string())?;
     let mut lowering = Lowering { circuit: Circuit::default(), decoder, budget, bytes: 0 };
     let entries = lowering.nodes(query.graph())?;
     for clause in query.formula().clauses() {
@@ -80,7 +81,7 @@ impl Lowering<'_, '_> {
                     }
                     Node::Entrywise { function, operand } => self.entrywise(*function, entry(operand))?,
                     Node::Product { left, right } => self.product(entry(left), entry(right))?,
-                    Node::ConeMux { .. } => return Err("certificates do not cover second-order cones".into()),
+                    Node::ConeMux { .. } => return Err("a cone was left after they were written as squares".into()),
                     _ => return Err("the query has a kind of node that the checker does not know".into()),
                 };
                 self.hold_form(&form)?;

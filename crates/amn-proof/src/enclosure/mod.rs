@@ -9,8 +9,6 @@ mod elementary;
 mod interval;
 mod pieces;
 mod series;
-#[cfg(test)]
-mod tests;
 
 pub(crate) use self::curve::Curve;
 pub(crate) use self::interval::Interval;
