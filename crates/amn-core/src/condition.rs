@@ -7,13 +7,18 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::expr::{Compiler, common_len};
-use crate::{Atom, Clause, Error, Expr, Formula, Rational, Relation, Result};
+use crate::{Atom, Clause, Error, Expr, Formula, Query, Rational, Relation, Result};
 
 /// A Boolean formula over comparisons of expressions, combined with `&`, `|`, `^` and `!`. Cheap to clone.
 ///
-/// A comparison of vectors must hold in every entry. Like an [`Expr`], it remembers its first error.
+/// A comparison of vectors must hold in every entry. Like an [`Expr`], it remembers its first error. The left
+/// side of `&` and `|` guards the right: `x.gt(0) & x.log().le(1)` is defined everywhere.
 #[derive(Clone)]
-pub struct Condition(Result<Arc<Test>, Arc<Error>>);
+pub struct Condition {
+    test: Result<Arc<Test>, Arc<Error>>,
+    /// Whether it holds a function that is undefined somewhere.
+    is_partial: bool,
+}
 
 enum Test {
     Entry {
@@ -62,7 +67,12 @@ impl Condition {
         Self::attempt(|| match (expr.len()?, expr.as_constant()) {
             (len, _) if index >= len => Err(Error::Index { index, len }),
             (_, Some(values)) => Ok(relation.holds(&values.at(index), &bound).into()),
-            _ => Ok(Self::of(Test::Entry { expr: expr.clone(), index, relation, bound })),
+            _ => {
+                let entry = Self::of(Test::Entry { expr: expr.clone(), index, relation, bound }, expr.may_be_undefined());
+                // A comparison of irrational constants is settled here, at whatever precision it takes.
+                let settled = (!expr.has_variables()).then(|| Query::new(&entry)?.holds_at(&[]));
+                Ok(if let Some(Ok(holds)) = settled { holds.into() } else { entry })
+            }
         })
     }
 
@@ -95,7 +105,11 @@ impl Condition {
                     let on_top = matches!(relation, Relation::Le | Relation::Gt);
                     Ok(Guard { value: if on_top { excess } else { -excess }, holds_at_zero: !relation.is_strict() })
                 },
-                |all, parts| {
+                |all, mut parts| {
+                    if self.is_partial {
+                        // The last part is the outermost choice, and the first must guard the others.
+                        parts.reverse();
+                    }
                     // An indicator that is 0 where the formula holds, and 1 elsewhere.
                     let (mut value, decided) = (Expr::from(i32::from(!all)), Expr::from(i32::from(all)));
                     for part in parts {
@@ -110,11 +124,30 @@ impl Condition {
 
     /// The truth value, if it was settled in building.
     pub fn as_constant(&self) -> Option<bool> {
-        match &**self.0.as_ref().ok()? {
+        match &**self.test.as_ref().ok()? {
             Test::All(parts) if parts.is_empty() => Some(true),
             Test::Any(parts) if parts.is_empty() => Some(false),
             _ => None,
         }
+    }
+
+    /// Whether it holds a function that is undefined somewhere, such as a logarithm or a quotient.
+    pub fn may_be_undefined(&self) -> bool {
+        self.is_partial
+    }
+
+    /// The conjunction of a query's requirements. If some may be undefined, each stays a part of its own.
+    pub(crate) fn requirements(parts: Vec<Self>) -> Self {
+        if !parts.iter().any(Self::may_be_undefined) {
+            return Self::all(parts);
+        }
+        let tests = || parts.iter().map(|part| part.test().cloned()).collect::<Result<_>>();
+        Self::attempt(|| Ok(Self::of(Test::All(tests()?), true)))
+    }
+
+    /// A number that only its clones share, for as long as it lives.
+    pub(crate) fn identity(&self) -> usize {
+        self.test.as_ref().map_or(0, |test| Arc::as_ptr(test).addr())
     }
 
     /// The first error made in building this, if any.
@@ -179,31 +212,34 @@ impl Condition {
 
     fn join(parts: impl IntoIterator<Item = Self>, all: bool) -> Self {
         Self::attempt(|| {
-            let (mut kept, mut decided) = (Vec::new(), false);
+            let (mut kept, mut is_decided, mut is_partial) = (Vec::new(), false, false);
             for part in parts {
-                match part.as_constant() {
-                    Some(value) => decided |= value != all,
-                    None => kept.push(part.test()?.clone()),
+                let test = part.test()?;
+                if !is_decided && part.as_constant() != Some(all) {
+                    kept.push(test.clone());
+                    is_decided = part.as_constant().is_some();
+                    is_partial |= part.is_partial;
                 }
             }
             Ok(match kept.len() {
-                _ if decided => (!all).into(),
-                1 => Self(Ok(kept.remove(0))),
-                _ => Self::of(if all { Test::All(kept) } else { Test::Any(kept) }),
+                // Parts before the deciding one are still read, and so stay if they may be undefined.
+                _ if is_decided && !is_partial => (!all).into(),
+                1 => Self { test: Ok(kept.remove(0)), is_partial },
+                _ => Self::of(if all { Test::All(kept) } else { Test::Any(kept) }, is_partial),
             })
         })
     }
 
-    fn of(test: Test) -> Self {
-        Self(Ok(Arc::new(test)))
+    fn of(test: Test, is_partial: bool) -> Self {
+        Self { test: Ok(Arc::new(test)), is_partial }
     }
 
     fn test(&self) -> Result<&Arc<Test>> {
-        self.0.as_ref().map_err(|error| (**error).clone())
+        self.test.as_ref().map_err(|error| (**error).clone())
     }
 
     fn attempt(build: impl FnOnce() -> Result<Self>) -> Self {
-        build().unwrap_or_else(|error| Self(Err(Arc::new(error))))
+        build().unwrap_or_else(|error| Self { test: Err(Arc::new(error)), is_partial: false })
     }
 }
 
@@ -277,7 +313,7 @@ impl Expr {
 
 impl From<bool> for Condition {
     fn from(value: bool) -> Self {
-        Self::of(if value { Test::All(Vec::new()) } else { Test::Any(Vec::new()) })
+        Self::of(if value { Test::All(Vec::new()) } else { Test::Any(Vec::new()) }, false)
     }
 }
 
@@ -293,7 +329,7 @@ impl Not for &Condition {
     fn not(self) -> Condition {
         match self.as_constant() {
             Some(value) => (!value).into(),
-            None => Condition::attempt(|| Ok(Condition::of(Test::Not(vec![self.test()?.clone()])))),
+            None => Condition::attempt(|| Ok(Condition::of(Test::Not(vec![self.test()?.clone()]), self.is_partial))),
         }
     }
 }

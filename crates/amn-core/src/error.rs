@@ -32,7 +32,7 @@ pub enum Error {
     /// Text is neither a decimal nor a fraction.
     #[error("`{0}` is not a number: write a decimal such as -1.5e-3 or a fraction such as 1/3")]
     Number(String),
-    /// Both factors of a product, or a divisor, depend on a variable.
+    /// Both factors of a product, or a divisor, depend on a variable where the result must be affine.
     #[error("a product needs one constant side, and a quotient a constant divisor")]
     Nonlinear,
     /// A divisor is zero.
@@ -41,6 +41,9 @@ pub enum Error {
     /// An exact value was asked for, and it is not known to be rational.
     #[error("the value is irrational, or too long to write as a fraction; ask for an enclosure of it instead")]
     Irrational,
+    /// No precision that was tried settles a comparison or bounds a value.
+    #[error("the point cannot be decided: irrational values tie there, or a value is at a pole or out of range")]
+    Undecided,
     /// A function is applied outside its domain.
     #[error("`{0}` is undefined at this point")]
     Undefined(crate::Function),

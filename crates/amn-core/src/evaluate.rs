@@ -1,6 +1,6 @@
 //! Evaluation of a graph: in floats, on a batch, and exactly.
 
-use ndarray::{Array2, ArrayView2, Zip, s};
+use ndarray::{Array2, ArrayView2, Axis, Zip, s};
 
 use crate::error::same_length;
 use crate::{Error, Function, Graph, Matrix, Node, NodeId, Numbers, Rational, Result};
@@ -9,8 +9,10 @@ use crate::{Error, Function, Graph, Matrix, Node, NodeId, Numbers, Rational, Res
 pub(crate) trait Scalar: Clone {
     fn constants(numbers: &Numbers) -> Vec<Self>;
     fn add_product(matrix: &Matrix, point: &[Self], sums: &mut [Self]);
-    fn enables(&self) -> bool;
-    fn in_cone(guard: &[Self]) -> bool;
+    /// `then` if this guard is at most zero, else `otherwise`.
+    fn choose(&self, then: &Self, otherwise: &Self) -> Self;
+    /// A guard that is at most zero exactly where these entries lie in the second-order cone.
+    fn cone_guard(entries: &[Self]) -> Self;
     fn apply(&self, function: Function) -> Result<Self>;
     fn times(&self, other: &Self) -> Self;
 }
@@ -24,12 +26,15 @@ impl Scalar for f64 {
         matrix.add_product(point, sums);
     }
 
-    fn enables(&self) -> bool {
-        *self <= 0.0
+    /// An undefined guard leaves the result undefined.
+    fn choose(&self, then: &Self, otherwise: &Self) -> Self {
+        let chosen = if *self <= 0.0 { then } else { otherwise };
+        if self.is_nan() { *self } else { *chosen }
     }
 
-    fn in_cone(guard: &[Self]) -> bool {
-        guard[1..].iter().fold(0.0, |norm: f64, &entry| norm.hypot(entry)) <= guard[0]
+    fn cone_guard(entries: &[Self]) -> Self {
+        let norm = entries[1..].iter().fold(0.0, |norm: f64, &entry| norm.hypot(entry));
+        if norm <= entries[0] { 0.0 } else { norm - entries[0] }
     }
 
     fn apply(&self, function: Function) -> Result<Self> {
@@ -50,12 +55,12 @@ impl Scalar for Rational {
         matrix.add_exact_product(point, sums);
     }
 
-    fn enables(&self) -> bool {
-        !self.is_positive()
+    fn choose(&self, then: &Self, otherwise: &Self) -> Self {
+        if self.is_positive() { otherwise } else { then }.clone()
     }
 
-    fn in_cone(guard: &[Self]) -> bool {
-        !guard[0].is_negative() && guard[1..].iter().map(|entry| entry * entry).sum::<Self>() <= &guard[0] * &guard[0]
+    fn cone_guard(entries: &[Self]) -> Self {
+        entries[1..].iter().map(|entry| entry * entry).sum::<Self>() - &entries[0] * entries[0].abs()
     }
 
     fn apply(&self, function: Function) -> Result<Self> {
@@ -82,10 +87,11 @@ pub(crate) fn evaluate_node<T: Scalar>(node: &Node, values: &[Vec<T>]) -> Result
         Node::Mux { then, otherwise, guard } => {
             let branches = values[then.0].iter().zip(&values[otherwise.0]);
             let guards = values[guard.0].iter().cycle();
-            branches.zip(guards).map(|((x, y), z)| if z.enables() { x } else { y }.clone()).collect()
+            branches.zip(guards).map(|((x, y), z)| z.choose(x, y)).collect()
         }
         Node::ConeMux { then, otherwise, guard } => {
-            values[if T::in_cone(&values[guard.0]) { then } else { otherwise }.0].clone()
+            let guard = T::cone_guard(&values[guard.0]);
+            values[then.0].iter().zip(&values[otherwise.0]).map(|(x, y)| guard.choose(x, y)).collect()
         }
         Node::Entrywise { function, operand } => {
             values[operand.0].iter().map(|entry| entry.apply(*function)).collect::<Result<_>>()?
@@ -100,14 +106,20 @@ fn float_value(function: Function, x: f64) -> f64 {
 }
 
 impl Graph {
-    /// Every node's value at a point, in floats, by [`NodeId::index`].
+    /// Every node's value at a point, in floats, by [`NodeId::index`]. An undefined value is NaN.
     pub fn evaluate(&self, point: &[f64]) -> Result<Vec<Vec<f64>>> {
         self.evaluate_in(point)
     }
 
     /// Every node's exact value at a point, by [`NodeId::index`].
+    ///
+    /// It fails if any entry is irrational or undefined, even in a branch that is not taken.
     pub fn evaluate_exact(&self, point: &[Rational]) -> Result<Vec<Vec<Rational>>> {
-        self.evaluate_in(point)
+        if !self.has_smooth_nodes() {
+            return self.evaluate_in(point);
+        }
+        let all: Vec<_> = self.nodes().map(|(id, _)| id).collect();
+        Ok(self.split_by_node(self.exact_nodes(point, &all)?))
     }
 
     fn evaluate_in<T: Scalar>(&self, mut point: &[T]) -> Result<Vec<Vec<T>>> {
@@ -163,15 +175,11 @@ impl Graph {
                 Node::Mux { then, otherwise, guard } => Zip::from(&values[then.0])
                     .and(&values[otherwise.0])
                     .and_broadcast(&values[guard.0])
-                    .map_collect(|&x, &y, z| if z.enables() { x } else { y }),
+                    .map_collect(|x, y, z| z.choose(x, y)),
                 Node::ConeMux { then, otherwise, guard } => {
-                    let mut value = values[otherwise.0].clone();
-                    for (column, guard) in values[guard.0].columns().into_iter().enumerate() {
-                        if f64::in_cone(&guard.to_vec()) {
-                            value.column_mut(column).assign(&values[then.0].column(column));
-                        }
-                    }
-                    value
+                    let guards = values[guard.0].map_axis(Axis(0), |entries| f64::cone_guard(&entries.to_vec()));
+                    let branches = Zip::from(&values[then.0]).and(&values[otherwise.0]);
+                    branches.and_broadcast(&guards).map_collect(|x, y, z| z.choose(x, y))
                 }
                 Node::Entrywise { function, operand } => values[operand.0].mapv(|x| float_value(*function, x)),
                 Node::Product { left, right } => &values[left.0] * &values[right.0],

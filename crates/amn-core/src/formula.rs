@@ -95,6 +95,9 @@ pub enum Clause<A = Atom> {
 }
 
 /// Clauses in topological order, so that a shared part stands once. The last one is the whole formula.
+///
+/// Where values can be undefined, order matters: a clause reads its parts from the left until one decides it. Only the
+/// parts of a last clause that is [`Clause::All`], which are the query's requirements, have no order.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "Vec<Clause<A>>", into = "Vec<Clause<A>>")]
 #[serde(bound(serialize = "A: Clone + Serialize", deserialize = "A: Deserialize<'de>"))]
@@ -129,6 +132,22 @@ impl<A> Formula<A> {
             });
         }
         truth[self.root()]
+    }
+
+    /// The clauses that must each hold: the parts of the root if that is a conjunction, else the root.
+    pub(crate) fn requirements(&self) -> impl Iterator<Item = usize> {
+        let (parts, whole) = match &self.clauses[self.root()] {
+            Clause::All(parts) => (&parts[..], None),
+            Clause::Atom(_) | Clause::Any(_) => (&[][..], Some(self.root())),
+        };
+        parts.iter().copied().chain(whole)
+    }
+
+    /// The formula with a comparison as one more of its [requirements](Self::requirements).
+    pub(crate) fn with_requirement(mut self, atom: A) -> Self {
+        let requirements = self.requirements().chain([self.clauses.len()]).collect();
+        self.clauses.extend([Clause::Atom(atom), Clause::All(requirements)]);
+        self
     }
 
     /// The conjunction with one more comparison.

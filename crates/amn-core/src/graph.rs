@@ -119,6 +119,16 @@ impl Node {
         }
     }
 
+    /// Whether it applies a function that is undefined somewhere.
+    pub(crate) fn is_partial(&self) -> bool {
+        matches!(self, Self::Entrywise { function, .. } if !function.is_total())
+    }
+
+    /// Whether it is an entrywise function or a product.
+    pub(crate) fn is_smooth(&self) -> bool {
+        matches!(self, Self::Entrywise { .. } | Self::Product { .. })
+    }
+
     /// The length of the result, if the operands' lengths fit.
     pub(crate) fn checked_len(&self, len_of: impl Fn(NodeId) -> usize) -> Result<usize> {
         let len = match *self {
@@ -222,7 +232,7 @@ impl Graph {
 
     /// Whether some node is an entrywise function or a product.
     pub fn has_smooth_nodes(&self) -> bool {
-        self.nodes.iter().any(|node| matches!(node, Node::Entrywise { .. } | Node::Product { .. }))
+        self.nodes.iter().any(Node::is_smooth)
     }
 
     /// Whether it has neither smooth nodes nor cones, and so is affine on each of finitely many polyhedra.
@@ -237,6 +247,18 @@ impl Graph {
             Node::Product { .. } => Some("a product of variables".to_owned()),
             Node::Input { .. } | Node::Affine { .. } | Node::Mux { .. } | Node::ConeMux { .. } => None,
         })
+    }
+
+    /// Marks the given nodes, and all that they depend on.
+    pub(crate) fn needed_for(&self, roots: impl IntoIterator<Item = NodeId>) -> Vec<bool> {
+        let mut needed = vec![false; self.nodes.len()];
+        roots.into_iter().for_each(|root| needed[root.0] = true);
+        for (id, node) in self.nodes().rev() {
+            if needed[id.0] {
+                node.operands().for_each(|operand| needed[operand.0] = true);
+            }
+        }
+        needed
     }
 
     /// The length of a node whose place comes from outside.

@@ -127,8 +127,8 @@ impl Interval {
         if self.is_empty() {
             return self;
         }
-        let down = |size: f64| power_by_squaring(size, exponent, |&a, &b| product_down(a, b));
-        let up = |size: f64| power_by_squaring(size, exponent, |&a, &b| -product_down(-a, b));
+        let down = |size: f64| power_by_squaring(size, exponent, |&a, &b| product_down(a, b)).unwrap_or(1.0);
+        let up = |size: f64| power_by_squaring(size, exponent, |&a, &b| -product_down(-a, b)).unwrap_or(1.0);
         let base = if exponent.is_multiple_of(2) { self.abs() } else { self };
         let lower = if base.lower < 0.0 { -up(-base.lower) } else { down(base.lower) };
         let upper = if base.upper < 0.0 { -down(-base.upper) } else { up(base.upper) };
@@ -187,9 +187,9 @@ fn step_down(rounded: f64) -> f64 {
     if rounded.to_bits() == 0 { 0.0 } else { rounded.next_down() }
 }
 
-/// `base^exponent` by a number of multiplications that is logarithmic in the exponent.
-pub(crate) fn power_by_squaring<T: From<u32> + Clone>(base: T, exponent: u32, multiply: impl Fn(&T, &T) -> T) -> T {
-    let Some(top_bit) = exponent.checked_ilog2() else { return 1.into() };
+/// `base^exponent` by a number of multiplications that is logarithmic in the exponent. Nothing if that is 0.
+pub(crate) fn power_by_squaring<T: Clone>(base: T, exponent: u32, multiply: impl Fn(&T, &T) -> T) -> Option<T> {
+    let top_bit = exponent.checked_ilog2()?;
     let mut power = base.clone();
     for bit in (0..top_bit).rev() {
         power = multiply(&power, &power);
@@ -197,7 +197,7 @@ pub(crate) fn power_by_squaring<T: From<u32> + Clone>(base: T, exponent: u32, mu
             power = multiply(&power, &base);
         }
     }
-    power
+    Some(power)
 }
 
 impl Neg for Interval {

@@ -23,7 +23,9 @@ mod analysis;
 mod condition;
 mod cones;
 pub mod conformance;
+mod domain;
 mod dot;
+mod enclosure;
 mod error;
 mod evaluate;
 pub mod exists_forall;
@@ -48,6 +50,7 @@ mod terms;
 
 pub use analysis::FixedPoints;
 pub use condition::Condition;
+pub use enclosure::Enclosure;
 pub use error::{Error, Result};
 pub use expr::Expr;
 pub use final_activation::FinalActivation;

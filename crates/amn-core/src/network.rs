@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::same_length;
 use crate::expr::Compiler;
-use crate::{Error, Expr, Graph, NodeId, Rational, Result};
+use crate::{Enclosure, Error, Expr, Graph, NodeId, Rational, Result};
 
 /// A function from vectors to vectors. Cheap to clone.
 ///
@@ -148,19 +148,39 @@ impl Network {
         Self::from_fn(self.input_len(), |x| next.call(&self.call(x)))
     }
 
-    /// The outputs at a point, in floats.
+    /// The outputs at a point, in floats. An undefined value is NaN.
     pub fn evaluate(&self, point: &[f64]) -> Result<Vec<f64>> {
         Ok(self.join_outputs(&self.graph.evaluate(point)?))
     }
 
     /// The exact outputs at a point.
+    ///
+    /// # Errors
+    /// [`Error::Irrational`] if an output is not known to be rational, and [`Error::Undefined`] if it is undefined.
     pub fn evaluate_exact(&self, point: &[Rational]) -> Result<Vec<Rational>> {
+        if self.graph.has_smooth_nodes() {
+            return self.graph.exact_nodes(point, &self.output_nodes());
+        }
         Ok(self.join_outputs(&self.graph.evaluate_exact(point)?))
+    }
+
+    /// Enclosures of the outputs at a point, each within `2^-bits` of its size, and exact where it is rational.
+    ///
+    /// One is wider where irrational values cancel or tie, as in `sin(pi)` and in its sign.
+    ///
+    /// # Errors
+    /// [`Error::Undefined`] if an output is undefined, and [`Error::Undecided`] if it may be, or is out of range.
+    pub fn evaluate_enclosed(&self, point: &[Rational], bits: usize) -> Result<Vec<Enclosure>> {
+        self.graph.enclose_nodes(point, &self.output_nodes(), bits)
     }
 
     /// One row of outputs for each row of `points`, in floats.
     pub fn evaluate_batch(&self, points: ArrayView2<'_, f64>) -> Result<Array2<f64>> {
-        self.graph.evaluate_batch(points, &self.outputs.iter().map(Port::node).collect::<Vec<_>>())
+        self.graph.evaluate_batch(points, &self.output_nodes())
+    }
+
+    fn output_nodes(&self) -> Vec<NodeId> {
+        self.outputs.iter().map(Port::node).collect()
     }
 
     fn join_outputs<T: Clone>(&self, values: &[Vec<T>]) -> Vec<T> {

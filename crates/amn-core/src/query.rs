@@ -35,9 +35,21 @@ impl QueryBuilder {
     }
 
     /// Adds a condition that must hold.
+    ///
+    /// A point that one requirement excludes may meet an undefined value in any other, whatever their order.
     pub fn require(mut self, condition: impl Into<Condition>) -> Self {
         self.requirements.push(condition.into());
         self
+    }
+
+    /// Asks for a point that meets the requirements so far, and at which `claim` fails.
+    ///
+    /// It differs from `require(!claim)` only where a requirement is undefined: that the claim holds at such a point
+    /// does not exclude it.
+    pub fn violate(self, claim: impl Into<Condition>) -> Self {
+        let partial = self.requirements.iter().filter(|requirement| requirement.may_be_undefined());
+        let violated = Condition::all(partial.cloned().chain([!claim.into()]));
+        self.require(violated)
     }
 
     /// Asks for the least value of a scalar.
@@ -53,7 +65,7 @@ impl QueryBuilder {
     /// The query, or the first error in its parts.
     pub fn build(self) -> Result<Query> {
         let mut compiler = Compiler::with_variables(&self.variables)?;
-        let formula = Condition::all(self.requirements).compile(&mut compiler)?;
+        let formula = Condition::requirements(self.requirements).compile(&mut compiler)?;
         let objective = self.objective.map(|objective| compiler.add(&objective)).transpose()?;
         Query::from_parts(compiler.finish()?, formula, objective, self.maximizes)
     }
@@ -107,7 +119,10 @@ impl Query {
     /// The query with one more comparison required. It shares the graph.
     pub fn and(&self, atom: Atom) -> Result<Self> {
         check_atom(&self.graph, &atom)?;
-        Ok(Self { formula: Arc::new((*self.formula).clone().and(atom)), ..self.clone() })
+        let formula = (*self.formula).clone();
+        let may_be_undefined = self.graph.nodes().any(|(_, node)| node.is_partial());
+        let formula = if may_be_undefined { formula.with_requirement(atom) } else { formula.and(atom) };
+        Ok(Self { formula: Arc::new(formula), ..self.clone() })
     }
 
     /// The query without its objective.
@@ -120,23 +135,8 @@ impl Query {
         self.without_objective().and(Atom::new(self.required_objective()?, 0, relation, level))
     }
 
-    /// Whether the formula holds at a point, in exact arithmetic.
-    pub fn holds_at(&self, point: &[Rational]) -> Result<bool> {
-        Ok(self.holds_for(&self.graph.evaluate_exact(point)?))
-    }
-
-    /// The exact value of [`Query::minimized`] at a point, if the formula holds there.
-    pub fn minimized_at(&self, point: &[Rational]) -> Result<Option<Rational>> {
-        let (objective, values) = (self.required_objective()?, self.graph.evaluate_exact(point)?);
-        Ok(self.holds_for(&values).then(|| values[objective.0][0].clone()))
-    }
-
     pub(crate) fn required_objective(&self) -> Result<NodeId> {
         self.objective.ok_or_else(|| Error::invalid("the query has no objective"))
-    }
-
-    fn holds_for(&self, values: &[Vec<Rational>]) -> bool {
-        self.formula.holds(|atom| atom.relation.holds(&values[atom.node.0][atom.index], &atom.bound))
     }
 }
 

@@ -9,7 +9,8 @@ impl Network {
     /// The same function, exactly, on a graph that is no larger.
     ///
     /// Folds constants, drops decided multiplexers, identities and unused nodes, shares equal nodes, and
-    /// multiplies out successive affine maps where that stores no more weights.
+    /// multiplies out successive affine maps where that stores no more weights. What was undefined stays so:
+    /// `0 * log(x)` does not become 0.
     pub fn simplify(&self) -> Result<Self> {
         let mut uses = vec![0usize; self.graph().nodes().len()];
         let read = self.graph().nodes().flat_map(|(_, node)| node.operands());
@@ -26,13 +27,7 @@ impl Network {
     }
 
     fn without_unused_nodes(&self) -> Result<Self> {
-        let mut used = vec![false; self.graph().nodes().len()];
-        self.inputs().iter().chain(self.outputs()).for_each(|port| used[port.node().0] = true);
-        for (id, node) in self.graph().nodes().rev() {
-            if used[id.0] {
-                node.operands().for_each(|operand| used[operand.0] = true);
-            }
-        }
+        let used = self.graph().needed_for(self.inputs().iter().chain(self.outputs()).map(Port::node));
         let (mut graph, mut places) = (Graph::new(), vec![NodeId(0); used.len()]);
         for (id, node) in self.graph().nodes().filter(|(id, _)| used[id.0]) {
             places[id.0] = graph.push(node.map_operands(|operand| places[operand.0]))?;
@@ -53,6 +48,8 @@ struct Rewriter {
     known: FxHashMap<Node, NodeId>,
     /// How often each new node is read; only one that is read once is multiplied out.
     uses: Vec<usize>,
+    /// Whether each new node may be undefined. Such a node must still be read by all that read it.
+    is_partial: Vec<bool>,
 }
 
 impl Rewriter {
@@ -76,6 +73,7 @@ impl Rewriter {
             return Ok(id);
         }
         let id = self.graph.push(node.clone())?;
+        self.is_partial.push(node.is_partial() || node.operands().any(|operand| self.is_partial[operand.0]));
         self.known.insert(node, id);
         self.uses.push(0);
         Ok(id)
@@ -88,7 +86,9 @@ impl Rewriter {
                 [(matrix, operand)] if matrix.is_identity() && bias.are_zero() => Some(*operand),
                 _ => None,
             },
-            Node::Mux { then, otherwise, .. } | Node::ConeMux { then, otherwise, .. } if then == otherwise => {
+            Node::Mux { then, otherwise, guard } | Node::ConeMux { then, otherwise, guard }
+                if then == otherwise && !self.is_partial[guard.0] =>
+            {
                 Some(then)
             }
             Node::Mux { then, otherwise, guard } => {
@@ -96,7 +96,7 @@ impl Rewriter {
                 let positive = guard.iter().filter(Rational::is_positive).count();
                 (positive == 0).then_some(then).or((positive == guard.len()).then_some(otherwise))
             }
-            _ => None,
+            Node::Input { .. } | Node::ConeMux { .. } | Node::Entrywise { .. } | Node::Product { .. } => None,
         }
     }
 
@@ -105,8 +105,9 @@ impl Rewriter {
         /// Keeps a long chain of sums from being copied at every link.
         const MAX_TERMS: usize = 8;
         let (mut kept, mut bias) = (Vec::new(), bias.iter().collect::<Vec<_>>());
-        for (outer, operand) in terms.iter().filter(|term| !term.0.weights().are_zero()) {
+        for (outer, operand) in terms.iter().filter(|term| self.is_partial[term.1.0] || !term.0.weights().are_zero()) {
             if let Node::Affine { terms: inner, bias: offset } = self.graph.node(*operand)
+                && !self.is_partial[operand.0]
                 && (inner.is_empty() || self.uses[operand.0] == 1 && inner.len() <= MAX_TERMS)
                 && let Some(products) = small_products(outer, inner)?
             {

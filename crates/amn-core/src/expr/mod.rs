@@ -28,6 +28,53 @@ pub(crate) struct Term {
     node: Node,
     operands: Vec<Arc<Term>>,
     len: usize,
+    /// Whether it or any term below it is a variable.
+    has_variables: bool,
+    /// Whether it or any term below it is an entrywise function or a product.
+    is_smooth: bool,
+    /// Whether it or any term below it is a function that is undefined somewhere.
+    is_partial: bool,
+}
+
+impl Term {
+    fn new(node: Node, operands: Vec<Arc<Self>>, len: usize) -> Self {
+        let has_variables = matches!(node, Node::Input { .. }) || operands.iter().any(|term| term.has_variables);
+        let is_smooth = node.is_smooth() || operands.iter().any(|term| term.is_smooth);
+        let is_partial = node.is_partial() || operands.iter().any(|term| term.is_partial);
+        Self { node, operands, len, has_variables, is_smooth, is_partial }
+    }
+
+    /// Whether two terms are evidently equal, as two uses of `x.at(0)` are. Only a few levels are compared.
+    fn is_same(self: &Arc<Self>, other: &Arc<Self>, levels: usize) -> bool {
+        if Arc::ptr_eq(self, other) {
+            return true;
+        }
+        levels > 0
+            && !matches!(self.node, Node::Input { .. })
+            && self.node == other.node
+            && self.operands.iter().zip(&other.operands).all(|(a, b)| a.is_same(b, levels - 1))
+    }
+
+    /// If the entries at `indices` are plain copies from one operand, that operand and their places in it.
+    fn source_of(&self, indices: &[usize]) -> Option<(Arc<Self>, Vec<usize>)> {
+        let Node::Affine { terms, bias } = &self.node else { return None };
+        let (mut source, mut places) = (None, Vec::new());
+        for &row in indices {
+            let mut reads = Vec::new();
+            for (matrix, operand) in terms {
+                if !matrix.is_sparse() {
+                    return None;
+                }
+                matrix.for_each_in_row(row, |column, at| reads.push((*operand, column, matrix.weights().at(at))));
+            }
+            let [(operand, column, weight)] = &reads[..] else { return None };
+            if *weight != Rational::ONE || !bias.at(row).is_zero() || source.get_or_insert(*operand) != operand {
+                return None;
+            }
+            places.push(*column);
+        }
+        Some((self.operands[source?.0].clone(), places))
+    }
 }
 
 /// Frees a long chain without recursing along it.
@@ -107,14 +154,23 @@ impl Expr {
             if let Some(&index) = indices.iter().find(|&&index| index >= len) {
                 return Err(Error::Index { index, len });
             }
-            if indices.iter().copied().eq(0..len) {
-                return Ok(self.clone());
+            // Picking from the part that holds the entries leaves out the smooth nodes of the other parts.
+            let (mut term, mut indices) = (self.term()?.clone(), indices);
+            while term.is_smooth
+                && !indices.iter().copied().eq(0..term.len)
+                && let Some(source) = term.source_of(&indices)
+            {
+                (term, indices) = source;
             }
-            if let Some(values) = self.as_constant() {
+            let (len, whole) = (term.len, Self(Ok(term)));
+            if indices.iter().copied().eq(0..len) {
+                return Ok(whole);
+            }
+            if let Some(values) = whole.as_constant() {
                 return Ok(indices.into_iter().map(|index| values.at(index)).collect::<Numbers>().into());
             }
             let ones = Numbers::filled(&Rational::ONE, indices.len());
-            Ok(&Matrix::picking(indices, len, ones) * self)
+            Ok(&Matrix::picking(indices, len, ones) * whole)
         })
     }
 
@@ -137,6 +193,16 @@ impl Expr {
     /// The exact value, if it depends on no variable.
     pub fn as_constant(&self) -> Option<&Numbers> {
         self.0.as_ref().ok()?.node.as_constant()
+    }
+
+    /// Whether it depends on a variable. One that does not may still be irrational, and so no [constant](Self::as_constant).
+    pub fn has_variables(&self) -> bool {
+        self.0.as_ref().is_ok_and(|term| term.has_variables)
+    }
+
+    /// Whether it holds a function that is undefined somewhere, such as a logarithm or a quotient.
+    pub fn may_be_undefined(&self) -> bool {
+        self.0.as_ref().is_ok_and(|term| term.is_partial)
     }
 
     pub(crate) fn term(&self) -> Result<&Arc<Term>> {
@@ -171,11 +237,13 @@ impl Expr {
                 if left.as_constant().or(right.as_constant()).is_some() {
                     return Ok(left * right);
                 }
-                if Arc::ptr_eq(&terms[0], &terms[1]) {
+                /// Deep enough to see the square in `(x[0] - a) * (x[0] - a)`.
+                const LEVELS: usize = 3;
+                if terms[0].is_same(&terms[1], LEVELS) {
                     return Ok(left.powi(2));
                 }
             }
-            Ok(Self(Ok(Arc::new(Term { node: local, operands: terms, len }))))
+            Ok(Self(Ok(Arc::new(Term::new(local, terms, len)))))
         })
     }
 }

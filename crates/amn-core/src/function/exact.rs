@@ -15,6 +15,11 @@ impl Function {
         self.is_defined_at(f64::from(i8::from(x.is_positive()) - i8::from(x.is_negative())))
     }
 
+    /// Whether its value at every rational is rational.
+    pub(crate) fn keeps_rationals(self) -> bool {
+        matches!(self, Self::Reciprocal | Self::Power(_) | Self::Floor)
+    }
+
     /// The total extension at a rational, if that is known to be rational and is not a huge power.
     pub fn exact_value(self, x: &Rational) -> Option<Rational> {
         match self {
@@ -31,7 +36,9 @@ impl Function {
             Self::Power(exponent) => {
                 let stays_small = x.is_zero() || x.abs() == Rational::ONE;
                 let fits = stays_small || x.bits().saturating_mul(exponent as usize) <= MAX_POWER_BITS;
-                fits.then(|| crate::interval::power_by_squaring(x.clone(), exponent, |a, b| a * b))
+                fits.then(|| {
+                    crate::interval::power_by_squaring(x.clone(), exponent, |a, b| a * b).unwrap_or(Rational::ONE)
+                })
             }
             Self::Floor => Some(x.floor()),
         }

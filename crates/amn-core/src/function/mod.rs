@@ -71,7 +71,7 @@ impl Function {
             Self::Sigmoid => kernel::sigmoid(x),
             Self::Erf => kernel::erf(x),
             Self::Reciprocal => 1.0 / x,
-            Self::Power(exponent) => crate::interval::power_by_squaring(x, exponent, |a, b| a * b),
+            Self::Power(exponent) => crate::interval::power_by_squaring(x, exponent, |a, b| a * b).unwrap_or(1.0),
             Self::Floor => x.floor(),
         }
     }

@@ -150,6 +150,11 @@ impl Matrix {
         }
     }
 
+    /// The same layout with the absolute value of each weight.
+    pub(crate) fn abs(&self) -> Self {
+        Self { weights: self.weights.iter().map(|weight| weight.abs()).collect(), ..self.clone() }
+    }
+
     pub(crate) fn is_identity(&self) -> bool {
         let counts_up = |values: &[usize]| values.iter().copied().eq(0..values.len());
         matches!(&*self.layout, Layout::Sparse { starts, columns } if counts_up(starts) && counts_up(columns))

@@ -1,4 +1,4 @@
-//! Products of a matrix with vectors, in floats and exactly.
+//! Products of a matrix with vectors, in floats, in intervals and exactly.
 
 use dashu_int::ops::{BitTest, Gcd};
 use dashu_int::{IBig, Sign, UBig};
@@ -7,8 +7,8 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView1, ArrayViewMut1};
 
 use super::Matrix;
-use crate::Rational;
 use crate::rational::{decompose, times_power_of_two};
+use crate::{Interval, Rational};
 
 /// Below this many weights a row, a common denominator costs more than it saves.
 const SHORT_ROW: usize = 4;
@@ -37,6 +37,47 @@ impl Matrix {
         let weights = self.weights.floats();
         for (row, sum) in sums.iter_mut().enumerate() {
             self.for_each_in_row(row, |column, at| *sum += weights[at] * point[column]);
+        }
+    }
+
+    /// Adds an enclosure of the product to `sums`.
+    pub(crate) fn add_interval_product(&self, point: &[Interval], sums: &mut [Interval]) {
+        /// From this many weights a row on, one bound for all roundings is quicker than directing each.
+        const LONG_ROW: usize = 16;
+        let long_rows = self.as_convolution().is_some() || self.weights.len() >= LONG_ROW * self.rows;
+        if long_rows && self.weights.are_floats() && point.iter().all(|x| x.is_finite()) {
+            return self.add_centred_product(point, sums);
+        }
+        for (row, sum) in sums.iter_mut().enumerate() {
+            self.for_each_in_row(row, |column, at| {
+                *sum = *sum + point[column] * Interval::around(&self.weights.at(at))
+            });
+        }
+    }
+
+    /// The product with the middles of finite intervals, give or take the product of sizes with their radii.
+    ///
+    /// A float sum of `n` products is off by at most `n * EPSILON` of the sum of their sizes, plus `n` underflows. That
+    /// share of each middle is added to its radius, and the sum of the radii is raised by the same share.
+    fn add_centred_product(&self, point: &[Interval], sums: &mut [Interval]) {
+        let share = (self.columns + 2) as f64 * f64::EPSILON;
+        let underflows = self.columns as f64 * f64::MIN_POSITIVE;
+        let centred = |x: &Interval| {
+            let middle = Interval::point(x.middle());
+            (middle.lower, ((*x - middle).abs() + middle.abs() * share).upper)
+        };
+        let point: Vec<_> = point.iter().map(centred).collect();
+        let weights = self.weights.floats();
+        for (row, sum) in sums.iter_mut().enumerate() {
+            let (mut middle, mut radius) = (0.0, 0.0);
+            self.for_each_in_row(row, |column, at| {
+                middle += weights[at] * point[column].0;
+                radius += weights[at].abs() * point[column].1;
+            });
+            let radius = (radius * (1.0 + share) + underflows).next_up();
+            let is_finite = middle.is_finite() && radius.is_finite();
+            *sum =
+                if is_finite { *sum + Interval::point(middle) + Interval::new(-radius, radius) } else { Interval::ALL };
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::error::same_length;
 use crate::expr::Compiler;
-use crate::{Condition, Error, Expr, Graph, Query, Rational, Result};
+use crate::{Condition, Enclosure, Error, Expr, Graph, NodeId, Query, Rational, Result};
 
 /// The answer to a query.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,7 +62,7 @@ pub enum Optimum {
 pub struct Solution {
     /// The point.
     pub witness: Witness,
-    /// The objective there.
+    /// The objective there. If that is irrational, this is a little worse.
     pub value: Rational,
     /// No point does better.
     pub bound: Rational,
@@ -140,18 +140,40 @@ impl Witness {
         self.variables().find(|variable| variable.0 == name).map(|variable| variable.1)
     }
 
-    /// The exact value of any expression of the query's variables.
+    /// The exact value of any expression of the query's variables, if it is rational.
     pub fn evaluate(&self, expr: &Expr) -> Result<Vec<Rational>> {
-        let mut compiler = Compiler::default();
-        let node = compiler.add(expr)?;
-        let graph = compiler.finish()?;
-        Ok(graph.evaluate_exact(&self.point_for(&graph)?)?.swap_remove(node.0))
+        let (graph, node) = compile(expr)?;
+        let point = self.point_for(&graph)?;
+        if graph.has_smooth_nodes() {
+            return graph.exact_nodes(&point, &[node]);
+        }
+        Ok(graph.evaluate_exact(&point)?.swap_remove(node.0))
     }
 
-    /// Whether a condition on the query's variables holds here.
+    /// The value of any such expression, as [`Network::evaluate_enclosed`](crate::Network::evaluate_enclosed) gives it.
+    pub fn enclose(&self, expr: &Expr, bits: usize) -> Result<Vec<Enclosure>> {
+        let (graph, node) = compile(expr)?;
+        graph.enclose_nodes(&self.point_for(&graph)?, &[node], bits)
+    }
+
+    /// Whether a condition on the query's variables certainly holds here. One that is undefined does not.
     pub fn satisfies(&self, condition: &Condition) -> Result<bool> {
         let query = Query::new(condition)?;
-        query.holds_at(&self.point_for(query.graph())?)
+        query.is_witness(&self.point_for(query.graph())?)
+    }
+
+    /// The first few values, for a message: `x = 0.5, y = [1; 2]`.
+    pub(crate) fn abridged(&self) -> String {
+        const MAX_SHOWN: usize = 8;
+        let listed = |items: &mut dyn ExactSizeIterator<Item = String>, separator: &str| {
+            let rest = (items.len() > MAX_SHOWN).then(|| "...".to_owned());
+            items.take(MAX_SHOWN).chain(rest).collect::<Vec<_>>().join(separator)
+        };
+        let variable = |(name, entries): (&str, &[Rational])| {
+            let text = listed(&mut entries.iter().map(short_text), "; ");
+            if entries.len() == 1 { format!("{name} = {text}") } else { format!("{name} = [{text}]") }
+        };
+        listed(&mut self.variables().map(variable), ", ")
     }
 
     fn point_for(&self, graph: &Graph) -> Result<Vec<Rational>> {
@@ -164,4 +186,17 @@ impl Witness {
         }
         Ok(point)
     }
+}
+
+fn compile(expr: &Expr) -> Result<(Graph, NodeId)> {
+    let mut compiler = Compiler::default();
+    let node = compiler.add(expr)?;
+    Ok((compiler.finish()?, node))
+}
+
+/// A number exactly if that is short, else as the nearest float.
+fn short_text(value: &Rational) -> String {
+    const MAX_LEN: usize = 20;
+    let exact = value.to_decimal().unwrap_or_else(|| value.to_string());
+    if exact.len() <= MAX_LEN { exact } else { format!("{:?}", value.to_f64()) }
 }

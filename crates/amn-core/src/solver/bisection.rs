@@ -58,7 +58,15 @@ pub fn minimize_by_bisection(
                 let in_range = |value: &Rational| {
                     level.as_ref().is_none_or(|level| value <= level) && known.bound.as_ref().is_none_or(|b| value > b)
                 };
-                let value = query.minimized_at(witness.point())?.filter(in_range);
+                let value = query.replay(witness.point())?.and_then(|replayed| replayed.minimized);
+                // A value that is rounded up may pass the level, which the point is known to meet.
+                let value = match &level {
+                    Some(level) if query.graph().has_smooth_nodes() && asked.replay(witness.point())?.is_some() => {
+                        value.map(|value| value.min(level.clone()))
+                    }
+                    _ => value,
+                };
+                let value = value.filter(in_range);
                 let contradiction =
                     || Error::Solver("the back-end's answers contradict the query or each other".into());
                 known.best = Some((witness, value.ok_or_else(contradiction)?));
