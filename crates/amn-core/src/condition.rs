@@ -68,7 +68,8 @@ impl Condition {
             (len, _) if index >= len => Err(Error::Index { index, len }),
             (_, Some(values)) => Ok(relation.holds(&values.at(index), &bound).into()),
             _ => {
-                let entry = Self::of(Test::Entry { expr: expr.clone(), index, relation, bound }, expr.may_be_undefined());
+                let entry =
+                    Self::of(Test::Entry { expr: expr.clone(), index, relation, bound }, expr.may_be_undefined());
                 // A comparison of irrational constants is settled here, at whatever precision it takes.
                 let settled = (!expr.has_variables()).then(|| Query::new(&entry)?.holds_at(&[]));
                 Ok(if let Some(Ok(holds)) = settled { holds.into() } else { entry })

@@ -21,7 +21,7 @@ impl Precision {
 
     /// Inexact numbers lie within `2^max_exponent` and its reciprocal, so that `exp(1e10)` cannot fill the memory.
     pub(super) fn max_exponent(self) -> i64 {
-        16 * self.bits as i64
+        16 * self.bits.max(128) as i64
     }
 }
 

@@ -22,7 +22,10 @@ impl Function {
             Self::Sin => sine(x, Angle::of),
             Self::Cos => sine(x, |end| Angle::of(end).turned()),
             Self::Tan if has_pole(x) => Interval::ALL,
-            Self::Tan => increasing(x, (0.0, 0.0), |end| Angle::of(end).tan()),
+            Self::Tan => {
+                let at = |end: f64| if end == 0.0 { Interval::ZERO } else { signed(Angle::of(end).tan()) };
+                at(x.lower).hull(at(x.upper))
+            }
             Self::Atan => {
                 let limit = FRAC_PI_2.next_up();
                 increasing(x, (0.0, 0.0), kernel::atan).intersection(Interval::new(-limit, limit))

@@ -85,9 +85,9 @@ impl Graph {
         match places().map(|(id, index)| evaluation.status(id, index)).max() {
             Some(Status::Undefined(function)) => Err(Error::Undefined(function)),
             Some(Status::Doubtful(_)) => Err(Error::Undecided),
-            Some(Status::Defined) | None => {
-                places().map(|(id, index)| evaluation.value(id, index).enclosure().cloned().ok_or(Error::Undecided)).collect()
-            }
+            Some(Status::Defined) | None => places()
+                .map(|(id, index)| evaluation.value(id, index).enclosure().cloned().ok_or(Error::Undecided))
+                .collect(),
         }
     }
 }
