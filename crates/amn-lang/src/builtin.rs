@@ -1,5 +1,7 @@
 //! The names of the built-in functions.
 
+use amn_core::Function;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Builtin {
     Mux,
@@ -25,10 +27,12 @@ pub(crate) enum Builtin {
     Csv,
     Onnx,
     Network,
+    Softmax,
+    Smooth(Function),
 }
 
-/// In the order of the variants: each with its name, and the forms in which it is called.
-const TABLE: [(Builtin, &str, &[&str]); 23] = [
+/// Each built-in with its name, and the forms in which it is called.
+const TABLE: [(Builtin, &str, &[&str]); 34] = [
     (Builtin::Mux, "mux", &["x, y, z"]),
     (Builtin::Relu, "relu", &["x"]),
     (Builtin::Abs, "abs", &["x"]),
@@ -52,6 +56,17 @@ const TABLE: [(Builtin, &str, &[&str]); 23] = [
     (Builtin::Csv, "csv", &["\"file\""]),
     (Builtin::Onnx, "onnx", &["\"file\"", "\"file\", tolerance"]),
     (Builtin::Network, "network", &["\"file\""]),
+    (Builtin::Softmax, "softmax", &["v"]),
+    (Builtin::Smooth(Function::Sin), "sin", &["x"]),
+    (Builtin::Smooth(Function::Cos), "cos", &["x"]),
+    (Builtin::Smooth(Function::Tan), "tan", &["x"]),
+    (Builtin::Smooth(Function::Atan), "atan", &["x"]),
+    (Builtin::Smooth(Function::Exp), "exp", &["x"]),
+    (Builtin::Smooth(Function::Log), "log", &["x"]),
+    (Builtin::Smooth(Function::Sqrt), "sqrt", &["x"]),
+    (Builtin::Smooth(Function::Tanh), "tanh", &["x"]),
+    (Builtin::Smooth(Function::Sigmoid), "sigmoid", &["x"]),
+    (Builtin::Smooth(Function::Erf), "erf", &["x"]),
 ];
 
 impl Builtin {
@@ -63,16 +78,20 @@ impl Builtin {
         TABLE.iter().map(|row| row.1)
     }
 
+    fn row(self) -> (Self, &'static str, &'static [&'static str]) {
+        *TABLE.iter().find(|row| row.0 == self).expect("a built-in is only ever made from its row")
+    }
+
     pub(crate) fn name(self) -> &'static str {
-        TABLE[self as usize].1
+        self.row().1
     }
 
     pub(crate) fn takes(self, arguments: usize) -> bool {
-        TABLE[self as usize].2.iter().any(|form| form.split(',').count() == arguments)
+        self.row().2.iter().any(|form| form.split(',').count() == arguments)
     }
 
     pub(crate) fn usage(self) -> String {
-        let (_, name, forms) = TABLE[self as usize];
+        let (_, name, forms) = self.row();
         let forms: Vec<_> = forms.iter().map(|form| format!("`{name}({form})`")).collect();
         format!("write {}", forms.join(" or "))
     }
@@ -81,23 +100,29 @@ impl Builtin {
 /// What to write for a name that other languages have.
 pub(crate) fn advice(name: &str) -> Option<&'static str> {
     Some(match name {
-        "sin" | "cos" | "tan" | "tanh" | "exp" | "log" | "sqrt" | "sigmoid" | "atan" => {
-            "only piecewise-affine functions exist here: write a constant's value, or a table `pwl(x, xs, ys)`"
+        "ln" => "write `log(x)`",
+        "log10" | "log2" => "write `log(x)/log(10)`, with the base that you need",
+        "pow" | "power" => "write `x^n` for a whole `n`, or `exp(y*log(x))`",
+        "arctan" => "write `atan(x)`",
+        "asin" | "acos" | "arcsin" | "arccos" => {
+            "`asin(x)` is `2*atan(x/(1 + sqrt(1 - x^2)))`, and `acos(x)` is `pi/2` less that"
         }
+        "atan2" => "write `atan(y/x)`, with an `if` for the other quadrants",
+        "sinh" | "cosh" => "write it with `exp`: `(exp(x) + exp(-x))/2` is `cosh(x)`",
         "c2d" | "cont2discrete" | "expm" => {
             "to sample `dx/dt = A*x + B*u`, write `let M = zero_order_hold(A, B, period)`; a step is then `M*[x; u]`"
         }
         "np" | "numpy" | "array" => {
             "write a matrix as `[1, 2; 3, 4]`, or save it as CSV and read it with `csv(\"file\")`"
         }
-        "norm" => "write `norm1(v)`, `norm_inf(v)` or `norm2(v) <= t`",
+        "norm" => "write `norm1(v)`, `norm_inf(v)` or `norm2(v)`",
         "clip" | "clamp" | "saturate" => "write `sat(x, lo, hi)`",
-        "pi" => "numbers are exact fractions: write `let pi = 3.141592653589793`",
+        "π" => "write `pi`",
         "inf" | "Inf" => "every number is finite: leave out a bound that does not apply",
         "end" => "write the length, or leave out the end of the range: `x[1..]`",
         "all" => "a comparison of vectors already must hold in every entry",
         "any" => "write `max(x) > 0` to say that some entry is positive",
-        "dot" => "write `c'*x`, with `c` constant",
+        "dot" => "write `a'*b`",
         "transpose" => "write `A'`",
         "nnz" => "write `card(v)`",
         "mean" => "write `sum(v)/n`",

@@ -1,15 +1,16 @@
 //! Networks as model text.
 
 use amn_core::{
-    Clause, Error, Formula, Graph, Matrix, Network, Node, NodeId, Numbers, Port, Rational, Relation, Result,
+    Clause, Error, Formula, Function, Graph, Matrix, Network, Node, NodeId, Numbers, Port, Rational, Relation, Result,
 };
 
+use crate::builtin::Builtin;
 use crate::syntax::is_name;
 
 /// The definition `fn NAME(x[n]) { ... }` of a network, exactly.
 ///
 /// The function has one parameter for each input, and returns the outputs joined. It calls no other
-/// built-in than `mux`, and `norm2` for a cone.
+/// built-in than `mux`, `norm2` for a cone, and the smooth functions.
 ///
 /// ```
 /// use amn_core::Network;
@@ -22,7 +23,7 @@ use crate::syntax::is_name;
 /// ```
 ///
 /// # Errors
-/// If `name` is not a name of the language, or the network has an input without entries.
+/// If `name` is not a name of the language, or the network has an input without entries, or a [`Function::Floor`].
 pub fn format_network(name: &str, network: &Network) -> Result<String> {
     if !is_name(name) {
         return Err(Error::Invalid(format!("{} cannot be the name of a function", amn_io::excerpt(name))));
@@ -82,6 +83,8 @@ impl Printer<'_> {
                     let (z, len) = (self.name(guard), self.graph.len_of(guard));
                     branches(&format!("norm2({z}[1..{len}]) <= {z}[0]"), &self.name(then), &self.name(otherwise))
                 }
+                Node::Entrywise { function, operand } => entrywise(function, &self.name(operand))?,
+                Node::Product { left, right } => format!("{} .* {}", self.name(left), self.name(right)),
                 _ => return Err(Error::Unsupported(format!("node {} cannot be written as model text", id.index()))),
             };
             body += &format!("  let {} = {value}\n", self.name(id));
@@ -141,6 +144,15 @@ impl Printer<'_> {
             parts.push(vector(bias.iter()));
         }
         sum(&parts)
+    }
+}
+
+fn entrywise(function: Function, operand: &str) -> Result<String> {
+    match function {
+        Function::Reciprocal => Ok(format!("1 ./ {operand}")),
+        Function::Power(exponent) => Ok(format!("{operand}.^{exponent}")),
+        _ if Builtin::named(&function.to_string()).is_some() => Ok(format!("{function}({operand})")),
+        _ => Err(Error::Unsupported(format!("`{function}` cannot be written as model text; save the network as JSON"))),
     }
 }
 

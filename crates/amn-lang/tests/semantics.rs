@@ -294,3 +294,91 @@ fn constant_matrices_are_inverted_and_sampled() {
     );
     all_hold("fn inv(x) = -x\nlet diag = 2\nfn zero_order_hold(x) = x", &["inv(zero_order_hold(diag)) == -2"]);
 }
+
+/// The function `f` of a file at a point, which must be the same after it is printed and read again.
+fn value_of(text: &str, point: &[f64]) -> Vec<f64> {
+    let network = Model::parse(text, "test.amn").and_then(|model| model.network("f")).unwrap_or_else(|e| panic!("{e}"));
+    let printed = amn_lang::format_network("f", &network).unwrap();
+    let again = Model::parse(&printed, "printed.amn").unwrap().network("f").unwrap();
+    let values = network.evaluate(point).unwrap();
+    assert_close(&again.evaluate(point).unwrap(), &values, text);
+    values
+}
+
+fn assert_close(found: &[f64], expected: &[f64], text: &str) {
+    let is_close = found.len() == expected.len() && found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-12);
+    assert!(is_close, "{text}: {found:?}, not {expected:?}");
+}
+
+#[test]
+fn powers_bind_tighter_than_signs_and_irrational_constants_are_decided() {
+    all_hold(
+        "",
+        &[
+            "-2^2 == -4 and (-2)^2 == 4 and 2^-2 == 0.25 and 2*3^2 == 18 and 2^3*2 == 16 and 0^0 == 1",
+            "[1; 2].^3 == [1; 8] and 2.^2 == 4 and [1, 2, 3][1]^2 == 4",
+            "sqrt(9/4) == 1.5 and norm2([3; 4]) == 5 and cos(0) == 1",
+            "3.141592653589793238462 < pi < 3.141592653589793238463",
+            "-0.8523 < sin(1e22) < -0.8522",
+        ],
+    );
+    all_hold("let pi = 3; fn sin(x) = x", &["sin(pi) == 3"]);
+}
+
+#[test]
+fn smooth_functions_products_and_matrices_of_variables_have_their_values() {
+    let (a, b) = (0.5f64, 2.0f64);
+    let cases: [(&str, &[f64]); 13] = [
+        ("[sin(x[0]); cos(x[0]); tan(x[0]); atan(x[1]); tanh(x[0])]", &[a.sin(), a.cos(), a.tan(), b.atan(), a.tanh()]),
+        (
+            "[exp(x); log(x); sqrt(x[1]); sigmoid(x[1])]",
+            &[a.exp(), b.exp(), a.ln(), b.ln(), b.sqrt(), 1.0 / (1.0 + (-b).exp())],
+        ),
+        ("[erf(x[0]); pi]", &[0.5204998778130465, std::f64::consts::PI]),
+        ("[softmax(x)[0]; norm2(x)]", &[a.exp() / (a.exp() + b.exp()), a.hypot(b)]),
+        ("[x[0]*x; x/x[1]; x .* x; 1 ./ x; x.^-2]", &[0.25, 1.0, 0.25, 1.0, 0.25, 4.0, 2.0, 0.5, 4.0, 0.25]),
+        ("[x'*x; x'*[1, 2; 3, 4]*x]", &[4.25, 21.25]),
+        ("(x*x')[1, ..]'", &[1.0, 4.0]),
+        ("[cos(x[0]), -sin(x[0]); sin(x[0]), cos(x[0])]*[1; 0]", &[a.cos(), a.sin()]),
+        ("([1, 2; 3, 4]*[x, 2*x]*[1, 0; 1, 1])[.., 0]", &[13.5, 28.5]),
+        ("[diag(x)*x; diag([x, x])]", &[0.25, 4.0, 0.5, 2.0]),
+        ("inv([x[1], 1; 3, x[1]])*[1; 2]", &[0.0, 1.0]),
+        ("(inv([x', 1; 3, x'; 0, 1, x[0]])*[x', 1; 3, x'; 0, 1, x[0]])*[1; 2; 3]", &[1.0, 2.0, 3.0]),
+        ("(if x[0] > 0 { [1, 2; 3, 4] } else { eye(2) })*x", &[4.5, 9.5]),
+    ];
+    for (body, expected) in cases {
+        assert_close(&value_of(&format!("fn f(x[2]) = {body}"), &[a, b]), expected, body);
+    }
+}
+
+#[test]
+fn a_norm_is_a_cone_where_it_can_be_and_else_a_value() {
+    let graph =
+        |condition: &str| program(&format!("find t {{ var x[2]; require {condition} }}")).query().graph().clone();
+    assert!(
+        ["norm2(x) <= 1", "1 < norm2(x)"].map(graph).iter().all(|graph| graph.has_cones() && !graph.has_smooth_nodes())
+    );
+    assert!(["norm2(x) < 1", "2*norm2(x) <= 1"].map(graph).iter().all(|graph| graph.has_smooth_nodes()));
+}
+
+#[test]
+fn only_a_branch_that_is_taken_can_be_undefined() {
+    let fails_at = |body: &str| program(&format!("prove t {{ var x\n{body} }}")).query().holds_at(&[(-1).into()]);
+    let undefined = Err(amn_core::Error::Undefined(amn_core::Function::Log));
+    assert_eq!(fails_at("if x > 0 { assert log(x) < 1 }"), Ok(false));
+    assert_eq!(fails_at("assert (if x > 0 and log(x) < 1 { log(x) } else { 0 }) < 1"), Ok(false));
+    assert_eq!(fails_at("require log(x) < 1; require x > 0; assert false"), Ok(false));
+    assert_eq!(fails_at("assert (if log(x) < 1 { 0 } else { 0 }) < 1"), undefined);
+    assert_eq!(fails_at("assert log(x)^0 == 1"), undefined);
+    assert_eq!(fails_at("assert ([0, 1]*[log(x); x]) < 1"), undefined);
+    assert_eq!(fails_at("require log(x) < 1; assert x < 0"), undefined);
+}
+
+#[test]
+fn an_explanation_marks_irrational_values_and_leaves_out_undefined_ones() {
+    let program = program("find t { var x; let a = x^2; let b = log(-x); let c = sqrt(x); require x == 2 }");
+    let witness = amn_core::Witness::new(program.query(), vec![2.into()]).unwrap();
+    let values = program.explain(&witness).unwrap().values;
+    let found = Vec::from_iter(values.iter().map(|value| (&*value.name, value.entries[0].to_f64(), value.is_exact)));
+    assert_eq!(found, [("a", 4.0, true), ("c", 2f64.sqrt(), false)]);
+}

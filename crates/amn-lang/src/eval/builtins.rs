@@ -18,7 +18,8 @@ impl Evaluator<'_> {
         let first = &arguments[0];
         let array = match (builtin, arguments) {
             (Csv | Onnx | Network, _) => return self.load(builtin, first, arguments.get(1)),
-            (Norm2, _) => return Ok(Value::Norm(self.as_vector(builtin, first)?.clone())),
+            (Norm2, _) => self.norm(first, at)?,
+            (Softmax, _) => self.softmax(first, at)?,
             (Zeros | Ones | Eye, _) => self.filled(builtin, arguments, at)?,
             (Diag, _) => self.diagonal(first, at)?,
             (Inv, _) => self.inverse(first, at)?,
@@ -30,7 +31,7 @@ impl Evaluator<'_> {
         Ok(Value::Numbers(array))
     }
 
-    /// A column, or a constant row.
+    /// A column or a row.
     fn as_vector<'v>(&self, builtin: Builtin, operand: &'v Operand) -> Result<&'v Array> {
         let array = self.as_array(operand)?;
         if array.shape.rows != 1 && array.shape.columns != 1 {
@@ -53,6 +54,7 @@ impl Evaluator<'_> {
         self.meter.operation(nodes, shape.len(), &arrays, at)?;
         let x = &arrays[0].entries;
         let entries = match (builtin, &arrays[1..]) {
+            (Builtin::Smooth(function), _) => x.entrywise(function),
             (Builtin::Relu, _) => x.relu(),
             (Builtin::Abs, _) => x.abs(),
             (Builtin::Sign, _) => x.sign(),
@@ -60,7 +62,10 @@ impl Evaluator<'_> {
             (Builtin::Min, [other]) => x.min(&other.entries),
             (Builtin::Mux, [otherwise, guard]) => Expr::mux(x, &otherwise.entries, &guard.entries),
             (_, [low, high]) => {
-                if !low.varies() && !high.varies() && low.entries.le(&high.entries).as_constant() == Some(false) {
+                if !low.entries.has_variables()
+                    && !high.entries.has_variables()
+                    && low.entries.le(&high.entries).as_constant() == Some(false)
+                {
                     let span = arguments[1].span.to(arguments[2].span);
                     return Err(Fault::new(span, "the lower limit is above the upper one").help(builtin.usage()));
                 }
@@ -88,6 +93,22 @@ impl Evaluator<'_> {
             _ => x.sum(),
         };
         self.array(entry, Shape::SCALAR, at)
+    }
+
+    fn norm(&mut self, operand: &Operand, at: Span) -> Result<Array> {
+        let vector = self.as_vector(Builtin::Norm2, operand)?;
+        self.meter.operation(3, vector.shape.len(), &[vector, vector], at)?;
+        let norm = self.array(vector.entries.norm2(), Shape::SCALAR, at)?;
+        Ok(Array { norm_of: Some(vector.entries.clone()), ..norm })
+    }
+
+    fn softmax(&mut self, operand: &Operand, at: Span) -> Result<Array> {
+        /// Up to this length, a softmax has an exponential for each pair of entries.
+        const MAX_PAIRWISE: usize = 64;
+        let vector = self.as_vector(Builtin::Softmax, operand)?;
+        let len = vector.shape.len();
+        self.meter.nodes(12, if len <= MAX_PAIRWISE { len * len } else { len }, at)?;
+        self.array(vector.entries.softmax(), vector.shape, at)
     }
 
     fn table(&mut self, x: &Operand, xs: &Operand, ys: &Operand, at: Span) -> Result<Array> {

@@ -2,7 +2,7 @@
 
 use super::value::{Array, Shape, Truth, Value};
 use super::zero::is_plain_zero;
-use super::{Evaluator, Operand, PendingTask, varying_matrix};
+use super::{Evaluator, Operand, PendingTask};
 use crate::error::{Fault, Result};
 use crate::source::Span;
 use crate::syntax::tree::{Action, Block, Choice, Declaration, Form, Loop, Operator, Slot, Statement, Term};
@@ -159,16 +159,20 @@ impl Evaluator<'_> {
             (Value::Numbers(a), Value::Numbers(b))
                 if a.shape == b.shape || is_plain_zero(then) || is_plain_zero(otherwise) =>
             {
-                if a.shape == b.shape && !a.varies() && a.constant() == b.constant() {
+                let is_same = a.shape == b.shape && !a.varies() && a.constant() == b.constant();
+                if is_same && !test.condition.may_be_undefined() {
                     return Ok(then.clone());
                 }
                 let shape = if is_plain_zero(then) { b.shape } else { a.shape };
-                if shape.columns != 1 {
-                    return Err(
-                        varying_matrix(shape, at).help("multiply inside the branches: `if c { A*x } else { B*x }`")
-                    );
-                }
                 if a.shape != b.shape {
+                    if shape.columns != 1 {
+                        let zeros = format!("write `zeros({}, {})`", shape.rows, shape.columns);
+                        return Err(Fault::new(
+                            at,
+                            format!("{} is {shape} in one branch, but 0 in another", subject(self)),
+                        )
+                        .help(zeros));
+                    }
                     self.warn_of_zero(shape.rows, at);
                 }
                 self.meter.choice(test.size, shape.len(), at)?;
@@ -186,7 +190,8 @@ impl Evaluator<'_> {
     fn declare(&mut self, unknown: &Declaration) -> Result<()> {
         let shape = self.declared_shape(unknown)?.unwrap_or(Shape::SCALAR);
         if shape.columns != 1 {
-            return Err(varying_matrix(shape, unknown.name).help("declare one long vector, and take ranges of it"));
+            return Err(Fault::new(unknown.name, format!("a variable must be a vector, but this is {shape}"))
+                .help("declare one long vector, and take ranges of it"));
         }
         let (group, name) = self.draft.name_unknown(unknown.name, &self.source.text);
         self.meter.memory(4 * name.len(), unknown.name)?;
@@ -203,7 +208,7 @@ impl Evaluator<'_> {
         };
         self.meter.clauses(4 + (names.len() + self.counters.len()) / 8, term.span)?;
         let value = |&(name, slot): &(Span, Slot)| match &self.frame[slot] {
-            Value::Numbers(array) if array.varies() => Some((name, array.entries.clone())),
+            Value::Numbers(array) if array.entries.has_variables() => Some((name, array.entries.clone())),
             _ => None,
         };
         self.draft.assertions.push(Assertion {

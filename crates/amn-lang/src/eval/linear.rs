@@ -1,8 +1,9 @@
-//! Linear algebra on constant matrices.
+//! Linear algebra on matrices.
 
 use amn_control::Plant;
-use amn_core::{Matrix, Numbers, Rational};
+use amn_core::{Expr, Matrix, Numbers, Rational};
 
+use super::cofactors;
 use super::meter::steps_for;
 use super::value::{Array, Shape};
 use super::{Evaluator, Operand};
@@ -12,24 +13,42 @@ use crate::source::Span;
 impl Evaluator<'_> {
     /// The matrix with a vector on its diagonal, or the diagonal of a matrix.
     pub(super) fn diagonal(&mut self, operand: &Operand, at: Span) -> Result<Array> {
-        let (values, given) = self.as_constant(operand, "the argument of `diag`")?;
-        let words = self.as_array(operand)?.words;
+        let array = self.as_array(operand)?;
+        let given = array.shape;
         if given.rows != 1 && given.columns != 1 {
             let shape = Shape::column(given.rows.min(given.columns));
-            self.meter.constant(shape, words, at)?;
-            let entries = (0..shape.rows).map(|row| values.at(row * (given.columns + 1)));
-            return self.array(entries.collect::<Numbers>().into(), shape, at);
+            return self.picked(array, (0..shape.rows).map(|row| row * (given.columns + 1)), shape, at);
         }
         let size = given.len();
         let shape = Shape { rows: size, columns: size };
-        self.meter.constant(shape, words.min(1), at)?;
-        let entry = |place| if place % (size + 1) == 0 { values.at(place / size) } else { Rational::ZERO };
-        self.array((0..shape.len()).map(entry).collect::<Numbers>().into(), shape, at)
+        let with_zero = Array::new(Expr::concat([&array.entries, &0.into()]), Shape::column(size + 1));
+        let places = (0..shape.len()).map(|place| if place % (size + 1) == 0 { place / size } else { size });
+        self.picked(&with_zero, places, shape, at)
+    }
+
+    pub(super) fn inverse(&mut self, operand: &Operand, at: Span) -> Result<Array> {
+        let array = self.as_array(operand)?;
+        let Shape { rows: size, columns } = array.shape;
+        if size != columns {
+            return Err(not_square(operand, "the argument of `inv`", array.shape));
+        }
+        if let Some(values) = array.constant() {
+            return self.constant_inverse(values, size, operand.span, at);
+        }
+        if size > cofactors::MAX_SIZE {
+            let message = format!(
+                "`inv` takes variables or irrational numbers in up to {} rows, but this has {size}",
+                cofactors::MAX_SIZE
+            );
+            return Err(Fault::new(operand.span, message)
+                .help("invert it block by block, or declare `y` and require `A*y == b`"));
+        }
+        self.meter.nodes((size * size) << size, 1, at)?;
+        self.array(cofactors::inverse(&array.entries, size), array.shape, at)
     }
 
     /// Gauss-Jordan elimination, metered by pivot since the fractions grow as it goes.
-    pub(super) fn inverse(&mut self, operand: &Operand, at: Span) -> Result<Array> {
-        let (values, size) = self.as_square(operand, "the argument of `inv`")?;
+    fn constant_inverse(&mut self, values: &Numbers, size: usize, operand: Span, at: Span) -> Result<Array> {
         let shape = Shape { rows: size, columns: size };
         self.meter.constant(shape, 2, at)?;
         let beside_identity = |row: usize| {
@@ -37,21 +56,12 @@ impl Evaluator<'_> {
             (0..size).map(|column| values.at(row * size + column)).chain(identity).collect()
         };
         let mut rows: Vec<Vec<Rational>> = (0..size).map(beside_identity).collect();
-        for column in 0..size {
-            let Some(found) = (column..size).find(|&row| !rows[row][column].is_zero()) else {
-                return Err(Fault::new(operand.span, format!("`{}` is singular", self.quote(operand.span))));
-            };
+        let pivots = amn_lp::try_row_reduce(&mut rows, size, |rows| {
             let words = longest(rows.iter().flatten());
-            self.meter.time(shape.len().saturating_mul(steps_for(2 * words)), at)?;
-            rows.swap(column, found);
-            let pivot: Vec<_> = rows[column].iter().map(|entry| entry / &rows[column][column]).collect();
-            for row in rows.iter_mut().filter(|row| !row[column].is_zero()) {
-                let factor = row[column].clone();
-                for (entry, above) in row.iter_mut().zip(&pivot).filter(|(_, above)| !above.is_zero()) {
-                    *entry -= &factor * above;
-                }
-            }
-            rows[column] = pivot;
+            self.meter.time(shape.len().saturating_mul(steps_for(2 * words)), at)
+        })?;
+        if pivots.len() < size {
+            return Err(Fault::new(operand, format!("`{}` is singular", self.quote(operand))));
         }
         self.meter.constant(shape, longest(rows.iter().flatten()), at)?;
         self.array(rows.into_iter().flat_map(|row| row.into_iter().skip(size)).collect::<Numbers>().into(), shape, at)
@@ -92,9 +102,13 @@ impl Evaluator<'_> {
     fn as_square<'v>(&self, operand: &'v Operand, role: &str) -> Result<(&'v Numbers, usize)> {
         match self.as_constant(operand, role)? {
             (values, Shape { rows, columns }) if rows == columns => Ok((values, rows)),
-            (_, shape) => Err(Fault::new(operand.span, format!("{role} must be square, but this is {shape}"))),
+            (_, shape) => Err(not_square(operand, role, shape)),
         }
     }
+}
+
+fn not_square(operand: &Operand, role: &str, shape: Shape) -> Fault {
+    Fault::new(operand.span, format!("{role} must be square, but this is {shape}"))
 }
 
 /// The length of the longest entry in 64-bit words.

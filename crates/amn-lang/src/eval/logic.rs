@@ -1,8 +1,8 @@
 //! Comparisons and connectives.
 
-use amn_core::Condition;
+use amn_core::{Condition, Expr};
 
-use super::value::{Shape, Truth, Value};
+use super::value::{Array, Shape, Truth, Value};
 use super::{Evaluator, Operand};
 use crate::error::{Fault, Result};
 use crate::source::Span;
@@ -90,14 +90,22 @@ impl Evaluator<'_> {
     fn comparison(&mut self, operator: Operator, left: &Operand, right: &Operand) -> Result<Truth> {
         use Operator::{AtLeast, AtMost, Equal, Greater, Less, Unequal};
         let at = left.span.to(right.span);
-        let (truth, negated) = match (&left.value, operator, &right.value) {
-            (Value::Condition(a), Equal | Unequal, Value::Condition(b)) => (self.differ(a, b, at)?, operator == Equal),
-            (Value::Norm(_), AtMost | Greater, _) => (self.cone(left, right)?, operator == Greater),
-            (_, AtLeast | Less, Value::Norm(_)) => (self.cone(right, left)?, operator == Less),
-            (Value::Norm(_), ..) | (.., Value::Norm(_)) => {
-                return Err(Fault::new(at, "a Euclidean norm can only be compared as a closed cone")
-                    .help("write `norm2(v) <= t`, or `norm2(v) > t` for its outside"));
+        let cone = |norm: &Operand, radius: &Operand| match (&norm.value, &radius.value) {
+            (Value::Numbers(norm), Value::Numbers(radius)) if radius.shape == Shape::SCALAR => {
+                norm.norm_of.clone().map(|vector| (vector, radius.clone()))
             }
+            _ => None,
+        };
+        let cone = match operator {
+            AtMost | Greater => cone(left, right),
+            AtLeast | Less => cone(right, left),
+            _ => None,
+        };
+        let (truth, negated) = match (&left.value, operator, &right.value, cone) {
+            (Value::Condition(a), Equal | Unequal, Value::Condition(b), _) => {
+                (self.differ(a, b, at)?, operator == Equal)
+            }
+            (.., Some((vector, radius))) => (self.cone(vector, &radius, at)?, matches!(operator, Greater | Less)),
             _ => (self.compare_entries(operator, left, right)?, operator == Unequal),
         };
         if negated { self.negation(&truth, at) } else { Ok(truth) }
@@ -125,14 +133,13 @@ impl Evaluator<'_> {
         checked(condition, size, at)
     }
 
-    fn cone(&mut self, norm: &Operand, radius: &Operand) -> Result<Truth> {
-        let bound = self.as_array(radius)?;
-        let (Value::Norm(vector), Shape::SCALAR) = (&norm.value, bound.shape) else {
-            return Err(self.mistyped("a scalar to compare with the norm", radius));
-        };
-        self.meter.operation(4, vector.shape.len() + 1, &[vector, bound], norm.span)?;
-        self.meter.clauses(1, norm.span)?;
-        checked(vector.entries.norm2_le(&bound.entries), 1, norm.span)
+    /// `norm2(vector) <= radius`.
+    fn cone(&mut self, vector: Expr, radius: &Array, at: Span) -> Result<Truth> {
+        let shape = Shape::column(vector.len().unwrap_or_default());
+        let vector = Array::new(vector, shape);
+        self.meter.operation(4, shape.len() + 1, &[&vector, radius], at)?;
+        self.meter.clauses(1, at)?;
+        checked(vector.entries.norm2_le(&radius.entries), 1, at)
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use amn_core::{Expr, Numbers, Rational};
 
 use super::value::{Array, Shape, Value};
-use super::{Evaluator, Operand, varying_matrix};
+use super::{Evaluator, Operand};
 use crate::error::{Fault, Result, count};
 use crate::source::Span;
 use crate::syntax::tree::{Form, Index, Term};
@@ -79,46 +79,47 @@ impl Evaluator<'_> {
         };
         let at = first.span.to(last.span);
         let mut shape = Shape { rows: self.as_array(first)?.shape.rows, columns: 0 };
-        let (mut constants, mut words) = (Vec::new(), 0);
+        let mut arrays = Vec::new();
         for block in &blocks {
             let array = self.as_array(block)?;
-            let Some(values) = array.constant() else {
-                let message =
-                    format!("`{}` depends on a variable, so it cannot be part of a row", self.quote(block.span));
-                return Err(Fault::new(block.span, message).help("stack the entries in a column: `[a; b]`"));
-            };
             if array.shape.rows != shape.rows {
                 return Err(self
                     .mismatch("join", first, block)
                     .help("blocks side by side need the same number of rows"));
             }
-            constants.push((values, array.shape.columns));
             shape.columns += array.shape.columns;
-            words = words.max(array.words.min(1));
+            arrays.push(array.clone());
         }
-        self.meter.constant(shape, words, at)?;
-        let row_of = |row: usize| {
-            let piece = move |&(values, width): &(&Numbers, usize)| {
-                (row * width..(row + 1) * width).map(|place| values.at(place)).collect::<Vec<_>>()
-            };
-            constants.iter().flat_map(piece)
-        };
-        self.array((0..shape.rows).flat_map(row_of).collect::<Numbers>().into(), shape, at)
+        let joined = self.joined(&arrays, Shape::column(shape.len()), at)?;
+        // Each row of the result takes one row from each block.
+        let mut places = Vec::with_capacity(shape.len());
+        for row in 0..shape.rows {
+            let mut start = 0;
+            for block in arrays.iter().map(|array| array.shape) {
+                places.extend(start + row * block.columns..start + (row + 1) * block.columns);
+                start += block.len();
+            }
+        }
+        if joined.varies() {
+            self.meter.nodes(1, shape.len(), at)?;
+        }
+        self.array(joined.entries.gather(places), shape, at)
     }
 
     pub(super) fn transposed(&mut self, operand: &Operand, at: Span) -> Result<Array> {
         let array = self.as_array(operand)?;
         let shape = array.shape.transposed();
-        if array.varies() && shape != Shape::SCALAR {
-            return Err(varying_matrix(shape, at).help(
-                "for an inner product write `c'*x`; a product of two variables, as in `x'*P*x`, is not piecewise affine",
-            ));
-        }
         let places = (0..shape.len()).map(|place| place % shape.columns * shape.rows + place / shape.columns);
         self.picked(array, places, shape, at)
     }
 
-    fn picked(&mut self, array: &Array, places: impl Iterator<Item = usize>, shape: Shape, at: Span) -> Result<Array> {
+    pub(super) fn picked(
+        &mut self,
+        array: &Array,
+        places: impl Iterator<Item = usize>,
+        shape: Shape,
+        at: Span,
+    ) -> Result<Array> {
         if array.varies() {
             self.meter.nodes(1, shape.len(), at)?;
         } else {

@@ -3,12 +3,14 @@
 mod arithmetic;
 mod builtins;
 mod call;
+mod cofactors;
 mod files;
 mod flow;
 mod linear;
 mod logic;
 mod matrix;
 mod meter;
+mod product;
 pub(crate) mod value;
 mod zero;
 
@@ -41,6 +43,8 @@ pub(crate) struct Evaluator<'a> {
     /// By built-in, path and the bits of any tolerance.
     files: HashMap<(&'static str, PathBuf, Option<u64>), Value>,
     zeros: Zeros,
+    /// Every `pi` is this one node.
+    pi: Expr,
     /// The ONNX files whose activations were approximated, as the model names them.
     pub(crate) approximated: Vec<String>,
     /// What the running task has declared so far.
@@ -84,6 +88,7 @@ impl<'a> Evaluator<'a> {
             counters: Vec::new(),
             files: HashMap::new(),
             zeros: Zeros::default(),
+            pi: Expr::pi(),
             approximated: Vec::new(),
             draft: Draft::default(),
             tasks: Vec::new(),
@@ -116,6 +121,10 @@ impl<'a> Evaluator<'a> {
     fn value(&mut self, term: &Term) -> Result<Value> {
         Ok(match &term.form {
             Form::Number(number) => Value::Numbers(Array::scalar(number.clone())),
+            Form::Pi => {
+                self.meter.nodes(3, 1, term.span)?;
+                Value::Numbers(Array::new(self.pi.clone(), Shape::SCALAR))
+            }
             Form::Truth(truth) => Value::Condition((*truth).into()),
             Form::Text(span) => Value::Text(*span),
             Form::Name(slot) => self.frame[*slot].clone(),
@@ -145,7 +154,7 @@ impl<'a> Evaluator<'a> {
     pub(crate) fn as_condition(&self, operand: Operand) -> Result<Truth> {
         match operand.value {
             Value::Condition(truth) => Ok(truth),
-            Value::Numbers(_) | Value::Norm(_) => Err(self
+            Value::Numbers(_) => Err(self
                 .mistyped("a condition", &operand)
                 .help(format!("compare it, as in `{} <= 0`", self.quote(operand.span)))),
             _ => Err(self.mistyped("a condition", &operand)),
@@ -156,7 +165,6 @@ impl<'a> Evaluator<'a> {
         let help = match &operand.value {
             Value::Numbers(array) => return Ok(array),
             Value::Condition(_) => Some("write `if c { 1 } else { 0 }` to turn a condition into a number"),
-            Value::Norm(_) => Some("it is not piecewise affine, and can only be compared: `norm2(v) <= t`"),
             _ => None,
         };
         Err(self.mistyped("a number", operand).maybe_help(help.map(String::from)))
@@ -166,7 +174,14 @@ impl<'a> Evaluator<'a> {
         let array = self.as_array(operand)?;
         let values = array.constant().ok_or_else(|| {
             let culprit = self.quote(operand.span);
-            Fault::new(operand.span, format!("{role} must be constant, but `{culprit}` depends on a variable"))
+            if array.entries.has_variables() {
+                return Fault::new(
+                    operand.span,
+                    format!("{role} must be constant, but `{culprit}` depends on a variable"),
+                );
+            }
+            Fault::new(operand.span, format!("{role} must be rational, but `{culprit}` is not known to be"))
+                .help("write it as a decimal or a fraction")
         })?;
         Ok((values, array.shape))
     }
@@ -201,22 +216,14 @@ impl<'a> Evaluator<'a> {
         Fault::new(found.span, format!("expected {wanted}, but `{text}` is {}", found.value)).maybe_help(help)
     }
 
-    /// The array with these entries, unless building them failed or a matrix would vary.
+    /// The array with these entries, unless building them failed.
     fn array(&self, entries: Expr, shape: Shape, at: Span) -> Result<Array> {
         entries.len().map_err(|error| Fault::new(at, error.to_string()))?;
-        let array = Array::new(entries, shape);
-        if array.varies() && shape.columns != 1 {
-            return Err(varying_matrix(shape, at));
-        }
-        Ok(array)
+        Ok(Array::new(entries, shape))
     }
 
     pub(crate) fn variable(&mut self, name: String, len: usize, at: Span) -> Result<Array> {
         self.meter.nodes(1, len, at)?;
         self.array(Expr::variable(name, len), Shape::column(len), at)
     }
-}
-
-fn varying_matrix(shape: Shape, at: Span) -> Fault {
-    Fault::new(at, format!("whatever depends on a variable must be a column, but this would be {shape}"))
 }

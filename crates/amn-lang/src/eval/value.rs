@@ -15,8 +15,6 @@ pub(crate) enum Value {
     Numbers(Array),
     Condition(Truth),
     Function(Function),
-    /// The Euclidean norm of a vector, which can only be compared.
-    Norm(Array),
     /// A file name; the span includes the quotes.
     Text(Span),
 }
@@ -33,7 +31,6 @@ impl fmt::Display for Value {
             Self::Numbers(array) => array.shape.fmt(f),
             Self::Condition(_) => f.write_str("a condition"),
             Self::Function(_) => f.write_str("a function"),
-            Self::Norm(_) => f.write_str("a Euclidean norm"),
             Self::Text(_) => f.write_str("a file name"),
         }
     }
@@ -80,7 +77,7 @@ impl fmt::Display for Shape {
     }
 }
 
-/// A constant matrix, or a column that depends on variables.
+/// A matrix of numbers, which may depend on variables.
 #[derive(Clone)]
 pub(crate) struct Array {
     /// Row by row.
@@ -88,6 +85,8 @@ pub(crate) struct Array {
     pub(crate) shape: Shape,
     /// The length of the longest constant entry in 64-bit words, or 0 if all are floats.
     pub(crate) words: usize,
+    /// The vector of which this is the Euclidean norm. Bounded from above, that is a cone and needs no smooth node.
+    pub(crate) norm_of: Option<Expr>,
 }
 
 impl Array {
@@ -97,7 +96,7 @@ impl Array {
         let words = |value: Rational| if value.as_f64().is_some() { 0 } else { 1 + value.bits() / 64 };
         let long = entries.as_constant().filter(|values| !values.are_floats());
         let words = long.and_then(|values| values.iter().map(words).max()).unwrap_or(0);
-        Self { entries, shape, words }
+        Self { entries, shape, words, norm_of: None }
     }
 
     pub(crate) fn scalar(value: Rational) -> Self {
@@ -108,6 +107,7 @@ impl Array {
         self.entries.as_constant()
     }
 
+    /// Whether it takes nodes of a graph: it depends on a variable, or is irrational.
     pub(crate) fn varies(&self) -> bool {
         self.constant().is_none()
     }

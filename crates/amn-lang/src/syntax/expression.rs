@@ -26,6 +26,11 @@ impl Parser<'_> {
                 if level == Level::Sum {
                     self.refuse_detached_sign(left.span)?;
                 }
+                if level == Level::Power && !rest.is_empty() {
+                    // MATLAB groups it from the left, and Python from the right.
+                    return Err(Fault::new(self.token.span, "a power of a power is ambiguous")
+                        .help("write `(a^b)^c` or `a^(b^c)`"));
+                }
                 self.advance()?;
                 let operand = |parser: &mut Self| parser.term_at(level.tighter());
                 // The right side of a connective is skipped when the left decides it.
@@ -72,8 +77,8 @@ impl Parser<'_> {
                 );
             }
             Kind::Symbol("not") => Form::Not(Box::new(self.operand_of_prefix(Level::Negation)?)),
-            Kind::Symbol("+") => self.operand_of_prefix(Level::Sign)?.form,
-            Kind::Symbol("-") => match self.operand_of_prefix(Level::Sign)? {
+            Kind::Symbol("+") => self.operand_of_prefix(loosest.max(Level::Sign))?.form,
+            Kind::Symbol("-") => match self.operand_of_prefix(loosest.max(Level::Sign))? {
                 Term { form: Form::Number(number), .. } => Form::Number(-number),
                 operand => Form::Negate(Box::new(operand)),
             },
@@ -170,6 +175,9 @@ impl Parser<'_> {
         }
         if let Some(builtin) = Builtin::named(name) {
             return Ok(Form::Builtin(builtin));
+        }
+        if name == "pi" {
+            return Ok(Form::Pi);
         }
         if self.scopes.open_functions().any(|function| function.of(self.text) == name) {
             return Err(Fault::new(span, format!("`{}` cannot call itself", span.quote(self.text)))

@@ -40,13 +40,13 @@ pub(super) const KEYWORDS: [&str; 16] = [
 ];
 
 /// Longer spellings come before their prefixes.
-const PUNCTUATION: [&str; 24] = [
+const PUNCTUATION: [&str; 26] = [
     ",", ";", "(", ")", "[", "]", "{", "}", "=>", "==", "!=", "<=", ">=", "..", ".*", "./", "=", "<", ">", "+", "-",
-    "*", "/", "'",
+    "*", "/", "'", "^", ".^",
 ];
 
 /// Spellings from other languages, with what to write instead. They are tried first.
-const FOREIGN: [(&str, &str); 13] = [
+const FOREIGN: [(&str, &str); 12] = [
     ("...", "to continue on the next line, put the expression in `( )`; a range is `a..b`"),
     ("~=", "write `!=`"),
     ("<>", "write `!=`"),
@@ -54,7 +54,6 @@ const FOREIGN: [(&str, &str); 13] = [
     ("->", "write `=>` for an implication"),
     ("<=>", "write `(a) == (b)` to say that two conditions agree"),
     ("**", POWERS),
-    (".^", POWERS),
     (".'", "write `'` to transpose"),
     ("//", "a comment starts with `#`"),
     ("/*", "a comment starts with `#`"),
@@ -62,7 +61,7 @@ const FOREIGN: [(&str, &str); 13] = [
     ("-=", "write `a = a - b`"),
 ];
 
-const POWERS: &str = "there are no powers: write `a*a` for a constant, or `1e-3` for a power of ten";
+const POWERS: &str = "write a power as `x^2`, or as `x.^2` for each entry";
 
 /// Whether `text` can be the name of a value.
 pub(crate) fn is_name(text: &str) -> bool {
@@ -150,7 +149,7 @@ impl<'a> Lexer<'a> {
         let start = self.at;
         self.skip(|c| c.is_ascii_digit());
         // In `0..3` and `2.*x` the point belongs to the operator.
-        if self.rest().strip_prefix('.').is_some_and(|rest| !rest.starts_with(['.', '*', '/'])) {
+        if self.rest().strip_prefix('.').is_some_and(|rest| !rest.starts_with(['.', '*', '/', '^'])) {
             self.at += 1;
             self.skip(|c| c.is_ascii_digit());
         }
@@ -195,7 +194,7 @@ fn stray(character: char, span: Span) -> Fault {
         '&' => Some("write `and`"),
         '|' => Some("write `or` between conditions, or `abs(x)` for a magnitude"),
         '!' | '~' => Some("write `not`"),
-        '^' | '²' | '³' => Some(POWERS),
+        '²' | '³' => Some(POWERS),
         ':' => Some("a range is `a..b`: it stops before `b`, and indices start at 0"),
         '@' => Some("write `*` for a matrix product, or `fn f(x) = ...` for a function"),
         '\\' => Some("to continue on the next line, put the expression in `( )`"),

@@ -97,6 +97,7 @@ pub(crate) struct Term {
 
 pub(crate) enum Form {
     Number(Rational),
+    Pi,
     Truth(bool),
     /// A file name; the span includes the quotes.
     Text(Span),
@@ -148,6 +149,8 @@ pub(crate) enum Operator {
     Divide,
     MultiplyEntries,
     DivideEntries,
+    Power,
+    PowerEntries,
 }
 
 /// Precedence, loosest first.
@@ -161,6 +164,8 @@ pub(crate) enum Level {
     Sum,
     Product,
     Sign,
+    Power,
+    Operand,
 }
 
 impl Operator {
@@ -182,6 +187,8 @@ impl Operator {
             "/" => Self::Divide,
             ".*" => Self::MultiplyEntries,
             "./" => Self::DivideEntries,
+            "^" => Self::Power,
+            ".^" => Self::PowerEntries,
             _ => return None,
         })
     }
@@ -195,6 +202,7 @@ impl Operator {
             Less | AtMost | Equal | Unequal | AtLeast | Greater => Level::Comparison,
             Add | Subtract => Level::Sum,
             Multiply | Divide | MultiplyEntries | DivideEntries => Level::Product,
+            Power | PowerEntries => Level::Power,
         }
     }
 }
@@ -209,7 +217,9 @@ impl Level {
             Self::Negation => Self::Comparison,
             Self::Comparison => Self::Sum,
             Self::Sum => Self::Product,
-            Self::Product | Self::Sign => Self::Sign,
+            Self::Product => Self::Sign,
+            Self::Sign => Self::Power,
+            Self::Power | Self::Operand => Self::Operand,
         }
     }
 }

@@ -92,5 +92,5 @@ fn all_met(requirements: &[Requirement]) -> Condition {
 /// Tries the origin, which most requirements allow, before it asks the solver.
 fn search(query: &Query, solver: &dyn Solver, budget: &Budget) -> Result<Outcome> {
     let origin = vec![Rational::ZERO; query.graph().input_len()];
-    if query.holds_at(&origin)? { Witness::new(query, origin).map(Outcome::Sat) } else { query.solve(solver, budget) }
+    if query.is_witness(&origin)? { Witness::new(query, origin).map(Outcome::Sat) } else { query.solve(solver, budget) }
 }

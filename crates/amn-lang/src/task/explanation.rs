@@ -1,6 +1,6 @@
 //! A witness in the words of the model file.
 
-use amn_core::{Condition, Expr, Rational, Result, Witness};
+use amn_core::{Condition, Enclosure, Error, Expr, Rational, Result, Witness};
 
 use super::draft::Assertion;
 use super::program::{Program, any_fails};
@@ -11,13 +11,13 @@ use super::program::{Program, any_fails};
 pub struct Explanation {
     /// The unknowns in their order. The rounds of a `var` in a loop are joined.
     pub unknowns: Vec<NamedValue>,
-    /// The task's own `let`s that depend on an unknown, as they are at its end.
+    /// The task's own `let`s that depend on an unknown, as they are at its end. One that is undefined is left out.
     pub values: Vec<NamedValue>,
     /// The first assertion that fails.
     pub failed_assertion: Option<FailedAssertion>,
 }
 
-/// A name with its exact value.
+/// A name with its value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct NamedValue {
@@ -25,12 +25,14 @@ pub struct NamedValue {
     pub name: String,
     /// The entries of its vector.
     pub entries: Vec<Rational>,
+    /// False if some entry is irrational, and so is given to about 20 digits only.
+    pub is_exact: bool,
 }
 
 impl NamedValue {
-    /// Names a vector.
+    /// Names an exact vector.
     pub fn new(name: impl Into<String>, entries: Vec<Rational>) -> Self {
-        Self { name: name.into(), entries }
+        Self { name: name.into(), entries, is_exact: true }
     }
 }
 
@@ -47,7 +49,7 @@ pub struct FailedAssertion {
 }
 
 impl Program {
-    /// Evaluates the task's names at a witness of its [query](Self::query), exactly.
+    /// Evaluates the task's names at a witness of its [query](Self::query), exactly where they are rational.
     ///
     /// # Errors
     /// If the witness belongs to another query.
@@ -97,6 +99,28 @@ fn evaluate<'a>(
     witness: &Witness,
     values: impl Iterator<Item = (&'a str, &'a Expr)> + Clone,
 ) -> Result<Vec<NamedValue>> {
-    let mut entries = witness.evaluate(&Expr::concat(values.clone().map(|(_, value)| value)))?.into_iter();
-    values.map(|(name, value)| Ok(NamedValue::new(name, entries.by_ref().take(value.len()?).collect()))).collect()
+    let joined = Expr::concat(values.clone().map(|(_, value)| value));
+    let mut entries = match enclose(witness, &joined) {
+        Ok(entries) => entries.into_iter(),
+        // A name may be undefined where no branch uses it, which must not hide the others.
+        Err(Error::Undefined(_) | Error::Undecided) => {
+            return Ok(values.filter_map(|(name, value)| Some(named(name, &enclose(witness, value).ok()?))).collect());
+        }
+        Err(error) => return Err(error),
+    };
+    values.map(|(name, value)| Ok(named(name, &Vec::from_iter(entries.by_ref().take(value.len()?))))).collect()
+}
+
+fn enclose(witness: &Witness, value: &Expr) -> Result<Vec<Enclosure>> {
+    /// Enough for the nearest float.
+    const BITS: usize = 64;
+    match witness.evaluate(value) {
+        Err(Error::Irrational) => witness.enclose(value, BITS),
+        exact => Ok(exact?.into_iter().map(Enclosure::from).collect()),
+    }
+}
+
+fn named(name: &str, entries: &[Enclosure]) -> NamedValue {
+    let is_exact = entries.iter().all(|entry| entry.as_exact().is_some());
+    NamedValue { is_exact, ..NamedValue::new(name, entries.iter().map(Enclosure::middle).collect()) }
 }

@@ -38,7 +38,7 @@ impl Program {
     pub(crate) fn new(syntax: &TaskSyntax, draft: Draft, frame: &[Value], source: &Arc<Source>) -> Result<Self> {
         let lets = syntax.names.iter().filter(|(.., span)| !draft.group_at.contains_key(span));
         let values = lets.filter_map(|(name, slot, _)| match &frame[*slot] {
-            Value::Numbers(array) if array.varies() => Some((name.clone(), array.entries.clone())),
+            Value::Numbers(array) if array.entries.has_variables() => Some((name.clone(), array.entries.clone())),
             _ => None,
         });
         let parts = Parts {
@@ -51,7 +51,7 @@ impl Program {
         };
         let builder = parts.feasible();
         let builder = match (syntax.kind, draft.objective) {
-            (TaskKind::Prove, _) => builder.require(any_fails(&parts.assertions)),
+            (TaskKind::Prove, _) => builder.violate(!any_fails(&parts.assertions)),
             (TaskKind::Minimize, Some(objective)) => builder.minimize(objective),
             (TaskKind::Maximize, Some(objective)) => builder.maximize(objective),
             (TaskKind::Find, _) => builder,

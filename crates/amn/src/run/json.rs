@@ -33,7 +33,7 @@ impl Serialize for Report {
         entry(&mut map, "reason", self.reason.as_ref())?;
         entry(&mut map, "value", self.value.as_ref().map(float))?;
         entry(&mut map, "bound", self.bound.as_ref().map(float))?;
-        entry(&mut map, "exact_value", self.value.as_ref())?;
+        entry(&mut map, "exact_value", self.value.as_ref().filter(|_| !self.value_is_rounded))?;
         entry(&mut map, "exact_bound", self.bound.as_ref())?;
         entry(&mut map, "witness", self.witness.as_deref().map(Floats))?;
         entry(&mut map, "exact_witness", self.witness.as_deref().map(Fractions))?;

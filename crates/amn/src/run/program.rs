@@ -48,6 +48,8 @@ fn optimize(program: &Program, solver: &dyn Solver, budget: &Budget, report: &mu
     }
     report.bound = partial.bound;
     if let Some((witness, value)) = partial.best {
+        let query = program.query();
+        report.value_is_rounded = query.graph().has_smooth_nodes() && query.minimized_at(witness.point()).is_err();
         report.value = Some(value);
         explain(program, &witness, report)?;
     }

@@ -74,6 +74,8 @@ pub struct Report {
     pub reason: Option<String>,
     /// The best objective attained or, for a `contractive` task, the least rate proved.
     pub value: Option<Rational>,
+    /// Whether the true value is irrational, so that `value` is rounded to the safe side.
+    pub value_is_rounded: bool,
     /// Nothing beats this.
     pub bound: Option<Rational>,
     /// The unknowns; for a control task the state `x` and any disturbances `w`, joined in time order.
@@ -116,6 +118,7 @@ impl Report {
             elapsed: Duration::ZERO,
             reason: None,
             value: None,
+            value_is_rounded: false,
             bound: None,
             witness: None,
             values: Vec::new(),
