@@ -1,11 +1,14 @@
 //! What to tell a user whose model is refused for an output, beyond the cause.
 
-use crate::error::{Fault, invalid};
+use crate::error::{Fault, Remedy, invalid};
 use crate::proto::Graph;
 
-/// For a hidden output that names no tensor: the output of the node of that name, or names like it.
-pub(crate) fn unknown_hidden_output(graph: &Graph, name: &str) -> Fault {
-    let asked = format!("{name:?} was asked for as a hidden output");
+/// The most outputs that a message lists.
+const LISTED: usize = 20;
+
+/// For an output that was asked for and names no tensor: the output of the node of that name, or names like it.
+pub(crate) fn unknown_output(graph: &Graph, name: &str, role: &str) -> Fault {
+    let asked = format!("{name:?} was asked for as {role}");
     if let Some(output) = graph.nodes.iter().find(|node| node.name == name).and_then(|node| node.outputs.first()) {
         return invalid!("{asked}, but it names a node and not a tensor: ask for the node's output, {output:?}");
     }
@@ -14,7 +17,8 @@ pub(crate) fn unknown_hidden_output(graph: &Graph, name: &str) -> Fault {
     near.sort_by_key(|&(likeness, tensor)| (std::cmp::Reverse(likeness), tensor.len().abs_diff(name.len())));
     let near: Vec<_> = near.iter().take(3).map(|(_, tensor)| format!("{tensor:?}")).collect();
     let hint = if near.is_empty() { String::new() } else { format!(". The nearest are {}", near.join(", ")) };
-    invalid!("{asked}, but the model has no tensor of that name{hint}")
+    let outputs: Vec<_> = graph.outputs.iter().take(LISTED).map(|output| &output.name).collect();
+    invalid!("{asked}, but the model has no tensor of that name{hint}. Its outputs are {outputs:?}")
 }
 
 /// The number of bytes that two names share at their start and at their end, whatever the case.
@@ -24,9 +28,12 @@ fn likeness(left: &str, right: &str) -> usize {
     start + left.bytes().skip(start).rev().zip(right.bytes().skip(start).rev()).take_while(is_same).count()
 }
 
-/// Adds that the output `name` can be had alone, as a classifier's label often can without its probabilities.
-pub(crate) fn keep_only(fault: Fault, name: &str) -> Fault {
-    fault.followed_by(format_args!(
-        "The output {name:?} does not need this node: onnx.utils.extract_model can cut the model down to it"
-    ))
+/// Adds that these outputs can be had alone, as a policy's action often can without the draw of a sample.
+pub(crate) fn keep_only(fault: Fault, names: &[&str]) -> Fault {
+    let fault = match names {
+        [] => return fault,
+        [name] => fault.followed_by(format_args!("The output {name:?} does not need this node")),
+        _ => fault.followed_by(format_args!("{} of the outputs do not need this node", names.len())),
+    };
+    fault.with_remedy(Remedy::Outputs(names.iter().map(|&name| name.to_owned()).collect()))
 }

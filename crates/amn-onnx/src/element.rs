@@ -1,7 +1,10 @@
 //! The element types of ONNX tensors, and how their values are encoded.
 
+use std::cmp::Ordering;
 use std::fmt;
 use std::str::FromStr;
+
+use amn_core::Rational;
 
 use crate::Error;
 use crate::error::{Result, invalid};
@@ -61,6 +64,60 @@ const TYPES: [(ElementType, i64, &str, u32, Encoding); 17] = [
 ];
 
 impl ElementType {
+    /// The greatest value of this type that is at most `value`, and the least that is at least `value`. Past an end
+    /// of the type's finite range, there is only one of them.
+    pub fn neighbours(self, value: &Rational) -> [Option<Rational>; 2] {
+        let (least, greatest) = self.ends();
+        if *value < least {
+            return [None, Some(least)];
+        }
+        if *value > greatest {
+            return [Some(greatest), None];
+        }
+        if !self.is_float() {
+            return [Some(value.floor()), Some(-(-value).floor())];
+        }
+        // The patterns of floats without a sign are in the order of their values.
+        let size = value.abs();
+        let pattern = self.encode(size.to_f64());
+        let decode = |pattern: u64| Rational::from_f64(self.decode(pattern));
+        let [below, above] = match decode(pattern).map(|near| near.cmp(&size)) {
+            Some(Ordering::Equal) => [pattern, pattern],
+            Some(Ordering::Less) => [pattern, pattern + 1],
+            Some(Ordering::Greater) | None => [pattern - 1, pattern],
+        }
+        .map(decode);
+        if value.is_negative() { [above.map(|end| -end), below.map(|end| -end)] } else { [below, above] }
+    }
+
+    /// The finite value of this type that is nearest to `value`; of two, the lower.
+    pub fn nearest(self, value: &Rational) -> Rational {
+        let neighbours = self.neighbours(value).into_iter().flatten();
+        neighbours.min_by_key(|neighbour| (neighbour - value).abs()).expect("a type has a value on one side")
+    }
+
+    /// The least and the greatest finite value.
+    fn ends(self) -> (Rational, Rational) {
+        if self.is_float() {
+            let greatest = Rational::from_f64(self.decode(self.encode(f64::INFINITY) - 1));
+            let greatest = greatest.expect("the pattern before infinity is finite");
+            return (-&greatest, greatest);
+        }
+        let (low, high) = if self == Self::Bool { (0, 1) } else { self.range() };
+        (Rational::from(low as i64), Rational::from(high as u64))
+    }
+
+    /// The bits of the value that is nearest to `value`. A float past the range is infinite.
+    pub(crate) fn encode_exact(self, value: &Rational) -> u64 {
+        if self.is_float() {
+            return self.encode(value.to_f64());
+        }
+        let whole = self.nearest(value);
+        // Above the signed range, the bits are those of the number that is 2^64 less.
+        let signed = whole.to_i64().or_else(|| (whole - Rational::from(u64::MAX) - Rational::ONE).to_i64());
+        signed.expect("the integer types have at most 64 bits") as u64 & u64::MAX >> (64 - self.bits())
+    }
+
     pub(crate) fn from_code(code: i64) -> Result<Self> {
         let name = match code {
             0 => "an undeclared type",
@@ -188,6 +245,23 @@ mod tests {
             [Float16, BFloat16].iter().for_each(|kind| assert_eq!(kind.encode(kind.decode(bits)), bits));
         }
         assert_eq!([2049.0, 2051.0, 65520.0].map(|x| Float16.round(x)), [2048.0, 2052.0, f64::INFINITY]);
+    }
+
+    #[test]
+    fn neighbours_enclose_a_number() {
+        let number = |text: &str| text.parse::<amn_core::Rational>().ok();
+        let cases = [
+            (Float16, "2049", "2048", "2050"),
+            (Float16, "-2051", "-2052", "-2050"),
+            (Float16, "65510", "65504", "none"),
+            (Float16, "1e-30", "0", "1/16777216"),
+            (BFloat16, "257", "256", "258"),
+            (Int4, "-8.5", "none", "-8"),
+            (UInt8, "2.5", "2", "3"),
+        ];
+        for (kind, value, below, above) in cases {
+            assert_eq!(kind.neighbours(&number(value).unwrap()), [number(below), number(above)], "{kind} {value}");
+        }
     }
 
     #[test]

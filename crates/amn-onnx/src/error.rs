@@ -20,11 +20,30 @@ impl Error {
         self.fault.0.place.as_ref().map(|place| place.operator.as_str())
     }
 
+    /// The option that gets past the cause, if one does.
+    pub fn remedy(&self) -> Option<Remedy> {
+        self.fault.0.remedy.clone()
+    }
+
     /// Whether the cause is a sigmoid or tanh, which
     /// [`with_approximation`](crate::ImportOptions::with_approximation) would replace.
     pub fn is_smooth_activation(&self) -> bool {
         self.fault.is_approximable()
     }
+}
+
+/// An option of the import that gets past an [`Error`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// [`with_input_shapes`](crate::ImportOptions::with_input_shapes) settles the sizes that the model leaves open.
+    InputShapes,
+    /// [`with_data_folder`](crate::ImportOptions::with_data_folder) admits the weights. If they were found, they
+    /// are in this folder.
+    DataFolder(Option<PathBuf>),
+    /// These outputs do not need the node at fault, and [`with_outputs`](crate::ImportOptions::with_outputs)
+    /// imports them alone.
+    Outputs(Vec<String>),
 }
 
 impl fmt::Display for Error {
@@ -38,8 +57,8 @@ impl fmt::Display for Error {
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if let Some(Place { node, operator }) = &self.0.place {
-            write!(f, "{node} ({}): ", operator.escape_debug())?;
+        if let Some(place) = &self.0.place {
+            write!(f, "{place}: ")?;
         }
         f.write_str(&self.0.cause)
     }
@@ -57,6 +76,7 @@ struct Details {
     kind: FaultKind,
     cause: String,
     place: Option<Place>,
+    remedy: Option<Remedy>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -74,9 +94,15 @@ pub(crate) struct Place {
     pub(crate) operator: String,
 }
 
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({})", self.node, self.operator.escape_debug())
+    }
+}
+
 impl Fault {
     pub(crate) fn new(kind: FaultKind, cause: String) -> Self {
-        Self(Box::new(Details { kind, cause, place: None }))
+        Self(Box::new(Details { kind, cause, place: None, remedy: None }))
     }
 
     pub(crate) fn limit(what: &str, limit: usize) -> Self {
@@ -104,6 +130,12 @@ impl Fault {
     /// Adds a sentence after the cause.
     pub(crate) fn followed_by(mut self, sentence: fmt::Arguments) -> Self {
         self.0.cause = format!("{}. {sentence}", self.0.cause);
+        self
+    }
+
+    /// Names an option that helps, unless a more direct one is named already.
+    pub(crate) fn with_remedy(mut self, remedy: Remedy) -> Self {
+        self.0.remedy.get_or_insert(remedy);
         self
     }
 

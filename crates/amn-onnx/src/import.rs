@@ -12,7 +12,7 @@ use crate::interpret::{Item, Scope, Session};
 use crate::proto::{self, ValueInfo};
 use crate::stored::Loader;
 use crate::tensor::{Tensor, shape};
-use crate::{Approximation, ElementType, Error, advice};
+use crate::{Approximation, ElementType, Error, Remedy, advice};
 
 /// The network in an ONNX file, which may be gzipped. It computes exactly the model's function.
 ///
@@ -29,8 +29,7 @@ pub fn load(path: impl AsRef<Path>) -> std::result::Result<Network, Error> {
 /// As [`load`], and if an option does not fit the model.
 pub fn load_with(path: impl AsRef<Path>, options: &ImportOptions) -> std::result::Result<Imported, Error> {
     let path = path.as_ref();
-    let folder = options.data_folder.as_deref().or(path.parent());
-    let imported = amn_io::open(path).map_err(Into::into).and_then(|mut file| import(&mut file, folder, options));
+    let imported = amn_io::open(path).map_err(Into::into).and_then(|mut file| import(&mut file, path.parent(), options));
     imported.map_err(|fault| Error::new(fault, Some(path)))
 }
 
@@ -39,7 +38,7 @@ pub fn load_with(path: impl AsRef<Path>, options: &ImportOptions) -> std::result
 /// # Errors
 /// As [`load_with`]. External data is refused without [`ImportOptions::with_data_folder`].
 pub fn from_bytes(mut bytes: &[u8], options: &ImportOptions) -> std::result::Result<Imported, Error> {
-    import(&mut bytes, options.data_folder.as_deref(), options).map_err(|fault| Error::new(fault, None))
+    import(&mut bytes, None, options).map_err(|fault| Error::new(fault, None))
 }
 
 /// How to import a model. The defaults give exactly its function, or an error.
@@ -47,6 +46,7 @@ pub fn from_bytes(mut bytes: &[u8], options: &ImportOptions) -> std::result::Res
 pub struct ImportOptions {
     strips: bool,
     pub(crate) tolerance: Option<f64>,
+    outputs: Vec<String>,
     hidden_outputs: Vec<String>,
     input_shapes: Vec<Vec<usize>>,
     data_folder: Option<PathBuf>,
@@ -74,6 +74,14 @@ impl ImportOptions {
         self
     }
 
+    /// Makes the tensors of these names the outputs, in this order, and imports only what they need. They may be
+    /// outputs of the model or inner tensors. Without any name, the outputs are the model's. The inputs all stay.
+    #[must_use]
+    pub fn with_outputs(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.outputs = names.into_iter().map(Into::into).collect();
+        self
+    }
+
     /// Adds the tensors of these names as outputs, after the model's own and treated like them.
     #[must_use]
     pub fn with_hidden_outputs(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
@@ -88,7 +96,8 @@ impl ImportOptions {
         self
     }
 
-    /// The folder that external data must be in, instead of the model file's own.
+    /// The folder that external data must be in, instead of the model file's own. A file is looked for there, and
+    /// then beside the model, where it must be a symbolic link into that folder.
     #[must_use]
     pub fn with_data_folder(mut self, folder: impl Into<PathBuf>) -> Self {
         self.data_folder = Some(folder.into());
@@ -104,6 +113,7 @@ pub struct Imported {
     output_types: Vec<ElementType>,
     stripped: Vec<Option<FinalActivation>>,
     approximation: Option<Approximation>,
+    warnings: Vec<String>,
 }
 
 impl Imported {
@@ -136,6 +146,12 @@ impl Imported {
     pub fn approximation(&self) -> Option<&Approximation> {
         self.approximation.as_ref()
     }
+
+    /// What else a user should know. Where the ONNX standard and onnxruntime give a node different functions, a
+    /// warning names the node and says which of the two the network follows.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
 }
 
 fn import(source: &mut dyn Read, folder: Option<&Path>, options: &ImportOptions) -> Result<Imported> {
@@ -156,28 +172,28 @@ fn import(source: &mut dyn Read, folder: Option<&Path>, options: &ImportOptions)
             _ => return Err(fault.followed_by(format_args!("A piecewise-affine approximation can take its place"))),
         };
     }
-    Err(unaffected.into_iter().fold(fault, advice::keep_only))
+    Err(advice::keep_only(fault, &unaffected))
 }
 
 struct Refusal<'a> {
     fault: Fault,
-    /// An output of the model that could be imported alone.
-    unaffected: Option<&'a str>,
+    /// The outputs that could be imported alone.
+    unaffected: Vec<&'a str>,
 }
 
 impl<T: Into<Fault>> From<T> for Refusal<'_> {
     fn from(fault: T) -> Self {
-        Self { fault: fault.into(), unaffected: None }
+        Self { fault: fault.into(), unaffected: Vec::new() }
     }
 }
 
 fn build<'a>(
     model: &'a proto::Model,
     folder: Option<&Path>,
-    options: &ImportOptions,
+    options: &'a ImportOptions,
 ) -> std::result::Result<Imported, Refusal<'a>> {
     let Some(graph) = &model.graph else { return Err(invalid!("not an ONNX model: it has no graph").into()) };
-    let session = Session::new(model, options, Loader::new(folder));
+    let session = Session::new(model, options, Loader::new(folder, options.data_folder.as_deref()));
     let mut scope = Scope::new(&model.opsets);
 
     let stored: HashSet<_> = graph.initializers.iter().map(|tensor| &*tensor.name).collect();
@@ -190,21 +206,28 @@ fn build<'a>(
         inputs.push((&*info.name, tensor));
         variables.push(variable);
     }
-    session.run_graph(graph, &mut scope)?;
+    let chosen: Vec<&str> = match &options.outputs[..] {
+        [] => graph.outputs.iter().map(|info| &*info.name).collect(),
+        names => names.iter().map(String::as_str).collect(),
+    };
+    let wanted = || chosen.iter().copied().chain(options.hidden_outputs.iter().map(String::as_str));
+    session.run_graph(graph, Some(&graph.needed_for(wanted())), &mut scope)?;
 
-    if graph.outputs.is_empty() {
+    if chosen.is_empty() {
         return Err(invalid!("the model has no outputs").into());
     }
-    if let Some(name) = options.hidden_outputs.iter().find(|name| !scope.defines(name)) {
-        return Err(advice::unknown_hidden_output(graph, name).into());
+    for (names, role) in [(&options.outputs, "an output"), (&options.hidden_outputs, "a hidden output")] {
+        if let Some(name) = names.iter().find(|name| !scope.defines(name)) {
+            return Err(advice::unknown_output(graph, name, role).into());
+        }
     }
     let refuse = |fault: Fault| {
-        let is_fine = |name: &&str| matches!(scope.get(name), Ok(Item::Tensor(tensor)) if !tensor.is_constant());
-        let unaffected = graph.outputs.iter().map(|info| &*info.name).find(is_fine);
-        Refusal { unaffected: unaffected.filter(|_| !fault.is_limit()), fault }
+        let is_variable = |item: Item| item.tensor(&session).is_ok_and(|tensor| !tensor.is_constant());
+        let is_fine = |name: &&str| !fault.is_limit() && scope.get(name).is_ok_and(is_variable);
+        Refusal { unaffected: chosen.iter().copied().filter(is_fine).collect(), fault }
     };
     let (mut outputs, mut stripped) = (Vec::new(), Vec::new());
-    for name in graph.outputs.iter().map(|info| &info.name).chain(&options.hidden_outputs) {
+    for name in wanted() {
         let item = scope.get(name).map_err(refuse)?;
         item.outline().map_err(|fault| fault.about(format_args!("output {name:?}")))?;
         let (tensor, activation) = match &item {
@@ -212,7 +235,7 @@ fn build<'a>(
             _ => (item.tensor(&session).map_err(refuse)?, None),
         };
         session.charge(tensor.len())?;
-        outputs.push((&**name, tensor.clone()));
+        outputs.push((name, tensor.clone()));
         stripped.push(activation);
     }
 
@@ -230,6 +253,7 @@ fn build<'a>(
         input_types: types(&inputs),
         output_types: types(&outputs),
         stripped,
+        warnings: session.warnings(),
         approximation: options.tolerance.filter(|_| count > 0).map(|tolerance| Approximation { tolerance, count }),
     })
 }
@@ -238,7 +262,7 @@ fn input(info: &ValueInfo, given: Option<&Vec<usize>>) -> Result<(Expr, Tensor)>
     ensure!(info.element_type != 0, "only a tensor of a declared type can be an input");
     let shape = match &info.shape {
         Some(dims) => close(dims, given.filter(|given| given.len() == dims.len()))?,
-        None => given.cloned().ok_or_else(|| invalid!("it has no shape: export the model with one"))?,
+        None => given.cloned().ok_or_else(|| invalid!("it has no shape").with_remedy(Remedy::InputShapes))?,
     };
     let variable = Expr::variable(&*info.name, shape::volume(&shape)?);
     Ok((variable.clone(), Tensor::variable(variable, &shape, ElementType::from_code(info.element_type)?)?))
@@ -249,10 +273,10 @@ fn close(dims: &[i64], given: Option<&Vec<usize>>) -> Result<Vec<usize>> {
     // Some exporters write an open batch size as 0.
     let is_open = |axis: usize| dims[axis] < 0 || dims[axis] == 0 && axis == 0;
     let open: Vec<_> = (0..dims.len()).filter(|&axis| is_open(axis)).collect();
-    ensure!(
-        given.is_some() || open.len() <= 1,
-        "its axes {open:?} have open sizes, and only one, the batch, may: export the model with the others fixed"
-    );
+    if given.is_none() && open.len() > 1 {
+        let fault = invalid!("its axes {open:?} have open sizes, and only one, the batch, is taken to be 1");
+        return Err(fault.with_remedy(Remedy::InputShapes));
+    }
     let size = |axis| {
         if is_open(axis) { Ok(given.map_or(1, |given| given[axis])) } else { shape::size(dims[axis], "a dimension") }
     };

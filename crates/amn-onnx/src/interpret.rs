@@ -1,7 +1,7 @@
 //! Runs a graph's nodes on symbolic values.
 
-use std::cell::{Cell, OnceCell};
-use std::collections::HashMap;
+use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
 use crate::approximation::{self};
@@ -147,13 +147,28 @@ pub(crate) struct Session<'a> {
     work: Cell<usize>,
     /// The number of activations replaced by approximations.
     pub(crate) approximated: Cell<usize>,
+    /// Each warning once, with its rank: a node in a loop runs many times.
+    warnings: RefCell<HashMap<String, usize>>,
 }
 
 impl<'a> Session<'a> {
     pub(crate) fn new(model: &'a proto::Model, options: &'a ImportOptions, loader: Loader<'a>) -> Self {
         let functions = model.functions.iter().map(|f| ([&*f.domain, &*f.name, &*f.overload], f)).collect();
         let (work, approximated) = (Cell::new(0), Cell::new(0));
-        Self { options, functions, loader, stored_bytes: model.stored_bytes, work, approximated }
+        Self { options, functions, loader, stored_bytes: model.stored_bytes, work, approximated, warnings: RefCell::default() }
+    }
+
+    pub(crate) fn warn(&self, warning: String) {
+        let mut warnings = self.warnings.borrow_mut();
+        let rank = warnings.len();
+        warnings.entry(warning).or_insert(rank);
+    }
+
+    /// The warnings so far, in the order in which they arose.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let mut ranked: Vec<_> = self.warnings.take().into_iter().collect();
+        ranked.sort_by_key(|(_, rank)| *rank);
+        ranked.into_iter().map(|(warning, _)| warning).collect()
     }
 
     pub(crate) fn charge(&self, entries: usize) -> Result<()> {
@@ -169,12 +184,13 @@ impl<'a> Session<'a> {
         Ok(tensor)
     }
 
-    /// Adds the initializers and the outputs of the nodes to `scope`, which holds the graph's inputs.
-    pub(crate) fn run_graph<'b>(&self, graph: &'b Graph, scope: &mut Scope<'b>) -> Result<()> {
-        for stored in &graph.initializers {
+    /// Adds the initializers and the outputs of the nodes to `scope`, which holds the graph's inputs. If the names
+    /// that are `needed` are given, all others are left out.
+    pub(crate) fn run_graph<'b>(&self, graph: &'b Graph, needed: Option<&HashSet<&str>>, scope: &mut Scope<'b>) -> Result<()> {
+        for stored in graph.initializers.iter().filter(|stored| needed.is_none_or(|names| names.contains(&*stored.name))) {
             scope.define(&stored.name, self.load(stored).map(Item::from))?;
         }
-        self.run_nodes(&graph.nodes, scope)
+        self.run_nodes(graph.nodes.iter().filter(|node| needed.is_none_or(|names| node.gives_any(names))), scope)
     }
 
     pub(crate) fn run_subgraph(&self, graph: &Graph, arguments: Vec<Item>, parent: &Scope) -> Result<Vec<Item>> {
@@ -185,7 +201,7 @@ impl<'a> Session<'a> {
         for (input, argument) in graph.inputs.iter().zip(arguments) {
             scope.define(&input.name, Ok(argument))?;
         }
-        self.run_graph(graph, &mut scope)?;
+        self.run_graph(graph, None, &mut scope)?;
         graph.outputs.iter().map(|output| scope.get(&output.name)).collect()
     }
 
@@ -203,7 +219,7 @@ impl<'a> Session<'a> {
         function.outputs.iter().take(call.node.outputs.len()).map(|name| scope.get(name)).collect()
     }
 
-    fn run_nodes<'b>(&self, nodes: &'b [Node], scope: &mut Scope<'b>) -> Result<()> {
+    fn run_nodes<'b>(&self, nodes: impl IntoIterator<Item = &'b Node>, scope: &mut Scope<'b>) -> Result<()> {
         for node in nodes {
             let mut outputs = self.run_node(node, scope).map(Vec::into_iter);
             for (number, name) in node.outputs.iter().enumerate() {

@@ -32,9 +32,7 @@ mod tensor;
 
 pub use approximation::Approximation;
 pub use element::ElementType;
-pub use error::Error;
-#[doc(hidden)]
-pub use export::encode_tensor;
-pub use export::{ExportOptions, Exported, Precision, export, save};
+pub use error::{Error, Remedy};
+pub use export::{ExportOptions, Exported, Precision, encode_exact_tensor, encode_tensor, export, save};
 pub use import::{ImportOptions, Imported, from_bytes, load, load_with};
 pub use ops::{OPSET_VERSIONS, supported_operators};

@@ -11,18 +11,19 @@ use amn_core::{Numbers, Rational};
 use crate::error::{Fault, Result, bail, ensure, invalid};
 use crate::proto::{self, Blob};
 use crate::tensor::{Constant, Tensor, shape};
-use crate::{ElementType, limits};
+use crate::{ElementType, Remedy, limits};
 
 pub(crate) struct Loader<'a> {
-    /// The only folder from which external data may come.
-    folder: Option<&'a Path>,
+    model_folder: Option<&'a Path>,
+    /// The only folder from which external data may come, if that is not the model's.
+    data_folder: Option<&'a Path>,
     opened: RefCell<HashSet<PathBuf>>,
     external_bytes: Cell<usize>,
 }
 
 impl<'a> Loader<'a> {
-    pub(crate) fn new(folder: Option<&'a Path>) -> Self {
-        Self { folder, opened: RefCell::default(), external_bytes: Cell::new(0) }
+    pub(crate) fn new(model_folder: Option<&'a Path>, data_folder: Option<&'a Path>) -> Self {
+        Self { model_folder, data_folder, opened: RefCell::default(), external_bytes: Cell::new(0) }
     }
 
     /// The total size of the external files used so far.
@@ -104,16 +105,24 @@ impl<'a> Loader<'a> {
 
     /// The real path of `location`, which no `..`, root or symbolic link may lead out of the folder.
     fn locate(&self, location: &str, unreadable: impl Fn(std::io::Error) -> Fault) -> Result<PathBuf> {
-        let Some(folder) = self.folder else {
-            bail!("its data is in the file {location:?}, and the model has no folder to look in")
+        let Some(allowed) = self.data_folder.or(self.model_folder) else {
+            let fault = invalid!("its data is in the file {location:?}, and the model has no folder to look in");
+            return Err(fault.with_remedy(Remedy::DataFolder(None)));
         };
-        let outside = || invalid!("its external data {location:?} is outside the model's folder");
+        let which = if self.data_folder.is_some() { "the data folder" } else { "the model's folder" };
+        let outside = || invalid!("its external data {location:?} is outside {which}");
         if !Path::new(location).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
             return Err(outside());
         }
-        let folder = Path::new(".").join(folder).canonicalize().map_err(&unreadable)?;
-        let path = folder.join(location).canonicalize().map_err(&unreadable)?;
-        if path.starts_with(folder) { Ok(path) } else { Err(outside()) }
+        let real = |path: &Path| Path::new(".").join(path).canonicalize();
+        let allowed = real(allowed).map_err(|error| invalid!("cannot open {which} {}: {error}", allowed.display()))?;
+        let beside_model = |error| self.model_folder.map_or(Err(error), |folder| real(&folder.join(location)));
+        let path = real(&allowed.join(location)).or_else(beside_model);
+        let path = path.map_err(|error| unreadable(error).with_remedy(Remedy::DataFolder(None)))?;
+        if !path.starts_with(allowed) {
+            return Err(outside().with_remedy(Remedy::DataFolder(path.parent().map(Path::to_owned))));
+        }
+        Ok(path)
     }
 }
 

@@ -11,7 +11,7 @@ use std::path::Path;
 use amn_core::{Graph, Network, Node, NodeId, Numbers, Port};
 
 use kinks::Kink;
-pub use writer::encode_tensor;
+pub use writer::{encode_exact_tensor, encode_tensor};
 use writer::{Attribute, Writer};
 
 use crate::error::{Result, bail};

@@ -1,6 +1,6 @@
 //! Assembles an ONNX graph. Field numbers are those of `onnx.proto`.
 
-use amn_core::{Numbers, Port};
+use amn_core::{Numbers, Port, Rational};
 
 use super::message::Message;
 use crate::ElementType;
@@ -12,10 +12,20 @@ const IR_VERSION: i64 = 8;
 
 /// A `TensorProto` that holds `values`, row-major, rounded or cut to `element_type`.
 pub fn encode_tensor(name: &str, element_type: ElementType, shape: &[usize], values: &[f64]) -> Vec<u8> {
+    pack(name, element_type, shape, values.iter().map(|&value| element_type.encode(value)))
+}
+
+/// As [`encode_tensor`], for exact numbers. Each becomes the [nearest](ElementType::nearest) value of the type,
+/// so 64-bit integers keep all their digits.
+pub fn encode_exact_tensor(name: &str, element_type: ElementType, shape: &[usize], values: &[Rational]) -> Vec<u8> {
+    pack(name, element_type, shape, values.iter().map(|value| element_type.encode_exact(value)))
+}
+
+fn pack(name: &str, element_type: ElementType, shape: &[usize], patterns: impl ExactSizeIterator<Item = u64>) -> Vec<u8> {
     let bits = element_type.bits() as usize;
-    let mut raw = vec![0; (values.len() * bits).div_ceil(8)];
-    for (at, &value) in values.iter().enumerate() {
-        let pattern = element_type.encode(value) << (at * bits % 8);
+    let mut raw = vec![0; (patterns.len() * bits).div_ceil(8)];
+    for (at, pattern) in patterns.enumerate() {
+        let pattern = pattern << (at * bits % 8);
         raw[at * bits / 8..]
             .iter_mut()
             .zip(&pattern.to_le_bytes()[..bits.div_ceil(8)])

@@ -1,5 +1,7 @@
 //! One node as its operator sees it: typed access to its inputs and attributes.
 
+use std::fmt;
+
 use amn_core::Rational;
 
 use crate::ElementType;
@@ -19,7 +21,28 @@ pub(crate) struct Call<'a> {
     pub(crate) session: &'a Session<'a>,
 }
 
+/// Who says what an operator means.
+#[derive(Clone, Copy)]
+pub(crate) enum Authority {
+    Standard,
+    Runtime,
+}
+
 impl<'a> Call<'a> {
+    /// Tells the user something about this node.
+    pub(crate) fn warn(&self, message: fmt::Arguments) {
+        self.session.warn(format!("{}: {message}", self.place()));
+    }
+
+    /// Warns that the standard and onnxruntime give this node different functions.
+    pub(crate) fn disagreement(&self, subject: &str, followed: Authority) {
+        let followed = match followed {
+            Authority::Standard => "the standard",
+            Authority::Runtime => "onnxruntime",
+        };
+        self.warn(format_args!("the ONNX standard and onnxruntime differ on {subject}; amn follows {followed}"));
+    }
+
     pub(crate) fn place(&self) -> Place {
         crate::interpret::place(self.node)
     }
@@ -67,8 +90,7 @@ impl<'a> Call<'a> {
     /// An input that must not depend on the network's inputs.
     pub(crate) fn constant(&self, number: usize) -> Result<&Tensor> {
         let tensor = self.input(number)?;
-        let name = &self.node.inputs[number];
-        ensure!(tensor.is_constant(), "input {name:?} must not depend on the network's inputs");
+        ensure!(tensor.is_constant(), "input {:?} must not depend on the network's inputs", self.node.inputs[number]);
         Ok(tensor)
     }
 

@@ -3,6 +3,7 @@
 use amn_core::Convolution;
 
 use super::Call;
+use super::call::Authority;
 use super::window::{self, Slide, Window};
 use crate::error::{Result, bail, ensure};
 use crate::tensor::Tensor;
@@ -80,6 +81,9 @@ pub(super) fn conv_transpose(call: &Call) -> Result<Tensor> {
         let (stride, dilation) = (strides[axis], dilations[axis]);
         let full = (input - 1) * stride + (kernel - 1) * dilation + 1 + extra[axis];
         let same = auto_pad.starts_with("SAME").then_some(full.min(input * stride));
+        if wanted.is_none() && same.is_some_and(|output| output < input * stride) {
+            call.disagreement("the size of the output, where the kernel is narrower than the stride", Authority::Runtime);
+        }
         let (before, output) = match wanted.map(|shape| shape[axis]).or(same) {
             Some(output) => {
                 let total = full.saturating_sub(output);

@@ -154,6 +154,20 @@ pub(super) fn bitwise(call: &Call, operation: fn(i64, i64) -> i64) -> Result<Ten
     Tensor::from_ints(bits).cast(left.element_type())?.reshape(left.shape())
 }
 
+/// `BitShift` of constants. The bits that leave the type are lost.
+pub(super) fn bit_shift(call: &Call) -> Result<Tensor> {
+    let (x, counts) = (call.input(0)?, call.input(1)?.ints()?);
+    let bits = i64::from(x.element_type().bits());
+    ensure!(counts.iter().all(|count| (0..bits).contains(count)), "a shift must be from 0 to {} bits", bits - 1);
+    let factors = Tensor::from_exact(counts.into_iter().map(|count| Rational::from(1_u64 << count)).collect());
+    let factors = factors.reshape(call.input(1)?.shape())?;
+    super::required("direction", call.string("direction")?)?;
+    match call.choice("direction", &["LEFT", "RIGHT"])? {
+        "LEFT" => x.mul(&factors)?.wrapped(),
+        _ => x.mul(&factors.reciprocal()?)?.round(Rounding::Down),
+    }
+}
+
 pub(super) fn dropout(call: &Call) -> Result<Vec<Tensor>> {
     let x = call.input(0)?;
     let rate = call.optional_constant(1)?.map(Tensor::floats).transpose()?;

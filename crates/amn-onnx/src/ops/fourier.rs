@@ -32,6 +32,19 @@ pub(super) fn stft(call: &Call) -> Result<Tensor> {
     transform(call, &frames, len, false, call.flag("onesided", true)?)
 }
 
+/// A window whose entries are sums of cosines, with these weights for the harmonics 0, 1 and so on.
+pub(super) fn window(call: &Call, weights: &[f64]) -> Result<Tensor> {
+    let len = shape::volume(&[shape::size(required("the size", call.int_input(0)?)?, "the size")?])?;
+    let period = if call.flag("periodic", true)? { len } else { len.saturating_sub(1) };
+    ensure!(period > 0, "a window of {len} entries has no period");
+    let element_type = call.int("output_datatype")?.map_or(Ok(ElementType::Float32), ElementType::from_code)?;
+    let entry = |at: usize| {
+        let harmonics = weights.iter().enumerate();
+        harmonics.map(|(harmonic, weight)| weight * turn(harmonic * at % period, period).0).sum()
+    };
+    Tensor::from_floats((0..len).map(entry), ElementType::Float64).cast(element_type)
+}
+
 /// Transforms signals of shape `[.., samples, 1 or 2]`, cut or padded with zeros to `len`.
 fn transform(call: &Call, x: &Tensor, len: i64, inverse: bool, one_sided: bool) -> Result<Tensor> {
     let [ref leading @ .., samples, parts] = *x.shape() else { bail!("the signal must have 2 axes") };

@@ -8,6 +8,7 @@ mod elementwise;
 mod forest;
 mod fourier;
 mod indexing;
+mod legacy;
 mod masked;
 mod matmul;
 mod ml;
@@ -40,7 +41,7 @@ use crate::tensor::{Rounding, Tensor};
 
 /// The versions of the default operator set that the importer was checked against. A newer model
 /// is accepted if it uses no operator, attribute or input that is new.
-pub const OPSET_VERSIONS: RangeInclusive<i64> = 7..=29;
+pub const OPSET_VERSIONS: RangeInclusive<i64> = 6..=29;
 
 /// The names of the operators that can be applied to a network's inputs, those of `ai.onnx.ml` last.
 /// Most need their other operands to be constant.
@@ -88,6 +89,10 @@ pub(crate) fn is_known(node: &Node) -> bool {
 }
 
 pub(crate) fn run(mut call: Call) -> Result<Vec<Item>> {
+    if call.node.domain.is_empty() && call.opset < legacy::FIRST_MODERN {
+        ensure!(call.opset > 0, "the model declares no version of the default operator set");
+        legacy::upgrade(&mut call)?;
+    }
     let build = check(&call)?;
     let activation = smooth::bypass(&mut call)?;
     // As at run time, each folded node gives numbers of its type.
@@ -134,16 +139,6 @@ fn check(call: &Call) -> Result<Build> {
         }
     };
     let is_known = |name: &str| attributes.split_whitespace().any(|known| known == name);
-    if node.domain.is_empty() && call.opset < *OPSET_VERSIONS.start() {
-        ensure!(call.opset > 0, "the model declares no version of the default operator set");
-        // Before opset 7, these three and some attributes meant something else. The rest has not changed.
-        ensure!(
-            !["BatchNormalization", "Dropout", "PRelu"].contains(&&*node.operator)
-                && call.attributes.iter().all(|(name, _)| is_known(name)),
-            "opset {} is too old: convert the model to opset 7 or later, with onnx.version_converter",
-            call.opset
-        );
-    }
     ensure!(call.inputs.len() <= most_inputs, "it takes at most {most_inputs} inputs, not {}", call.inputs.len());
     for (number, (name, _)) in call.attributes.iter().enumerate() {
         ensure!(is_known(name), "the attribute {name:?} is not supported");

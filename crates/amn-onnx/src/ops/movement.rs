@@ -1,5 +1,6 @@
 //! Operators that move, repeat, cut and pad blocks of entries.
 
+use super::call::Authority;
 use super::{Call, masked, required};
 use crate::error::{Result, bail, ensure};
 use crate::interpret::Item;
@@ -72,6 +73,9 @@ pub(super) fn slice(call: &Call) -> Result<Tensor> {
         let [start, end] = [starts[at], ends[at]].map(|i| if i < 0 { i + len } else { i });
         let step = steps[at].unsigned_abs().try_into().unwrap_or(usize::MAX);
         ensure!(step > 0, "a step cannot be 0");
+        if steps[at] < 0 && len > 0 && [i32::MAX.into(), i64::MAX].contains(&ends[at]) {
+            call.disagreement("a negative step that ends at the largest integer", Authority::Standard);
+        }
         positions[axis] = if steps[at] > 0 || len == 0 {
             (start.clamp(0, len) as usize..end.clamp(0, len) as usize).step_by(step).collect()
         } else {

@@ -1,5 +1,6 @@
 //! Pooling over windows and over whole channels.
 
+use super::call::Authority;
 use super::masked::Contest;
 use super::window::Window;
 use super::{Call, indexing, required, window};
@@ -88,7 +89,11 @@ pub(super) fn max_unpool(call: &Call) -> Result<Tensor> {
         *size = ((*size - 1) * strides[axis] + kernel[axis]).saturating_sub(pads[axis] + pads[axis + rank]);
     }
     if let Some(given) = call.optional_constant(2)? {
-        shape = sizes(&given.ints()?, "a dimension")?;
+        let given = sizes(&given.ints()?, "a dimension")?;
+        if given != shape {
+            call.disagreement("whether the indices count through output_shape or the default shape", Authority::Runtime);
+        }
+        shape = given;
     }
     let mut y = Tensor::scalar(0).with_type(x.element_type()).broadcast_to(&shape)?;
     if indices.is_constant() {

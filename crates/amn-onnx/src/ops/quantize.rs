@@ -35,7 +35,9 @@ pub(super) fn dequantize(call: &Call) -> Result<Tensor> {
 }
 
 pub(super) fn quantize(call: &Call) -> Result<Tensor> {
-    let x = call.input(0)?.with_type(call.input(1)?.element_type());
+    // The quotient of constants is rounded to this type before it is rounded to a whole number.
+    let precision = call.int("precision")?.filter(|&code| code != 0).map(ElementType::from_code).transpose()?;
+    let x = call.input(0)?.with_type(precision.unwrap_or(call.input(1)?.element_type()));
     let target = output_type(call, call.optional(2)?.map_or(ElementType::UInt8, Tensor::element_type))?;
     let scaled = x.mul(&parameter(call, 1, &x)?.reciprocal()?)?;
     round_and_saturate(call, &scaled, &parameter(call, 2, &x)?, target)

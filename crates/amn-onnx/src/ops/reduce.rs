@@ -126,6 +126,9 @@ pub(super) fn top_k(call: &Call) -> Result<Vec<Tensor>> {
         let values = x.extreme_groups(fibres(x.shape(), &[axis]), extreme)?;
         return Ok(vec![values.reshape(positions.shape())?, positions]);
     }
+    if count > 1 && !call.flag("sorted", true)? {
+        call.warn(format_args!("with sorted = 0 the standard leaves the order open, and onnxruntime has its own; amn sorts"));
+    }
     // Odd-even transposition sorts in `len` rounds. It is stable, so ties keep the lower index.
     call.charge(&[len, 4 * x.len() + crate::limits::NODE_COST])?;
     let mut sorted = [x.clone(), positions_along(x, axis)?];

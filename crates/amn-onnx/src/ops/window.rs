@@ -3,6 +3,7 @@
 use amn_core::{Convolution, ConvolutionAxis};
 
 use super::Call;
+use super::call::Authority;
 use crate::error::{Result, ensure};
 use crate::tensor::shape::{self, OUTSIDE, coordinates, grid, sizes, strides, volume};
 
@@ -94,6 +95,12 @@ pub(super) fn read(call: &Call, input: &[usize], kernel: &[usize]) -> Result<Win
         let mut output = (reach - span) / stride + 1;
         if ceil && output > 1 && (output - 1) * stride >= before + input {
             output -= 1;
+        }
+        if auto_pad == "VALID" && span + (output - 1) * stride > input {
+            call.disagreement("whether ceil_mode adds a window under auto_pad VALID", Authority::Runtime);
+        }
+        if auto_pad.starts_with("SAME") && span > kernel && call.node.operator.ends_with("Pool") {
+            call.disagreement("whether auto_pad allows for dilations", Authority::Standard);
         }
         Ok(Slide { input, kernel, stride, dilation, before, after, output })
     };

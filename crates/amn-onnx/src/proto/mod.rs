@@ -2,6 +2,7 @@
 
 mod blob;
 mod decode;
+mod needed;
 mod order;
 mod wire;
 

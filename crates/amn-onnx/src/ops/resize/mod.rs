@@ -1,5 +1,7 @@
 //! `Resize` and `Upsample`: one exact interpolation matrix for each axis that changes.
 
+mod readings;
+
 use amn_core::Rational;
 
 use super::sampling::{self, Taps};
@@ -21,7 +23,8 @@ struct Stretch {
 struct Method {
     mode: &'static str,
     coordinates: &'static str,
-    nearest: &'static str,
+    /// How the nearest entry is found, unless the opset is too old to say.
+    nearest: Option<&'static str>,
     cubic: Rational,
     antialias: bool,
     exclude_outside: bool,
@@ -29,6 +32,7 @@ struct Method {
 
 pub(super) fn resize(call: &Call) -> Result<Tensor> {
     let mut x = call.input(0)?.clone();
+    let is_legacy = call.opset < 11 || call.node.operator == "Upsample";
     let mut method = Method {
         mode: call.choice("mode", &["nearest", "linear", "cubic", "bilinear"])?,
         coordinates: call.choice(
@@ -43,28 +47,31 @@ pub(super) fn resize(call: &Call) -> Result<Tensor> {
                 "tf_crop_and_resize",
             ],
         )?,
-        nearest: call.choice("nearest_mode", &["round_prefer_floor", "round_prefer_ceil", "floor", "ceil"])?,
+        nearest: Some(call.choice("nearest_mode", &["round_prefer_floor", "round_prefer_ceil", "floor", "ceil"])?),
         cubic: call.float("cubic_coeff_a", -0.75)?,
         antialias: call.flag("antialias", false)?,
         exclude_outside: call.flag("exclude_outside", false)?,
     };
-    let is_legacy = call.opset < 11 || call.node.operator == "Upsample";
+    if is_legacy {
+        (method.coordinates, method.nearest) = ("asymmetric", None);
+    }
     let stretches = stretches(call, &x, is_legacy)?;
-    let mut outside = Vec::new();
     for stretch in &stretches {
-        if is_legacy {
-            method.coordinates = "asymmetric";
-            method.nearest = if stretch.scale < Rational::from(1) { "ceil" } else { "floor" };
-        }
+        call.charge(&[stretch.output.max(stretch.input), 16])?;
+    }
+    let keeps_shape = stretches.iter().all(|stretch| stretch.output == stretch.input);
+    let (sources, followed) = readings::choose(&method, &stretches, keeps_shape)?;
+    if let Some(followed) = followed {
+        call.disagreement("where the input is sampled", followed);
+    }
+    let mut outside = Vec::new();
+    for (stretch, sources) in stretches.iter().zip(sources) {
         let mut shape = x.shape().to_vec();
         shape[stretch.axis] = stretch.output;
         ensure!(volume(&shape)? == 0 || stretch.input > 0, "an empty axis cannot be stretched");
-        call.charge(&[stretch.output.max(stretch.input), 16])?;
-        let sources: Vec<_> = (0..stretch.output).map(|at| stretch.source(at, method.coordinates)).collect();
-        if method.coordinates == "tf_crop_and_resize" {
-            let last = Rational::from(stretch.input as i64 - 1);
-            let is_outside = |source: &Rational| i64::from(*source < Rational::from(0) || *source > last);
-            outside.push(Tensor::from_ints(sources.iter().map(is_outside)).along(stretch.axis, x.rank())?);
+        if method.crops() {
+            let flags = sources.iter().map(|source| i64::from(stretch.is_outside(source)));
+            outside.push(Tensor::from_ints(flags).along(stretch.axis, x.rank())?);
         }
         let taps = sources.iter().map(|source| method.taps(call, source, stretch));
         x = interpolate(call, &x, stretch.axis, &taps.collect::<Result<Vec<_>>>()?)?.reshape(&shape)?;
@@ -125,12 +132,25 @@ fn stretches(call: &Call, x: &Tensor, is_legacy: bool) -> Result<Vec<Stretch>> {
 }
 
 impl Stretch {
-    /// The coordinate in the input of output position `at`.
-    fn source(&self, at: usize, mode: &str) -> Rational {
+    /// The length that the scale gives, which the standard's formulas do not round.
+    fn unrounded_output(&self) -> Rational {
+        &self.scale * Rational::from(self.input)
+    }
+
+    fn is_outside(&self, source: &Rational) -> bool {
+        source.is_negative() || *source > Rational::from(self.input as i64 - 1)
+    }
+
+    fn clamp(&self, at: i64) -> usize {
+        at.clamp(0, (self.input as i64 - 1).max(0)) as usize
+    }
+
+    /// The coordinate in the input of position `at` of an output that is `length` long.
+    fn source(&self, at: usize, mode: &str, length: &Rational) -> Rational {
         let (x, half) = (Rational::from(at as i64), ratio(1, 2));
         let last = Rational::from(self.input as i64 - 1);
         let centre = (&x + &half) / self.scale.clone();
-        let share = ratio(at as i64, self.output.max(2) - 1);
+        let share = x.checked_div(&(length - Rational::ONE)).unwrap_or(Rational::ZERO);
         let [from, to] = &self.region;
         match mode {
             "asymmetric" => &x / &self.scale,
@@ -149,19 +169,31 @@ impl Stretch {
     }
 }
 
+/// The nearest number in single precision.
+fn single(value: &Rational) -> Result<Rational> {
+    exact((value.to_f64() as f32).into())
+}
+
 impl Method {
+    fn crops(&self) -> bool {
+        self.coordinates == "tf_crop_and_resize"
+    }
+
+    fn nearest_entry(&self, source: &Rational, stretch: &Stretch) -> Result<usize> {
+        let by_direction = if stretch.scale < Rational::ONE { "ceil" } else { "floor" };
+        let nearest = match self.nearest.unwrap_or(by_direction) {
+            "floor" => Rounding::Down.apply(source),
+            "ceil" => Rounding::Up.apply(source),
+            "round_prefer_ceil" => Rounding::Down.apply(&(source + ratio(1, 2))),
+            _ => Rounding::Up.apply(&(source - ratio(1, 2))),
+        };
+        Ok(stretch.clamp(to_int(&nearest)?))
+    }
+
     fn taps(&self, call: &Call, source: &Rational, stretch: &Stretch) -> Result<Taps<usize>> {
-        let clamp = |at: i64| at.clamp(0, (stretch.input as i64 - 1).max(0)) as usize;
         if self.mode == "nearest" {
             // A stored scale such as 0.6 is a hair off, and ties must fall as they do when it runs.
-            let source = exact((source.to_f64() as f32).into())?;
-            let nearest = match self.nearest {
-                "floor" => Rounding::Down.apply(&source),
-                "ceil" => Rounding::Up.apply(&source),
-                "round_prefer_ceil" => Rounding::Down.apply(&(source + ratio(1, 2))),
-                _ => Rounding::Up.apply(&(source - ratio(1, 2))),
-            };
-            return Ok(vec![(clamp(to_int(&nearest)?), Rational::from(1))]);
+            return Ok(vec![(self.nearest_entry(&single(source)?, stretch)?, Rational::ONE)]);
         }
         let one = Rational::from(1);
         let squeeze = if self.antialias { stretch.scale.clone().min(one) } else { one };
@@ -169,13 +201,13 @@ impl Method {
         call.charge(&[(16.0 / squeeze.to_f64()) as usize])?;
         let mut taps = sampling::filter_taps(source, cubic, &squeeze)?;
         if self.exclude_outside {
-            taps.retain(|&(at, _)| clamp(at) as i64 == at);
+            taps.retain(|&(at, _)| stretch.clamp(at) as i64 == at);
         }
         let total = taps.iter().fold(Rational::from(0), |total, (_, weight)| &total + weight);
         if total == Rational::from(0) {
             return Ok(Vec::new());
         }
-        Ok(taps.into_iter().map(|(at, weight)| (clamp(at), &weight / &total)).collect())
+        Ok(taps.into_iter().map(|(at, weight)| (stretch.clamp(at), &weight / &total)).collect())
     }
 }
 
