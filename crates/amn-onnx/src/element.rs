@@ -67,7 +67,7 @@ impl ElementType {
     /// The greatest value of this type that is at most `value`, and the least that is at least `value`. Past an end
     /// of the type's finite range, there is only one of them.
     pub fn neighbours(self, value: &Rational) -> [Option<Rational>; 2] {
-        let (least, greatest) = self.ends();
+        let (least, greatest) = self.finite_range();
         if *value < least {
             return [None, Some(least)];
         }
@@ -97,7 +97,7 @@ impl ElementType {
     }
 
     /// The least and the greatest finite value.
-    fn ends(self) -> (Rational, Rational) {
+    pub fn finite_range(self) -> (Rational, Rational) {
         if self.is_float() {
             let greatest = Rational::from_f64(self.decode(self.encode(f64::INFINITY) - 1));
             let greatest = greatest.expect("the pattern before infinity is finite");
@@ -142,7 +142,13 @@ impl ElementType {
         TYPES[self as usize].4
     }
 
-    pub(crate) fn is_float(self) -> bool {
+    /// Whether it is `int32` or `int64`, which what depends on the inputs is taken not to overflow.
+    pub(crate) fn is_wide(self) -> bool {
+        matches!(self, Self::Int32 | Self::Int64)
+    }
+
+    /// Whether it is a floating-point type, and not an integer type or `bool`.
+    pub fn is_float(self) -> bool {
         matches!(self.encoding(), Encoding::Float)
     }
 

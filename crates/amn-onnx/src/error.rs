@@ -25,10 +25,9 @@ impl Error {
         self.fault.0.remedy.clone()
     }
 
-    /// Whether the cause is a sigmoid or tanh, which
-    /// [`with_approximation`](crate::ImportOptions::with_approximation) would replace.
+    /// Always false, since sigmoid and tanh are imported as they are.
     pub fn is_smooth_activation(&self) -> bool {
-        self.fault.is_approximable()
+        false
     }
 }
 
@@ -82,7 +81,6 @@ struct Details {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FaultKind {
     Invalid,
-    Approximable,
     /// Ends the import at once, even in a node that no output needs.
     Limit,
 }
@@ -115,16 +113,6 @@ impl Fault {
 
     pub(crate) fn is_limit(&self) -> bool {
         self.0.kind == FaultKind::Limit
-    }
-
-    pub(crate) fn is_approximable(&self) -> bool {
-        self.0.kind == FaultKind::Approximable
-    }
-
-    /// Says that with an approximation the import would end in `other` instead.
-    pub(crate) fn beyond_approximation(mut self, other: &Self) -> Self {
-        self.0.kind = FaultKind::Invalid;
-        self.followed_by(format_args!("An approximation would not help, because of {other}"))
     }
 
     /// Adds a sentence after the cause.

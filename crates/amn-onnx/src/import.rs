@@ -18,7 +18,7 @@ use crate::{Approximation, ElementType, Error, Remedy, advice};
 ///
 /// # Errors
 /// If the file is unreadable, damaged or past a limit, or if an output needs an operator that is
-/// not piecewise affine.
+/// not supported.
 pub fn load(path: impl AsRef<Path>) -> std::result::Result<Network, Error> {
     load_with(path, &ImportOptions::new()).map(Imported::into_network)
 }
@@ -29,7 +29,8 @@ pub fn load(path: impl AsRef<Path>) -> std::result::Result<Network, Error> {
 /// As [`load`], and if an option does not fit the model.
 pub fn load_with(path: impl AsRef<Path>, options: &ImportOptions) -> std::result::Result<Imported, Error> {
     let path = path.as_ref();
-    let imported = amn_io::open(path).map_err(Into::into).and_then(|mut file| import(&mut file, path.parent(), options));
+    let imported =
+        amn_io::open(path).map_err(Into::into).and_then(|mut file| import(&mut file, path.parent(), options));
     imported.map_err(|fault| Error::new(fault, Some(path)))
 }
 
@@ -67,7 +68,8 @@ impl ImportOptions {
     }
 
     /// Replaces sigmoid and tanh by piecewise-affine functions that are everywhere within
-    /// `tolerance` (from 1e-6 to 0.5) of them, and reports it in [`Imported::approximation`].
+    /// `tolerance` (from 1e-6 to 0.5) of them, and reports it in [`Imported::approximation`]. Answers
+    /// are then about the approximation; without this option they are about the model.
     #[must_use]
     pub fn with_approximation(mut self, tolerance: f64) -> Self {
         self.tolerance = Some(tolerance);
@@ -161,18 +163,7 @@ fn import(source: &mut dyn Read, folder: Option<&Path>, options: &ImportOptions)
         "the tolerance of an approximation must be from 1e-6 to 0.5, not {tolerance}"
     );
     let model = proto::decode(source)?;
-    let Refusal { mut fault, unaffected } = match build(&model, folder, options) {
-        Ok(imported) => return Ok(imported),
-        Err(refusal) => refusal,
-    };
-    if fault.is_approximable() {
-        // The coarsest approximation shows whether one is a remedy.
-        fault = match build(&model, folder, &options.clone().with_approximation(tolerance)) {
-            Err(other) if !other.fault.is_limit() => fault.beyond_approximation(&other.fault),
-            _ => return Err(fault.followed_by(format_args!("A piecewise-affine approximation can take its place"))),
-        };
-    }
-    Err(advice::keep_only(fault, &unaffected))
+    build(&model, folder, options).map_err(|refusal| advice::keep_only(refusal.fault, &refusal.unaffected))
 }
 
 struct Refusal<'a> {

@@ -4,8 +4,8 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use crate::approximation::{self};
-use crate::error::{Fault, FaultKind, Place, Result, bail, ensure, invalid};
+use crate::approximation;
+use crate::error::{Fault, Place, Result, bail, ensure, invalid};
 use crate::ops::{self, Call, Masked};
 use crate::proto::{self, AttributeValue, Function, Graph, Node, Opset};
 use crate::stored::Loader;
@@ -24,39 +24,31 @@ pub(crate) enum Item {
     Nothing,
 }
 
-/// The result of a smooth activation. It may yet be stripped, only compared, or approximated.
+/// The result of a sigmoid, tanh or softmax. It may yet be stripped or only compared, and then needs no values.
 pub(crate) struct Smooth {
     pub(crate) activation: FinalActivation,
     pub(crate) operand: Tensor,
     pub(crate) origin: Place,
-    approximation: OnceCell<Tensor>,
+    values: OnceCell<Tensor>,
 }
 
 impl Smooth {
     pub(crate) fn item(activation: FinalActivation, operand: Tensor, origin: Place) -> Item {
-        Item::Smooth(Rc::new(Self { activation, operand, origin, approximation: OnceCell::new() }))
+        Item::Smooth(Rc::new(Self { activation, operand, origin, values: OnceCell::new() }))
     }
 
-    fn approximate(&self, session: &Session) -> Result<&Tensor> {
-        if let Some(approximation) = self.approximation.get() {
-            return Ok(approximation);
+    fn values(&self, session: &Session) -> Result<&Tensor> {
+        if let Some(values) = self.values.get() {
+            return Ok(values);
         }
-        let needed = "are needed here, and they are smooth, not piecewise affine. Only their order";
-        let (name, at_zero) = match self.activation {
-            FinalActivation::Sigmoid => ("sigmoid", "0.5"),
-            FinalActivation::Tanh => ("tanh", "0"),
-            _ => bail!(
-                "the values of this softmax {needed} can be used exactly, by ArgMax or by a property that compares \
-                 outputs with each other; otherwise export the model without it"
-            ),
+        let values = match session.options.tolerance.filter(|_| self.activation.axis().is_none()) {
+            Some(tolerance) => {
+                session.approximated.set(session.approximated.get() + self.operand.len());
+                approximation::approximate(self.activation, &self.operand, tolerance, session)?
+            }
+            None => ops::activate(self.activation, &self.operand, session)?,
         };
-        let Some(tolerance) = session.options.tolerance else {
-            let cause = format!("the values of this {name} {needed} and their side of {at_zero} can be used exactly");
-            return Err(Fault::new(FaultKind::Approximable, cause));
-        };
-        let approximation = approximation::approximate(self.activation, &self.operand, tolerance, session)?;
-        session.approximated.set(session.approximated.get() + self.operand.len());
-        Ok(self.approximation.get_or_init(|| approximation))
+        Ok(self.values.get_or_init(|| values))
     }
 }
 
@@ -69,7 +61,7 @@ impl From<Tensor> for Item {
 impl Item {
     pub(crate) fn tensor(&self, session: &Session) -> Result<&Tensor> {
         match self {
-            Self::Smooth(smooth) => smooth.approximate(session).map_err(|fault| fault.at(|| smooth.origin.clone())),
+            Self::Smooth(smooth) => smooth.values(session).map_err(|fault| fault.at(|| smooth.origin.clone())),
             Self::Masked(masked) => Err(masked.fault.clone()),
             _ => self.outline(),
         }
@@ -87,13 +79,13 @@ impl Item {
     }
 
     /// A tensor whose entries are in the same order as this one's along `axis`.
-    pub(crate) fn ordered_along(&self, axis: usize, session: &Session) -> Result<&Tensor> {
+    pub(crate) fn ordered_along(&self, axis: usize, session: &Session) -> Result<Tensor> {
         let (_, len, stride) = shape::around(self.outline()?.shape(), axis);
         match self {
             Self::Smooth(smooth) if smooth.activation.axis().is_none_or(|axis| axis == (len, stride)) => {
-                Ok(&smooth.operand)
+                smooth.operand.ranking(axis)
             }
-            _ => self.tensor(session),
+            _ => self.tensor(session)?.ranking(axis),
         }
     }
 }
@@ -155,7 +147,15 @@ impl<'a> Session<'a> {
     pub(crate) fn new(model: &'a proto::Model, options: &'a ImportOptions, loader: Loader<'a>) -> Self {
         let functions = model.functions.iter().map(|f| ([&*f.domain, &*f.name, &*f.overload], f)).collect();
         let (work, approximated) = (Cell::new(0), Cell::new(0));
-        Self { options, functions, loader, stored_bytes: model.stored_bytes, work, approximated, warnings: RefCell::default() }
+        Self {
+            options,
+            functions,
+            loader,
+            stored_bytes: model.stored_bytes,
+            work,
+            approximated,
+            warnings: RefCell::default(),
+        }
     }
 
     pub(crate) fn warn(&self, warning: String) {
@@ -186,8 +186,15 @@ impl<'a> Session<'a> {
 
     /// Adds the initializers and the outputs of the nodes to `scope`, which holds the graph's inputs. If the names
     /// that are `needed` are given, all others are left out.
-    pub(crate) fn run_graph<'b>(&self, graph: &'b Graph, needed: Option<&HashSet<&str>>, scope: &mut Scope<'b>) -> Result<()> {
-        for stored in graph.initializers.iter().filter(|stored| needed.is_none_or(|names| names.contains(&*stored.name))) {
+    pub(crate) fn run_graph<'b>(
+        &self,
+        graph: &'b Graph,
+        needed: Option<&HashSet<&str>>,
+        scope: &mut Scope<'b>,
+    ) -> Result<()> {
+        for stored in
+            graph.initializers.iter().filter(|stored| needed.is_none_or(|names| names.contains(&*stored.name)))
+        {
             scope.define(&stored.name, self.load(stored).map(Item::from))?;
         }
         self.run_nodes(graph.nodes.iter().filter(|node| needed.is_none_or(|names| node.gives_any(names))), scope)

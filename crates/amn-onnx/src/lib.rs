@@ -1,9 +1,9 @@
 //! ONNX import and export for affine multiplexing networks.
 //!
-//! [`load`] gives the model's function over the reals, exactly: every operator that is piecewise
-//! affine once its other operands are constant is supported, and any other is refused by node and
-//! name. [`ImportOptions`] deals with final softmax, sigmoid and tanh. [`save`] and [`export`] go
-//! the other way, jumps included.
+//! [`load`] gives the model's function over the reals: piecewise-affine operators become affine maps
+//! and multiplexers, smooth ones become true functions and products, and any other is refused by node
+//! and name. [`ImportOptions`] chooses outputs, and sets aside a final softmax, sigmoid or tanh.
+//! [`save`] and [`export`] go the other way, jumps included.
 //!
 //! ```
 //! use amn_core::Network;

@@ -8,11 +8,11 @@ mod writer;
 use std::collections::HashSet;
 use std::path::Path;
 
-use amn_core::{Graph, Network, Node, NodeId, Numbers, Port};
+use amn_core::{Function, Graph, Network, Node, NodeId, Numbers, Port, Rational};
 
 use kinks::Kink;
-pub use writer::{encode_exact_tensor, encode_tensor};
 use writer::{Attribute, Writer};
+pub use writer::{encode_exact_tensor, encode_tensor};
 
 use crate::error::{Result, bail};
 use crate::{ElementType, Error};
@@ -132,6 +132,8 @@ fn encode(network: &Network, options: &ExportOptions) -> Result<Exported> {
                 let is_inside = write_cone(&mut writer, row(guard), graph.len_of(*guard));
                 writer.node("Where", &[&is_inside, row(then), row(otherwise)], &[])
             }
+            (_, Node::Entrywise { function, operand }) => write_function(&mut writer, *function, row(operand))?,
+            (_, Node::Product { left, right }) => writer.node("Mul", &[row(left), row(right)], &[]),
             _ => bail!("the network has a kind of node that ONNX export does not know"),
         };
     }
@@ -175,6 +177,29 @@ fn write_kink(writer: &mut Writer, kink: &Kink, operands: &[&str]) -> String {
         Kink::Max(_) => writer.node("Max", operands, &[]),
         Kink::Min(_) => writer.node("Min", operands, &[]),
     }
+}
+
+fn write_function(writer: &mut Writer, function: Function, operand: &str) -> Result<String> {
+    let operator = match function {
+        Function::Sin => "Sin",
+        Function::Cos => "Cos",
+        Function::Tan => "Tan",
+        Function::Atan => "Atan",
+        Function::Exp => "Exp",
+        Function::Log => "Log",
+        Function::Sqrt => "Sqrt",
+        Function::Tanh => "Tanh",
+        Function::Sigmoid => "Sigmoid",
+        Function::Erf => "Erf",
+        Function::Reciprocal => "Reciprocal",
+        Function::Floor => "Floor",
+        Function::Power(exponent) => {
+            let exponent = writer.numbers(&[], &Numbers::filled(&Rational::from(u64::from(exponent)), 1))?;
+            return Ok(writer.node("Pow", &[operand, &exponent], &[]));
+        }
+        _ => bail!("ONNX export does not know the function {function}"),
+    };
+    Ok(writer.node(operator, &[operand], &[]))
 }
 
 /// Whether `norm2(guard[1..]) <= guard[0]`.

@@ -21,7 +21,12 @@ pub fn encode_exact_tensor(name: &str, element_type: ElementType, shape: &[usize
     pack(name, element_type, shape, values.iter().map(|value| element_type.encode_exact(value)))
 }
 
-fn pack(name: &str, element_type: ElementType, shape: &[usize], patterns: impl ExactSizeIterator<Item = u64>) -> Vec<u8> {
+fn pack(
+    name: &str,
+    element_type: ElementType,
+    shape: &[usize],
+    patterns: impl ExactSizeIterator<Item = u64>,
+) -> Vec<u8> {
     let bits = element_type.bits() as usize;
     let mut raw = vec![0; (patterns.len() * bits).div_ceil(8)];
     for (at, pattern) in patterns.enumerate() {

@@ -82,7 +82,10 @@ pub(super) fn conv_transpose(call: &Call) -> Result<Tensor> {
         let full = (input - 1) * stride + (kernel - 1) * dilation + 1 + extra[axis];
         let same = auto_pad.starts_with("SAME").then_some(full.min(input * stride));
         if wanted.is_none() && same.is_some_and(|output| output < input * stride) {
-            call.disagreement("the size of the output, where the kernel is narrower than the stride", Authority::Runtime);
+            call.disagreement(
+                "the size of the output, where the kernel is narrower than the stride",
+                Authority::Runtime,
+            );
         }
         let (before, output) = match wanted.map(|shape| shape[axis]).or(same) {
             Some(output) => {

@@ -1,10 +1,10 @@
-//! Arithmetic, piecewise-affine activations, comparisons and logic.
+//! Arithmetic, activations, comparisons and logic.
 
 use amn_core::Rational;
 
 use super::{Call, masked};
 use crate::ElementType;
-use crate::error::{Result, bail, ensure};
+use crate::error::{Fault, Result, bail, ensure};
 use crate::interpret::{Item, Smooth};
 use crate::tensor::{Rounding, Tensor, ratio};
 
@@ -55,22 +55,31 @@ pub(super) fn pow(call: &Call) -> Result<Tensor> {
     if base.is_constant() && exponent.is_constant() {
         return base.power(exponent)?.truncated_if_integer();
     }
-    let is_trivial = exponent.is_constant() && exponent.floats()?.iter().all(|&e| e == 0.0 || e == 1.0);
-    ensure!(is_trivial, "a power of a value that depends on the inputs is not piecewise affine");
-    Ok(exponent.select(base, &Tensor::scalar(1))?.with_type(base.element_type()))
+    let are_all =
+        |test: fn(f64) -> bool| Ok::<_, Fault>(exponent.is_constant() && exponent.floats()?.into_iter().all(test));
+    if are_all(|exponent| exponent == 0.0 || exponent == 1.0)? && base.is_total() {
+        return Ok(exponent.select(base, &Tensor::scalar(1))?.with_type(base.element_type()));
+    }
+    let power = base.variable_power(exponent)?;
+    let keeps_whole = are_all(|exponent| exponent >= 0.0 && exponent.fract() == 0.0)?;
+    if keeps_whole { Ok(power) } else { power.truncated_if_integer() }
 }
 
-/// An operator that is not piecewise affine, and so is only folded on constants.
-pub(super) fn irrational(call: &Call, function: fn(f64) -> f64) -> Result<Tensor> {
+/// A smooth function of each entry: `fold` for a constant, and `build` otherwise.
+pub(super) fn smooth(call: &Call, fold: fn(f64) -> f64, build: fn(&Tensor) -> Result<Tensor>) -> Result<Tensor> {
     let x = call.input(0)?;
-    ensure!(x.is_constant(), "{}", super::NOT_PIECEWISE_AFFINE);
-    let values = x.floats()?.into_iter().map(function);
-    Tensor::from_floats(values, x.element_type()).reshape(x.shape())
+    if !x.is_constant() {
+        return build(x);
+    }
+    Tensor::from_floats(x.floats()?.into_iter().map(fold), x.element_type()).reshape(x.shape())
 }
 
-/// `IsNaN` or `IsInf`. What depends on the inputs is a real number, and so neither.
+/// `IsNaN` or `IsInf`. What depends on the inputs is a real number, and so neither, wherever it is defined.
 pub(super) fn classify(call: &Call, test: impl Fn(f64) -> bool) -> Result<Tensor> {
     let x = call.input(0)?;
+    if !x.is_total() {
+        return x.scale(Rational::ZERO)?.cast(ElementType::Bool);
+    }
     let values = if x.is_constant() { x.floats()? } else { vec![0.0; x.len()] };
     let found = values.into_iter().map(|value| f64::from(test(value)));
     Tensor::from_floats(found, ElementType::Bool).reshape(x.shape())
@@ -181,7 +190,7 @@ pub(super) fn dropout(call: &Call) -> Result<Vec<Tensor>> {
 pub(super) fn batch_normalization(call: &Call) -> Result<Tensor> {
     ensure!(
         !call.flag("training_mode", false)? && !(1..5).any(|output| call.wants(output)),
-        "batch statistics are not piecewise affine: export the model in evaluation mode"
+        "statistics of the batch are not supported: export the model in evaluation mode"
     );
     let x = call.ranked(0, 1)?;
     let per_channel = call.flag("spatial", true)? && x.rank() > 1;

@@ -1,4 +1,4 @@
-//! Infinities that `Where` or `Pad` puts at known places, so that a maximum or minimum passes them over.
+//! Infinities that `Where`, `Pad` or `Add` puts at known places, so that an extreme or a softmax passes them over.
 
 use std::rc::Rc;
 
@@ -9,7 +9,7 @@ use crate::tensor::{Extreme, Tensor};
 
 /// A tensor of which some entries are infinite and the others depend on the inputs.
 pub(crate) struct Masked {
-    /// With zero for each infinity.
+    /// With a finite value for each infinity.
     pub(crate) finite: Tensor,
     /// The sign of each entry that is infinite, and zero for the others.
     signs: Vec<f64>,
@@ -86,4 +86,20 @@ impl<'a> Contest<'a> {
         }
         Ok(groups)
     }
+}
+
+/// The result of an `Add` that puts infinities at known places, as the mask of an attention does.
+pub(super) fn added(call: &Call) -> Result<Option<Item>> {
+    let (left, right) = (call.input(0)?, call.input(1)?);
+    let (x, mask) = if left.is_constant() { (right, left) } else { (left, right) };
+    if x.is_constant() || mask.is_finite() {
+        return Ok(None);
+    }
+    let Err(fault) = x.add(mask) else { return Ok(None) };
+    let [x, mask] = Tensor::aligned([x, mask])?;
+    let offsets = mask.floats()?;
+    let finite = offsets.iter().map(|&offset| if offset.is_infinite() { 0.0 } else { offset });
+    let finite = x.add(&Tensor::from_floats(finite, mask.element_type()).reshape(x.shape())?)?;
+    let signs = offsets.iter().map(|offset| if offset.is_infinite() { offset.signum() } else { 0.0 }).collect();
+    Ok(Some(Item::Masked(Rc::new(Masked { finite, signs, fault: fault.at(|| call.place()) }))))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::normalization::{self, Norm};
 use super::{Call, indexing, matmul, reduce, required, smooth};
 use crate::ElementType;
 use crate::error::{Result, bail, ensure};
@@ -112,7 +113,10 @@ pub(super) fn svm_regressor(call: &Call) -> Result<Vec<Item>> {
 pub(super) fn svm_classifier(call: &Call) -> Result<Vec<Item>> {
     let (x, labels) = (features(call)?, labels(call, "classlabels_ints")?);
     call.choice("kernel_type", &["LINEAR"])?;
-    ensure!(call.first_tensor(&["prob_a"])?.is_none(), "calibrated probabilities are not piecewise affine");
+    ensure!(
+        call.first_tensor(&["prob_a"])?.is_none(),
+        "calibrated probabilities are not supported: export the model without them"
+    );
     let counts = shape::sizes(required("vectors_per_class", call.ints("vectors_per_class")?)?, "a count")?;
     let (classes, vectors) = (labels.len(), rows(call, "support_vectors", x.shape()[1])?);
     let total = vectors.shape()[0];
@@ -198,17 +202,22 @@ pub(super) fn one_hot_encoder(call: &Call) -> Result<Tensor> {
     Ok(x.truncates_to(&categories)?.with_type(ElementType::Float32))
 }
 
-/// scikit-learn's exporter normalises a softmax again, which changes nothing.
 pub(super) fn normalizer(call: &Call) -> Result<Vec<Item>> {
-    let item = call.item(0)?;
-    let by_rows = item.outline()?.shape().last().map(|&len| FinalActivation::Softmax { len, stride: 1 });
-    let is_normal = matches!(item, Item::Smooth(smooth) if Some(smooth.activation) == by_rows);
-    ensure!(
-        is_normal && item.outline()?.rank() <= 2 && call.string("norm")? == Some("L1"),
-        "{}",
-        super::NOT_PIECEWISE_AFFINE
-    );
-    Ok(vec![item.clone()])
+    let (item, name) = (call.item(0)?, call.choice("norm", &["MAX", "L1", "L2"])?);
+    let shape = item.outline()?.shape();
+    ensure!(matches!(shape.len(), 1 | 2), "the input must be a vector or a matrix, not of shape {shape:?}");
+    // scikit-learn's exporter normalises a softmax again, which changes nothing.
+    let by_rows = FinalActivation::Softmax { len: shape[shape.len() - 1], stride: 1 };
+    if name == "L1" && matches!(item, Item::Smooth(smooth) if smooth.activation == by_rows) {
+        return Ok(vec![item.clone()]);
+    }
+    let norm = match name {
+        "L1" => Norm::One,
+        "L2" => Norm::Two,
+        _ => Norm::Max,
+    };
+    let x = call.input(0)?.with_type(ElementType::Float32);
+    Ok(vec![normalization::by_norm(call, &x, x.rank() - 1, norm)?.as_stored()?.into()])
 }
 
 pub(super) fn label_encoder(call: &Call) -> Result<Tensor> {

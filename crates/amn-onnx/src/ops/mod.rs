@@ -1,5 +1,7 @@
 //! The operators: finds a node's operator in the table, checks the node against it, and runs it.
 
+mod activation;
+mod attention;
 mod call;
 mod control;
 mod convolution;
@@ -13,6 +15,7 @@ mod masked;
 mod matmul;
 mod ml;
 mod movement;
+mod normalization;
 mod pooling;
 mod quantize;
 mod recurrent;
@@ -32,6 +35,7 @@ use std::ops::RangeInclusive;
 pub(crate) use call::Call;
 use call::required;
 pub(crate) use masked::Masked;
+pub(crate) use smooth::activate;
 use table::{MACHINE_LEARNING, STANDARD};
 
 use crate::error::{Result, bail, ensure};
@@ -44,16 +48,11 @@ use crate::tensor::{Rounding, Tensor};
 pub const OPSET_VERSIONS: RangeInclusive<i64> = 6..=29;
 
 /// The names of the operators that can be applied to a network's inputs, those of `ai.onnx.ml` last.
-/// Most need their other operands to be constant.
+/// Some need their other operands to be constant.
 pub fn supported_operators() -> impl Iterator<Item = &'static str> {
     let operators = STANDARD.iter().chain(MACHINE_LEARNING);
-    operators
-        .filter(|operator| !matches!(operator.3, Build::Folded(_) | Build::Irrational(_) | Build::Rounded(_)))
-        .map(|operator| operator.0)
+    operators.filter(|operator| !matches!(operator.3, Build::Folded(_))).map(|operator| operator.0)
 }
-
-const NOT_PIECEWISE_AFFINE: &str = "this operator is not piecewise affine, and its operand depends on the network's \
-    inputs. Replace it by one that is (only sigmoid and tanh can be approximated on import), or cut the model before it";
 
 /// An operator's name, the most inputs that it takes, its attributes, and how to build it.
 struct Operator(&'static str, usize, &'static str, Build);
@@ -67,12 +66,11 @@ enum Build {
     Arithmetic(fn(&Call) -> Result<Tensor>),
     /// Keeps the entries of input 0 and their order, and so costs nothing after a smooth activation.
     View(fn(&Call) -> Result<Tensor>),
-    /// Only for constants, and for values with known bounds.
     Rounded(Rounding),
     /// Only for constants.
     Folded(fn(&Call) -> Result<Tensor>),
-    /// An entrywise function that is only for constants, and is rounded.
-    Irrational(fn(f64) -> f64),
+    /// A smooth function of each entry: in floats for a constant, and in the graph's functions otherwise.
+    Entrywise(fn(f64) -> f64, fn(&Tensor) -> Result<Tensor>),
 }
 
 fn find(node: &Node) -> Option<&'static Operator> {
@@ -94,6 +92,14 @@ pub(crate) fn run(mut call: Call) -> Result<Vec<Item>> {
         legacy::upgrade(&mut call)?;
     }
     let build = check(&call)?;
+    if let Some(item) = smooth::recognise(&call) {
+        return Ok(vec![item]);
+    }
+    if call.node.operator == "Add"
+        && let Some(item) = masked::added(&call)?
+    {
+        return Ok(vec![item]);
+    }
     let activation = smooth::bypass(&mut call)?;
     // As at run time, each folded node gives numbers of its type.
     let is_folded = call.all_inputs_are_constant().unwrap_or(false) && !call.inputs.is_empty();
@@ -113,10 +119,13 @@ pub(crate) fn run(mut call: Call) -> Result<Vec<Item>> {
         Build::View(build) => vec![build(&call)?.into()],
         Build::Rounded(rounding) => vec![call.input(0)?.round(rounding)?.into()],
         Build::Folded(build) => {
-            ensure!(call.all_inputs_are_constant()?, "{NOT_PIECEWISE_AFFINE}");
+            ensure!(
+                call.all_inputs_are_constant()?,
+                "this operator is supported only on constants, and its operand depends on the network's inputs"
+            );
             vec![finish(build(&call)?)?]
         }
-        Build::Irrational(function) => vec![finish(elementwise::irrational(&call, function)?)?],
+        Build::Entrywise(fold, build) => vec![finish(elementwise::smooth(&call, fold, build)?)?],
     };
     // A constant that is only passed on, as old exporters do with shared weights, costs nothing.
     if !matches!(&*call.node.operator, "Constant" | "Identity") {
@@ -131,10 +140,7 @@ fn check(call: &Call) -> Result<Build> {
     let node = call.node;
     let Some(&Operator(_, most_inputs, attributes, build)) = find(node) else {
         match &*node.domain {
-            "" | "ai.onnx.ml" => bail!(
-                "this operator is not piecewise affine, or not one of the standard's. Replace it by one that is \
-                 (only sigmoid and tanh can be approximated on import), or cut the model before it"
-            ),
+            "" | "ai.onnx.ml" => bail!("this operator is not supported"),
             domain => bail!("the operators of the domain {domain:?} are not supported: export with standard ones"),
         }
     };

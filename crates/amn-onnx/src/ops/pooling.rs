@@ -1,5 +1,7 @@
 //! Pooling over windows and over whole channels.
 
+use amn_core::Rational;
+
 use super::call::Authority;
 use super::masked::Contest;
 use super::window::Window;
@@ -55,9 +57,13 @@ pub(super) fn average_pool(call: &Call) -> Result<Tensor> {
 }
 
 pub(super) fn lp_pool(call: &Call) -> Result<Tensor> {
-    ensure!(call.int("p")? == Some(1), "only the 1-norm (p = 1) is piecewise affine");
+    let (x, p) = (call.input(0)?, Rational::from(call.count("p", Some(2))?));
     let Pools { groups, shape, .. } = pools(call)?;
-    call.input(0)?.abs()?.sum_groups(&groups)?.reshape(&shape)
+    if p == Rational::ONE {
+        return x.abs()?.sum_groups(&groups)?.reshape(&shape);
+    }
+    let sizes = if p == Rational::from(2) { x.square()? } else { x.abs()?.raised(&p)? };
+    sizes.sum_groups(&groups)?.raised(&(Rational::ONE / p))?.reshape(&shape)
 }
 
 pub(super) fn max_pool(call: &Call) -> Result<Vec<Tensor>> {
@@ -91,7 +97,10 @@ pub(super) fn max_unpool(call: &Call) -> Result<Tensor> {
     if let Some(given) = call.optional_constant(2)? {
         let given = sizes(&given.ints()?, "a dimension")?;
         if given != shape {
-            call.disagreement("whether the indices count through output_shape or the default shape", Authority::Runtime);
+            call.disagreement(
+                "whether the indices count through output_shape or the default shape",
+                Authority::Runtime,
+            );
         }
         shape = given;
     }

@@ -1,5 +1,7 @@
 //! Reductions, running sums and order statistics.
 
+use amn_core::Function;
+
 use super::masked::Contest;
 use super::{Call, movement, required, shaping};
 use crate::error::{Result, ensure};
@@ -13,6 +15,17 @@ pub(super) fn reduce(call: &Call, reducer: Reducer) -> Result<Tensor> {
     reduce_with(call, call.input(0)?, reducer)?.wrapped()
 }
 
+pub(super) fn sum(call: &Call) -> Result<Tensor> {
+    let x = call.input(0)?;
+    Ok(reduce(call, |x, groups| x.sum_groups(&groups))?.sum_of(x, &reduced_axes(call, x)?))
+}
+
+pub(super) fn log_sum_exp(call: &Call) -> Result<Tensor> {
+    let x = call.input(0)?;
+    let reduced = reduce(call, |x, groups| x.log_sum_exp_groups(&groups)?.truncated_if_integer())?;
+    Ok(if x.element_type().is_float() { reduced.log_sum_exp_of(x, &reduced_axes(call, x)?) } else { reduced })
+}
+
 /// `ReduceMax` or `ReduceMin`.
 pub(super) fn extreme(call: &Call, extreme: Extreme) -> Result<Tensor> {
     let contest = Contest::of(call, extreme)?;
@@ -24,14 +37,18 @@ fn reduce_with(
     x: &Tensor,
     reducer: impl Fn(&Tensor, Vec<Vec<usize>>) -> Result<Tensor>,
 ) -> Result<Tensor> {
+    let axes = reduced_axes(call, x)?;
+    let shape = reduced_shape(x, &axes, call.flag("keepdims", true)?);
+    call.charge(x.shape())?;
+    reducer(x, fibres(x.shape(), &axes))?.reshape(&shape)
+}
+
+fn reduced_axes(call: &Call, x: &Tensor) -> Result<Vec<usize>> {
     let mut axes = call.ints_or_input("axes", 1)?.filter(|axes| !axes.is_empty());
     if call.flag("noop_with_empty_axes", false)? {
         axes.get_or_insert_default();
     }
-    let axes = movement::listed_or_all(axes.as_deref(), x.rank())?;
-    let shape = reduced_shape(x, &axes, call.flag("keepdims", true)?);
-    call.charge(x.shape())?;
-    reducer(x, fibres(x.shape(), &axes))?.reshape(&shape)
+    movement::listed_or_all(axes.as_deref(), x.rank())
 }
 
 fn reduced_shape(x: &Tensor, axes: &[usize], keep: bool) -> Vec<usize> {
@@ -47,8 +64,7 @@ pub(super) fn product(x: &Tensor, groups: Vec<Vec<usize>>) -> Result<Tensor> {
 }
 
 pub(super) fn euclidean_norm(x: &Tensor, groups: Vec<Vec<usize>>) -> Result<Tensor> {
-    let squares = x.mul(x)?.sum_groups(&groups)?.floats()?;
-    Tensor::from_floats(squares.into_iter().map(f64::sqrt), x.element_type()).truncated_if_integer()
+    x.square()?.sum_groups(&groups)?.apply(Function::Sqrt)?.truncated_if_integer()
 }
 
 /// The position of each entry along `axis`, in the shape of `x`.
@@ -70,9 +86,13 @@ pub(super) fn locate(contest: &Contest, axis: usize, extreme: Extreme, last: boo
 
 pub(super) fn arg_extreme(call: &Call, extreme: Extreme) -> Result<Tensor> {
     let axis = call.axis(0, call.item(0)?.outline()?.rank())?;
+    let ranking;
     let contest = match Contest::masked(call, extreme) {
         Some(contest) => contest,
-        None => call.item(0)?.ordered_along(axis, call.session)?.into(),
+        None => {
+            ranking = call.item(0)?.ordered_along(axis, call.session)?;
+            Contest::from(&ranking)
+        }
     };
     let x = contest.entries;
     call.charge(&[4, x.len()])?;
@@ -81,8 +101,7 @@ pub(super) fn arg_extreme(call: &Call, extreme: Extreme) -> Result<Tensor> {
 }
 
 /// The input as `Softmax` and its kin see it, and the axis that they act along.
-pub(super) fn softmax_view(call: &Call) -> Result<(Tensor, usize)> {
-    let x = call.input(0)?;
+pub(super) fn softmax_view(call: &Call, x: &Tensor) -> Result<(Tensor, usize)> {
     if call.opset < 13 {
         return Ok((shaping::flatten_at(x, call.int("axis")?.unwrap_or(1))?, 1));
     }
@@ -90,7 +109,8 @@ pub(super) fn softmax_view(call: &Call) -> Result<(Tensor, usize)> {
 }
 
 pub(super) fn hardmax(call: &Call) -> Result<Tensor> {
-    let (x, axis) = softmax_view(call)?;
+    let (x, axis) = softmax_view(call, call.input(0)?)?;
+    let x = x.ranking(axis)?;
     call.charge(&[4, x.len()])?;
     let is_first = locate(&(&x).into(), axis, Extreme::Max, false)?.equal(&positions_along(&x, axis)?)?;
     is_first.with_type(x.element_type()).reshape(call.input(0)?.shape())
@@ -116,6 +136,15 @@ pub(super) fn cumulate(call: &Call, neutral: i64, reducer: Reducer) -> Result<Te
 pub(super) fn top_k(call: &Call) -> Result<Vec<Tensor>> {
     let x = call.input(0)?;
     let axis = call.axis(-1, x.rank())?;
+    let mut top = sorted_top(call, x, axis)?;
+    if x.has_plainer_ranking(axis) {
+        top[1] = sorted_top(call, &x.ranking(axis)?, axis)?.remove(1);
+    }
+    Ok(top)
+}
+
+/// The first values in the order that `TopK` asks for, and their positions.
+fn sorted_top(call: &Call, x: &Tensor, axis: usize) -> Result<Vec<Tensor>> {
     let len = x.shape()[axis];
     let count = shape::size(required("k", call.int("k")?.or(call.int_input(1)?))?, "k")?;
     ensure!(count <= len, "k is {count}, but the axis has {len} entries");
@@ -127,7 +156,9 @@ pub(super) fn top_k(call: &Call) -> Result<Vec<Tensor>> {
         return Ok(vec![values.reshape(positions.shape())?, positions]);
     }
     if count > 1 && !call.flag("sorted", true)? {
-        call.warn(format_args!("with sorted = 0 the standard leaves the order open, and onnxruntime has its own; amn sorts"));
+        call.warn(format_args!(
+            "with sorted = 0 the standard leaves the order open, and onnxruntime has its own; amn sorts"
+        ));
     }
     // Odd-even transposition sorts in `len` rounds. It is stable, so ties keep the lower index.
     call.charge(&[len, 4 * x.len() + crate::limits::NODE_COST])?;

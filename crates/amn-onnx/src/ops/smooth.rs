@@ -2,11 +2,12 @@
 
 use std::rc::Rc;
 
+use super::masked::Contest;
 use super::{Call, movement, reduce};
-use crate::error::{Place, Result};
-use crate::interpret::{Item, Smooth};
-use crate::tensor::{Tensor, shape};
-use amn_core::FinalActivation;
+use crate::error::{Place, Result, bail};
+use crate::interpret::{Item, Session, Smooth};
+use crate::tensor::{Extreme, Tensor, shape};
+use amn_core::{FinalActivation, Function};
 
 pub(super) fn defer(call: &Call, activation: FinalActivation, x: Tensor) -> Result<Item> {
     if x.is_constant() {
@@ -17,21 +18,65 @@ pub(super) fn defer(call: &Call, activation: FinalActivation, x: Tensor) -> Resu
     Ok(Smooth::item(activation, x, call.place()))
 }
 
+/// The true values of an activation.
+pub(crate) fn activate(activation: FinalActivation, x: &Tensor, session: &Session) -> Result<Tensor> {
+    session.charge(4 * x.len())?;
+    let values = match activation {
+        FinalActivation::Sigmoid => return x.apply(Function::Sigmoid),
+        FinalActivation::Tanh => return x.apply(Function::Tanh),
+        FinalActivation::Softmax { len, stride } => {
+            session.charge(Tensor::softmax_cost(x.len(), len))?;
+            x.softmax_groups(&shape::runs(x.len(), (len, stride)))?
+        }
+        FinalActivation::LogSoftmax { len, stride } => {
+            let blocks = x.len() / (len * stride);
+            let totals = x.log_sum_exp_groups(&shape::runs(x.len(), (len, stride)))?.reshape(&[blocks, 1, stride])?;
+            x.reshape(&[blocks, len, stride])?.sub(&totals)?.reshape(x.shape())?
+        }
+        _ => bail!("the activation {activation} is not supported"),
+    };
+    Ok(values.increasing_in(x, activation.axis()))
+}
+
+/// The softmax or log-softmax that this node completes, if an exporter has spelt one out or split it in two.
+pub(super) fn recognise(call: &Call) -> Option<Item> {
+    use FinalActivation::{LogSoftmax, Softmax};
+    let (activation, scores) = match (&*call.node.operator, &call.inputs[..]) {
+        ("Sub", [Some(Item::Tensor(left)), Some(Item::Tensor(right))]) => (left.log_softmax_by(right)?, left.clone()),
+        ("Div", [Some(Item::Tensor(left)), Some(Item::Tensor(right))]) => left.softmax_by(right)?,
+        (operator, [Some(Item::Smooth(smooth))]) => match (operator, smooth.activation) {
+            ("Exp", LogSoftmax { len, stride }) => (Softmax { len, stride }, smooth.operand.clone()),
+            ("Log", Softmax { len, stride }) => (LogSoftmax { len, stride }, smooth.operand.clone()),
+            _ => return None,
+        },
+        _ => return None,
+    };
+    Some(Smooth::item(activation, scores, call.place()))
+}
+
 pub(super) fn entrywise(call: &Call, activation: FinalActivation) -> Result<Vec<Item>> {
     Ok(vec![defer(call, activation, call.input(0)?.clone())?])
 }
 
 pub(super) fn softmax(call: &Call, logarithmic: bool) -> Result<Vec<Item>> {
-    let (view, axis) = reduce::softmax_view(call)?;
+    let (view, axis) = reduce::softmax_view(call, call.item(0)?.outline()?)?;
     let (_, len, stride) = shape::around(view.shape(), axis);
-    entrywise(
-        call,
-        if logarithmic {
-            FinalActivation::LogSoftmax { len, stride }
-        } else {
-            FinalActivation::Softmax { len, stride }
-        },
-    )
+    let activation = match logarithmic {
+        true => FinalActivation::LogSoftmax { len, stride },
+        false => FinalActivation::Softmax { len, stride },
+    };
+    match (call.item(0)?, Contest::masked(call, Extreme::Max)) {
+        // A log-softmax only shifts the scores of each group, which this one undoes.
+        (Item::Smooth(inner), _) if inner.activation == (FinalActivation::LogSoftmax { len, stride }) => {
+            Ok(vec![defer(call, activation, inner.operand.clone())?])
+        }
+        (_, Some(contest)) if !logarithmic && view.len() > 0 => {
+            call.charge(&[Tensor::softmax_cost(view.len(), len)])?;
+            let groups = contest.admit(shape::runs(view.len(), (len, stride)))?;
+            Ok(vec![contest.entries.softmax_groups(&groups)?.into()])
+        }
+        _ => entrywise(call, activation),
+    }
 }
 
 /// Where an operator's result follows exactly from the operands of the activations among its inputs,

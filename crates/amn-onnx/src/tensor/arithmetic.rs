@@ -1,11 +1,11 @@
 //! Entrywise arithmetic and kinks, with NumPy's broadcasting.
 
-use amn_core::{Expr, Rational};
+use amn_core::{Expr, Function, Rational};
 
 use super::{Bounds, Data, Levels, Tensor, exact, few_levels, joint_levels, shape};
-use crate::error::{Result, bail, ensure, invalid};
+use crate::error::{Result, bail, invalid};
 
-/// The most values that one factor of a product of two variables may take.
+/// The most values that one factor of a product of two variables may take, for it to stay piecewise affine.
 const FACTOR_LEVELS: usize = 64;
 
 impl Tensor {
@@ -60,11 +60,13 @@ impl Tensor {
                 }
             }
         }
-        self.zip(other, self.combined_levels(other, |a, b| a + b), |a, b| a + b, |a, b| a + b)
+        let sum = self.zip(other, self.combined_levels(other, |a, b| a + b), |a, b| a + b, |a, b| a + b)?;
+        Ok(sum.in_order_of(self, other).in_order_of(other, self))
     }
 
     pub(crate) fn sub(&self, other: &Self) -> Result<Self> {
-        self.zip(other, self.combined_levels(other, |a, b| a - b), |a, b| a - b, |a, b| a - b)
+        let difference = self.zip(other, self.combined_levels(other, |a, b| a - b), |a, b| a - b, |a, b| a - b)?;
+        Ok(difference.in_order_of(self, other))
     }
 
     pub(crate) fn neg(&self) -> Result<Self> {
@@ -75,19 +77,24 @@ impl Tensor {
         if factor == Rational::ONE { Ok(self.clone()) } else { self.mul(&Self::scalar(factor)) }
     }
 
-    /// One factor must be constant, or take few values, as a mask or a sign does.
+    /// It is piecewise affine if one factor is constant, or takes few values, as a mask or a sign does.
     pub(crate) fn mul(&self, other: &Self) -> Result<Self> {
         if self.is_constant() || other.is_constant() {
-            return self.zip(other, self.combined_levels(other, |a, b| a * b), |a, b| a * b, |a, b| a * b);
+            let product = self.zip(other, self.combined_levels(other, |a, b| a * b), |a, b| a * b, |a, b| a * b)?;
+            let (variable, factor) = if self.is_constant() { (other, self) } else { (self, other) };
+            let keeps_order = factor.len() == 1 && factor.floats()?[0] > 0.0;
+            return Ok(if keeps_order { product.in_order_of(variable, factor) } else { product });
         }
         let count = |factor: &Self| factor.levels().map_or(usize::MAX, |levels| levels.len());
         let (steps, rest) = if count(self) <= count(other) { (self, other) } else { (other, self) };
-        ensure!(
-            count(steps) <= FACTOR_LEVELS,
-            "a product of two values that both depend on the network's inputs is not piecewise affine"
-        );
+        if count(steps) > FACTOR_LEVELS {
+            if self.shape == other.shape && self.has_same_entries(other) {
+                return self.apply(Function::Power(2));
+            }
+            return self.zip(other, None, |a, b| a * b, |a, b| a * b);
+        }
         shape::volume(&[count(steps), shape::volume(&common_shape(&[self, other])?)?])?;
-        let product = steps.by_level(|level| match level.is_zero() {
+        let product = steps.by_level(|level| match level.is_zero() && rest.is_total() {
             true => Self::scalar(0).broadcast_to(&rest.shape),
             false => rest.scale(level.clone()),
         })?;
@@ -96,15 +103,16 @@ impl Tensor {
 
     pub(crate) fn reciprocal(&self) -> Result<Self> {
         let invert = |value: &Rational| Rational::ONE.checked_div(value).ok_or_else(|| invalid!("division by zero"));
-        self.map(invert, "a division by a value that depends on the network's inputs is not piecewise affine")
+        let is_by_level = self.is_constant() || self.levels().is_some_and(|levels| !levels.contains(&Rational::ZERO));
+        if is_by_level { self.map(invert) } else { self.apply(Function::Reciprocal) }
     }
 
     /// Applies any function to a constant, or to a variable that takes few values.
-    pub(super) fn map(&self, function: impl Fn(&Rational) -> Result<Rational>, refusal: &str) -> Result<Self> {
+    pub(super) fn map(&self, function: impl Fn(&Rational) -> Result<Rational>) -> Result<Self> {
         let mapped = if self.is_constant() {
             Self::from_exact(self.exact()?.iter().map(function).collect::<Result<_>>()?).reshape(&self.shape)?
         } else {
-            let Some(levels) = self.levels() else { bail!("{refusal}") };
+            let Some(levels) = self.levels() else { bail!("the operand must take few values") };
             if levels.iter().all(|level| function(level).is_ok_and(|image| image == *level)) {
                 return Ok(self.clone());
             }

@@ -14,6 +14,7 @@ impl Tensor {
             element_type: ElementType::Bool,
             data: Data::test(guard, negated)?,
             bounds: None,
+            origin: None,
         })
     }
 

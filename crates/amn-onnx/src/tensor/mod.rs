@@ -7,8 +7,10 @@ mod groups;
 mod layout;
 mod linear;
 mod logic;
+mod origin;
 mod rounding;
 pub(crate) mod shape;
+mod smooth;
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -19,6 +21,7 @@ use bounds::Bounds;
 pub(crate) use constant::Constant;
 pub(crate) use groups::Extreme;
 pub(crate) use linear::Rows;
+use origin::Origin;
 pub(crate) use rounding::{Rounding, Steps};
 
 use crate::error::{Fault, Result, bail, invalid};
@@ -32,6 +35,7 @@ pub(crate) struct Tensor {
     data: Data,
     /// Of a variable, for inputs that are in the range of their types.
     bounds: Option<Bounds>,
+    origin: Option<Rc<Origin>>,
 }
 
 /// An empty tensor is always constant.
@@ -39,7 +43,8 @@ pub(crate) struct Tensor {
 enum Data {
     Constant(Rc<Constant>),
     Variable {
-        expr: Expr,
+        /// The pointer tells whether two tensors are one.
+        expr: Rc<Expr>,
         levels: Option<Levels>,
         /// The factors of `expr` if it is a bare product, so that a bias can join its node.
         product: Option<(Matrix, Expr)>,
@@ -75,12 +80,18 @@ impl Tensor {
             ElementType::Bool => Data::test(expr, true)?,
             _ => Data::new(expr, None)?,
         };
-        Ok(Self { shape: shape.to_vec(), element_type, data, bounds: None }.within_type())
+        Ok(Self { shape: shape.to_vec(), element_type, data, bounds: None, origin: None }.within_type())
     }
 
     /// A vector of constants.
     pub(crate) fn constant(values: Constant, element_type: ElementType) -> Self {
-        Self { shape: vec![values.len()], element_type, data: Data::Constant(Rc::new(values)), bounds: None }
+        Self {
+            shape: vec![values.len()],
+            element_type,
+            data: Data::Constant(Rc::new(values)),
+            bounds: None,
+            origin: None,
+        }
     }
 
     pub(crate) fn scalar(value: impl Into<Rational>) -> Self {
@@ -137,7 +148,7 @@ impl Tensor {
     pub(crate) fn expr(&self) -> Result<Expr> {
         Ok(match &self.data {
             Data::Constant(values) => values.numbers()?.into(),
-            Data::Variable { expr, .. } => expr.clone(),
+            Data::Variable { expr, .. } => Expr::clone(expr),
             Data::Test { guard, negated } => Expr::mux(i32::from(!negated), i32::from(*negated), guard),
         })
     }
@@ -182,7 +193,7 @@ impl Tensor {
     }
 
     fn with_data(&self, shape: Vec<usize>, data: Data) -> Self {
-        Self { shape, element_type: self.element_type, data, bounds: None }
+        Self { shape, element_type: self.element_type, data, bounds: None, origin: None }
     }
 }
 
@@ -215,7 +226,7 @@ impl Data {
         let values = match expr.as_constant() {
             Some(values) => values.clone(),
             None if expr.len()? == 0 => Numbers::zeros(0),
-            None => return Ok(Self::Variable { expr, levels, product: None }),
+            None => return Ok(Self::Variable { expr: Rc::new(expr), levels, product: None }),
         };
         if !values.are_floats() && values.iter().any(|value| is_too_long(&value)) {
             return Err(Fault::limit("bits in one folded constant", limits::BITS));

@@ -1,17 +1,14 @@
-//! Rounding, wrap-around and casts. On what depends on the inputs they are staircases, and need bounds.
+//! Rounding, wrap-around and casts. On what depends on the inputs they are staircases of multiplexers where
+//! bounds are known, and use the floor function elsewhere.
 
-use amn_core::Rational;
+use amn_core::{Function, Rational};
 
 use super::{Bounds, Tensor, exact, ratio, shape};
 use crate::ElementType;
-use crate::element::Encoding;
 use crate::error::{Result, bail, ensure};
 
 /// A staircase has at most two to this power of steps.
 const STEP_BITS: u32 = 16;
-
-const UNBOUNDED: &str = "rounding a value that depends on the network's inputs has infinitely many pieces, or more \
-    than 65536: bound the value with Clip first, or cut the model before this node";
 
 #[derive(Clone, Copy)]
 pub(crate) enum Rounding {
@@ -66,20 +63,43 @@ impl Tensor {
 
     /// Rounds to whole numbers. A constant float is first rounded to its type, as it is at run time.
     pub(crate) fn round(&self, rounding: Rounding) -> Result<Self> {
-        if let Some(bounds) = self.variable_bounds().filter(|_| self.levels().is_none()) {
-            let rounded = self.staircase(rounding, &bounds)?.broadcast_to(&self.shape)?;
-            return Ok(rounded.with_type(self.element_type).within(bounds.map(|end| rounding.apply(end))));
+        if !self.is_constant() && self.levels().is_none() {
+            let bounds = self.variable_bounds();
+            let staircase = bounds.as_ref().map(|bounds| self.staircase(rounding, bounds));
+            let rounded = match staircase {
+                Some(Ok(rounded)) => rounded.broadcast_to(&self.shape)?,
+                Some(Err(_)) | None => self.by_floor(rounding)?,
+            };
+            let bounds = bounds.and_then(|bounds| bounds.map(|end| rounding.apply(end)));
+            return Ok(rounded.with_type(self.element_type).within(bounds));
         }
         let stored = |value: &Rational| match self.element_type.is_float() && self.is_constant() {
             true => exact(self.element_type.round(value.to_f64())),
             false => Ok(value.clone()),
         };
-        self.map(|value| Ok(rounding.apply(&stored(value)?)), UNBOUNDED)
+        self.map(|value| Ok(rounding.apply(&stored(value)?)))
     }
 
+    fn by_floor(&self, rounding: Rounding) -> Result<Self> {
+        let (down, up) = (|| self.apply(Function::Floor), || self.neg()?.apply(Function::Floor)?.neg());
+        match rounding {
+            Rounding::Down => down(),
+            Rounding::Up => up(),
+            Rounding::TowardZero => Self::scalar(0).at_most(self)?.select(&down()?, &up()?),
+            Rounding::HalfToEven => {
+                // Half more than a tie is whole, and the tie goes to the greatest even number up to that.
+                let raised = self.plus(ratio(1, 2))?;
+                let nearest = raised.apply(Function::Floor)?;
+                let even = raised.half()?.apply(Function::Floor)?.scale(2.into())?;
+                raised.at_most(&nearest)?.select(&even, &nearest)
+            }
+        }
+    }
+
+    /// Fails if there are too many steps.
     fn staircase(&self, rounding: Rounding, bounds: &Bounds) -> Result<Self> {
         let floor = |x: &Self, start: Rational, high: &Rational| {
-            let Some(bits) = bits_for(&(high - &start).floor()) else { bail!("{UNBOUNDED}") };
+            let Some(bits) = bits_for(&(high - &start).floor()) else { bail!("the staircase has too many steps") };
             let start = Self::scalar(start);
             x.sub(&start)?.steps(&Rational::ONE, bits, start)
         };
@@ -119,8 +139,8 @@ impl Tensor {
     /// The result of arithmetic in this type. Signed integers of 32 bits or more that can take many
     /// values are taken not to overflow, which the standard leaves undefined.
     pub(crate) fn wrapped(&self) -> Result<Self> {
-        let is_wide = self.element_type.encoding() == Encoding::Signed && self.element_type.bits() >= 32;
-        if self.element_type.is_float() || is_wide && !self.is_constant() && self.levels().is_none() {
+        if self.element_type.is_float() || self.element_type.is_wide() && !self.is_constant() && self.levels().is_none()
+        {
             return Ok(self.clone());
         }
         self.wrapped_into(self.element_type)
@@ -136,7 +156,7 @@ impl Tensor {
             return Ok(self.with_type(target));
         }
         if self.is_constant() || self.levels().is_some() {
-            return self.with_type(target).map(|value| Ok(value - turns(value) * &period), "");
+            return self.with_type(target).map(|value| Ok(value - turns(value) * &period));
         }
         let plan = |bounds: Bounds| {
             let first = turns(bounds.low());
@@ -160,8 +180,14 @@ impl Tensor {
             ElementType::Bool => self.not()?.not()?,
             _ if !target.is_float() && self.element_type.is_float() => {
                 let whole = self.round(Rounding::TowardZero)?;
-                let is_in_range = whole.bounds().is_none_or(|bounds| Bounds::of_type(target).contains(&bounds));
-                ensure!(is_in_range, "the cast of a float that may be outside the range of {target} is undefined");
+                let is_in_range = match whole.bounds() {
+                    Some(bounds) => Bounds::of_type(target).contains(&bounds),
+                    None => target.is_wide() || whole.len() == 0,
+                };
+                ensure!(
+                    is_in_range,
+                    "the cast of a float that may be outside the range of {target} is undefined: bound it with Clip first"
+                );
                 whole
             }
             _ if !target.is_float() => self.wrapped_into(target)?,

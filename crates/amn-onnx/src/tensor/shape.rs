@@ -112,3 +112,19 @@ pub(crate) fn fibres(shape: &[usize], axes: &[usize]) -> Vec<Vec<usize>> {
     let along = offsets(true);
     offsets(false).iter().map(|start| along.iter().map(|step| start + step).collect()).collect()
 }
+
+/// Entries at even steps: how many, and the distance between neighbours.
+pub(crate) type Run = (usize, usize);
+
+/// The run that the entries along `axes` form, if no other axis with several entries lies among them.
+pub(crate) fn run(shape: &[usize], axes: &[usize]) -> Option<Run> {
+    let long = || axes.iter().copied().filter(|&axis| shape[axis] != 1);
+    let (first, last) = (long().min()?, long().max()?);
+    let len: usize = long().map(|axis| shape[axis]).product();
+    (shape[first..=last].iter().product::<usize>() == len).then(|| (len, around(shape, last).2))
+}
+
+/// The indices in each such run of a tensor with `total` entries.
+pub(crate) fn runs(total: usize, (len, stride): Run) -> Vec<Vec<usize>> {
+    fibres(&[total / (len * stride), len, stride], &[1])
+}
