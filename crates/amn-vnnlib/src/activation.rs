@@ -1,7 +1,6 @@
-//! Comparisons that mean the same before and after a smooth final operator.
+//! Comparisons of the outputs of a smooth final operator, in terms of its arguments.
 
 use amn_core::{FinalActivation, Rational};
-use amn_io::Error;
 
 use crate::assertions::{Comparison, Entry};
 
@@ -24,25 +23,41 @@ pub(crate) struct Span {
     pub start: usize,
 }
 
+impl Span {
+    /// The indices of the entries that are normalised together with this one.
+    pub(crate) fn group_of(self, index: usize) -> impl Iterator<Item = usize> {
+        let (len, stride) = self.activation.axis().unwrap_or((1, 1));
+        let first = index - (index - self.start) / stride % len * stride;
+        (0..len).map(move |member| first + member * stride)
+    }
+}
+
 /// A comparison of activated entries, in terms of the entries before the activation.
 pub(crate) enum Restated {
     Unchanged,
     /// The same terms and relation, with the bound 0.
     AgainstZero,
     Constant(bool),
+    /// One entry against a level within the activation's range, whose preimage is irrational.
+    Threshold(Span),
+    /// It needs the values of an activation, or derived values.
+    Values,
 }
 
-/// Restates a comparison exactly, or refuses it.
+/// Restates a comparison exactly, and as a linear one where it can.
 ///
 /// A strictly increasing function keeps the order of its arguments, and softmax is one such
 /// function within a group only. No other rational level has a rational preimage.
-pub(crate) fn restate(comparison: Comparison<'_>, span_of: impl Fn(Entry) -> Option<Span>) -> Result<Restated, Error> {
+pub(crate) fn restate(comparison: Comparison<'_>, span_of: impl Fn(Entry) -> Option<Span>) -> Restated {
+    if !comparison.is_linear() {
+        return Restated::Values;
+    }
     let Some(span) = comparison.terms.iter().find_map(|term| span_of(term.0)) else {
-        return Ok(Restated::Unchanged);
+        return Restated::Unchanged;
     };
     let offset = |entry: &Entry| entry.index as usize - span.start;
     let restated = match comparison.terms {
-        [_] => against_level(span.activation, comparison),
+        [_] => against_level(span, comparison),
         [(first, plus), (second, minus)] if comparison.bound.is_zero() && *plus == -minus => {
             let keeps_order = span_of(*first).zip(span_of(*second)).is_some_and(|(a, b)| {
                 let is_entrywise = a.activation.axis().is_none();
@@ -53,23 +68,14 @@ pub(crate) fn restate(comparison: Comparison<'_>, span_of: impl Fn(Entry) -> Opt
         }
         _ => None,
     };
-    restated.ok_or_else(|| {
-        let name = span.activation;
-        let kept = match name {
-            FinalActivation::Sigmoid => "two of its outputs, or of one output and 0.5,",
-            FinalActivation::Tanh => "two of its outputs, or of one output and 0,",
-            _ => "two outputs of one group",
-        };
-        let message = format!("this comparison depends on the values of the network's final {name}, which is smooth; only the order of {kept} is decided exactly");
-        Error::new(message).at(comparison.place)
-    })
+    restated.unwrap_or(Restated::Values)
 }
 
-fn against_level(activation: FinalActivation, comparison: Comparison<'_>) -> Option<Restated> {
+fn against_level(span: Span, comparison: Comparison<'_>) -> Option<Restated> {
     let Comparison { relation, bound, .. } = comparison;
     let (zero, one) = (Rational::ZERO, Rational::ONE);
     // The open range of the values, and the value at zero where that is entrywise.
-    let (low, high, at_zero) = match activation {
+    let (low, high, at_zero) = match span.activation {
         FinalActivation::Softmax { len: 1, .. } => return Some(Restated::Constant(relation.holds(&one, bound))),
         FinalActivation::LogSoftmax { len: 1, .. } => return Some(Restated::Constant(relation.holds(&zero, bound))),
         FinalActivation::Sigmoid => (Some(zero), one, Rational::fraction(1, 2)),
@@ -83,6 +89,6 @@ fn against_level(activation: FinalActivation, comparison: Comparison<'_>) -> Opt
     } else if low.is_some_and(|low| *bound <= low) {
         Some(Restated::Constant(!relation.is_upper()))
     } else {
-        (at_zero.as_ref() == Some(bound)).then_some(Restated::AgainstZero)
+        Some(if at_zero.as_ref() == Some(bound) { Restated::AgainstZero } else { Restated::Threshold(span) })
     }
 }

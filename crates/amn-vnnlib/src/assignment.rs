@@ -10,7 +10,7 @@ use crate::{Property, Role, Variable};
 /// A value for every variable of a property. Displays in the command-line form of the standard.
 ///
 /// Inputs are written in full wherever their decimals end, so that the text is the very point.
-/// Any other value is written as the nearest `f64`.
+/// So are whole numbers. Any other value is written as the nearest `f64`.
 #[derive(Clone, Debug)]
 pub struct Assignment {
     variables: Vec<(Variable, Vec<Rational>)>,
@@ -31,6 +31,17 @@ impl Assignment {
     /// Each variable with its values, in declared order.
     pub fn variables(&self) -> impl ExactSizeIterator<Item = (&Variable, &[Rational])> {
         self.variables.iter().map(|(variable, values)| (variable, &values[..]))
+    }
+
+    /// The numbers that the text of this assignment says.
+    #[must_use]
+    pub fn as_written(&self) -> Self {
+        let read =
+            |variable: &Variable, value: &Rational| numeral(variable, value).parse().unwrap_or_else(|_| value.clone());
+        let reread = |(variable, values): (&Variable, &[Rational])| {
+            (variable.clone(), values.iter().map(|value| read(variable, value)).collect())
+        };
+        Self { variables: self.variables().map(reread).collect() }
     }
 
     /// The form of a VNN-COMP result file: `((X_0 0.5) ... (Y_0 1.25))`, one pair a line.
@@ -60,7 +71,7 @@ impl fmt::Display for Assignment {
 /// The standard's numerals have no exponent, and those of a fractional type have a point.
 fn numeral(variable: &Variable, value: &Rational) -> String {
     let nearest = value.to_f64();
-    let exact = if variable.role == Role::Input { value.to_decimal() } else { None };
+    let exact = (variable.role == Role::Input || value.is_integer()).then(|| value.to_decimal()).flatten();
     let digits =
         exact.unwrap_or_else(|| if nearest.is_finite() { nearest.to_string() } else { value.floor().to_string() });
     let is_whole_type = variable.element_type.contains("int") || variable.element_type == "bool";

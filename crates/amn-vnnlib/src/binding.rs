@@ -91,6 +91,11 @@ impl Bound {
         Ok(())
     }
 
+    /// For each variable, whether it is free of final activations.
+    pub(crate) fn unactivated(&self) -> Vec<bool> {
+        self.spans.iter().map(Vec::is_empty).collect()
+    }
+
     pub(crate) fn span_of(&self, entry: Entry) -> Option<Span> {
         let covers = |(span, end): &&(Span, usize)| (span.start..*end).contains(&(entry.index as usize));
         self.spans[entry.variable as usize].iter().find(covers).map(|found| found.0)

@@ -27,6 +27,7 @@ mod limits;
 mod lower;
 mod parse;
 mod property;
+mod values;
 
 pub use amn_io::{Error, Place};
 pub use assignment::Assignment;

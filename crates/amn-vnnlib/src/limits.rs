@@ -8,3 +8,6 @@ pub(crate) const MAX_ENTRIES: usize = 1 << 26;
 
 /// The most bits in the numerator and denominator of a number, as written or as computed.
 pub(crate) const MAX_NUMBER_BITS: usize = 1 << 14;
+
+/// The largest exponent of `^`.
+pub(crate) const MAX_EXPONENT: u64 = 4096;

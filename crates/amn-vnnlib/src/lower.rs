@@ -1,36 +1,71 @@
 //! From assertions to a condition on expressions, with no more nodes than the comparisons need.
 
-use amn_core::{Condition, Expr, Matrix, Numbers, Rational, Result};
+use amn_core::{Condition, Error, Expr, FinalActivation, Matrix, Numbers, Rational, Result};
 use rustc_hash::FxHashMap;
 
-use crate::activation::Restated;
-use crate::assertions::{Assertions, Term};
+use crate::activation::{Restated, Span};
+use crate::assertions::{Assertions, Comparison, Entry, Term};
+use crate::values::Values;
 
-/// The formula over `values`, one expression for each variable, with each comparison as `restated`.
-pub(crate) fn lower(assertions: &Assertions, values: &[Expr], restated: &[Restated]) -> Result<Condition> {
+/// The formula over `variables`, one expression for each before any final activation, with each comparison as
+/// `restated`.
+pub(crate) fn lower(
+    assertions: &Assertions,
+    variables: &[Expr],
+    span_of: &dyn Fn(Entry) -> Option<Span>,
+    restated: &[Restated],
+) -> Result<Condition> {
     let mut sums = Sums::default();
     for (comparison, restated) in assertions.comparisons().zip(restated) {
-        if comparison.terms.len() > 1 && !matches!(restated, Restated::Constant(_)) {
+        if comparison.terms.len() > 1 && matches!(restated, Restated::Unchanged | Restated::AgainstZero) {
             sums.add(comparison.terms);
         }
     }
-    let nodes = sums.blocks.iter().map(|block| block.to_expr(values)).collect::<Result<Vec<_>>>()?;
-    let conditions = assertions.comparisons().zip(restated).map(|(comparison, restated)| {
+    let nodes = sums.blocks.iter().map(|block| block.to_expr(variables)).collect::<Result<Vec<_>>>()?;
+    let mut values = Values::new(variables, span_of, &assertions.derived)?;
+    let condition = |(comparison, restated): (Comparison<'_>, &Restated)| {
         let bound = match restated {
             Restated::Unchanged => comparison.bound.clone(),
             Restated::AgainstZero => Rational::ZERO,
-            Restated::Constant(truth) => return Condition::from(*truth),
+            Restated::Constant(truth) => return Ok(Condition::from(*truth)),
+            Restated::Threshold(span) => return threshold(comparison, *span, variables, &values),
+            Restated::Values => {
+                let sum = values.sum(comparison.terms)?;
+                return Ok(Condition::entry(&sum, 0, comparison.relation, comparison.bound.clone()));
+            }
         };
         let (expr, index) = match comparison.terms {
-            [(entry, _)] => (&values[entry.variable as usize], entry.index as usize),
+            [(entry, _)] => (&variables[entry.variable as usize], entry.index as usize),
             terms => {
                 let (block, row) = sums.places[terms];
                 (&nodes[block], row)
             }
         };
-        Condition::entry(expr, index, comparison.relation, bound)
-    });
-    Ok(assertions.combine(conditions))
+        Ok(Condition::entry(expr, index, comparison.relation, bound))
+    };
+    let conditions = assertions.comparisons().zip(restated).map(condition).collect::<Result<Vec<_>>>()?;
+    Ok(assertions.combine(conditions.into_iter()))
+}
+
+/// One activated entry against a level. The level goes through the inverse function, where a constant needs no
+/// relaxation.
+fn threshold(comparison: Comparison<'_>, span: Span, variables: &[Expr], values: &Values<'_>) -> Result<Condition> {
+    let (entry, level) = (comparison.terms[0].0, Expr::from(comparison.bound));
+    let (scores, own) = (&variables[entry.variable as usize], entry.index as usize);
+    let log_odds = || (&level / (1 - &level)).log();
+    // It has the sign of the activated entry less the level.
+    let excess = match span.activation {
+        FinalActivation::Sigmoid => scores.at(own) - log_odds(),
+        FinalActivation::Tanh => scores.at(own) - ((1 + &level) / (1 - &level)).log() / 2,
+        FinalActivation::Softmax { len: 2, .. } => {
+            let other = span.group_of(own).filter(|&other| other != own);
+            scores.at(own) - scores.gather(other) - log_odds()
+        }
+        FinalActivation::Softmax { .. } => level.recip() - values.inverse_share(entry, span)?,
+        FinalActivation::LogSoftmax { .. } => (-level).exp() - values.inverse_share(entry, span)?,
+        other => return Err(Error::Unsupported(format!("the values of a final {other} are not known"))),
+    };
+    Ok(Condition::entry(&excess, 0, comparison.relation, Rational::ZERO))
 }
 
 /// The distinct sums of several terms. Those over the same variables share one affine node, so

@@ -2,15 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use amn_core::{Budget, Clause, Expr, Outcome, Query, Rational, Solver};
+use amn_core::{Budget, Clause, Condition, Expr, Outcome, Query, Rational, Solver};
 use amn_io::Error;
 use rustc_hash::FxHashMap;
 
-use crate::activation::{Restated, restate};
-use crate::assertions::Assertions;
+use crate::activation::{Restated, Span, restate};
+use crate::assertions::{Assertions, Comparison, Entry};
 use crate::binding::Bound;
 use crate::lower::lower;
-use crate::{Binding, Declaration, Role, Variable};
+use crate::{Assignment, Binding, Declaration, Role, Variable};
 
 /// The contents of a VNN-LIB file: declared networks, and assertions on their variables.
 #[derive(Clone, Debug)]
@@ -35,7 +35,7 @@ impl Property {
     /// Reads a file of either version, which may be gzipped.
     ///
     /// # Errors
-    /// If the file is unreadable, is not VNN-LIB, is not linear, or is past a limit on size.
+    /// If the file is unreadable, is not VNN-LIB, or is past a limit on size.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let property = Self::parse(&amn_io::read_text(path)?).map_err(|error| error.in_file(path))?;
@@ -68,11 +68,8 @@ impl Property {
 
     /// Whether some assertion mentions an output or a hidden variable. If none does, the file
     /// asks nothing of its networks, and may have been cut short.
-    #[doc(hidden)]
     pub fn mentions_networks(&self) -> bool {
-        let is_input = self.input_flags();
-        let mut terms = self.assertions.comparisons().flat_map(|comparison| comparison.terms);
-        terms.any(|term| !is_input[term.0.variable as usize])
+        self.assertions.rest_on(&self.input_flags()).contains(&false)
     }
 
     /// The query whether some inputs satisfy all assertions. Its variables are the declared inputs.
@@ -80,38 +77,74 @@ impl Property {
     /// `bindings` has a network for each declaration, those marked `equal-to` included.
     ///
     /// # Errors
-    /// If a network does not fit its declaration, or a comparison depends on more than the order
-    /// that a [`FinalActivation`](amn_core::FinalActivation) keeps.
+    /// If a network does not fit its declaration.
     pub fn query(&self, bindings: &[Binding]) -> Result<Query, Error> {
-        self.build_query(bindings).map_err(|error| match &self.path {
-            Some(path) => error.in_file(path),
-            None => error,
-        })
+        let bound = self.bind(bindings)?;
+        let condition = self.condition(&bound.values, &|entry| bound.span_of(entry));
+        let query =
+            condition.and_then(|condition| Query::builder().variables(&bound.inputs).require(condition).build());
+        query.map_err(|error| self.error(Error::new(error.to_string())))
     }
 
-    /// The query whether some inputs satisfy the assertions when every comparison that involves a
-    /// network is taken as true. Its variables are the declared inputs.
+    /// Whether some comparison depends on the values of a final activation, and not just on the order that it keeps.
+    ///
+    /// # Errors
+    /// As [`Property::query`].
+    pub fn needs_activated_values(&self, bindings: &[Binding]) -> Result<bool, Error> {
+        let bound = self.bind(bindings)?;
+        let are_unactivated = self.assertions.rest_on(&bound.unactivated());
+        let restated =
+            self.assertions.comparisons().map(|comparison| restate(comparison, |entry| bound.span_of(entry)));
+        let needs_values = |restated: Restated| matches!(restated, Restated::Threshold(_) | Restated::Values);
+        Ok(restated.zip(are_unactivated).any(|(restated, is_unactivated)| !is_unactivated && needs_values(restated)))
+    }
+
+    /// Each of [`Property::variables`] as an expression: an input as a variable of its name, and any other as what
+    /// its network computes from those, before any final activation.
+    ///
+    /// # Errors
+    /// As [`Property::query`].
+    pub fn expressions(&self, bindings: &[Binding]) -> Result<Vec<Expr>, Error> {
+        Ok(self.bind(bindings)?.values)
+    }
+
+    /// What the assertions say of the inputs alone: every comparison that involves a network is taken as true.
+    /// `expressions` has one for each of [`Property::variables`].
+    ///
+    /// # Errors
+    /// If the expressions do not have the declared sizes.
+    pub fn input_condition(&self, expressions: &[Expr]) -> Result<Condition, Error> {
+        if !self.variables().map(|variable| Ok(variable.size())).eq(expressions.iter().map(Expr::len)) {
+            return Err(Error::new("the expressions do not have the sizes of the declared variables"));
+        }
+        let are_kept = self.assertions.rest_on(&self.input_flags());
+        let relax =
+            |(comparison, is_kept)| if is_kept { restate(comparison, |_| None) } else { Restated::Constant(true) };
+        let relaxed: Vec<_> = self.assertions.comparisons().zip(are_kept).map(relax).collect();
+        lower(&self.assertions, expressions, &|_| None, &relaxed).map_err(|error| Error::new(error.to_string()))
+    }
+
+    /// The query whether some inputs satisfy [`Property::input_condition`]. Its variables are the declared inputs.
     ///
     /// # Errors
     /// If the query is past a limit on size.
     pub fn input_query(&self) -> Result<Query, Error> {
-        let is_input = self.input_flags();
         let values: Vec<_> = self.variables().map(|variable| Expr::variable(&variable.name, variable.size())).collect();
-        let relaxed: Vec<_> = self
-            .assertions
-            .comparisons()
-            .map(|comparison| comparison.terms.iter().all(|term| is_input[term.0.variable as usize]))
-            .map(|is_kept| if is_kept { Restated::Unchanged } else { Restated::Constant(true) })
-            .collect();
-        let inputs = values.iter().zip(&is_input).filter(|(_, is_input)| **is_input).map(|(value, _)| value);
-        lower(&self.assertions, &values, &relaxed)
-            .and_then(|condition| Query::builder().variables(inputs).require(condition).build())
-            .map_err(|error| Error::new(error.to_string()))
+        let inputs = values.iter().zip(self.input_flags()).filter(|(_, is_input)| *is_input).map(|(value, _)| value);
+        let query = Query::builder().variables(inputs).require(self.input_condition(&values)?).build();
+        query.map_err(|error| Error::new(error.to_string()))
+    }
+
+    /// Whether the assertions certainly hold for these values, whatever the networks compute.
+    pub fn is_satisfied_by(&self, assignment: &Assignment) -> bool {
+        let values: Vec<_> = assignment.variables().map(|(_, values)| Expr::from(values)).collect();
+        let fits = self.variables().map(Variable::size).eq(assignment.variables().map(|(_, values)| values.len()));
+        let holds = || Query::new(&self.condition(&values, &|_| None)?)?.holds_at(&[]);
+        fits && holds().unwrap_or(false)
     }
 
     /// Whether [`Property::input_query`] is proved to have no real solution. An `unsat` then says
     /// nothing about the networks. A box needs no solver.
-    #[doc(hidden)]
     pub fn admits_no_input(&self, solver: &dyn Solver, budget: &Budget) -> bool {
         self.input_query().is_ok_and(|query| {
             is_empty_box(&query).unwrap_or_else(|| matches!(query.solve(solver, budget), Ok(Outcome::Unsat(_))))
@@ -122,21 +155,33 @@ impl Property {
         self.variables().map(|variable| variable.role == Role::Input).collect()
     }
 
-    fn build_query(&self, bindings: &[Binding]) -> Result<Query, Error> {
+    fn error(&self, error: Error) -> Error {
+        self.path.iter().fold(error, Error::in_file)
+    }
+
+    fn bind(&self, bindings: &[Binding]) -> Result<Bound, Error> {
         if bindings.len() != self.declarations.len() {
             let (declared, given) = (self.declarations.len(), bindings.len());
-            return Err(Error::new(format!("the property declares {declared} networks, but {given} are bound")));
+            let message = format!("the property declares {declared} networks, but {given} are bound");
+            return Err(self.error(Error::new(message)));
         }
         let mut bound = Bound::default();
         for (declaration, binding) in self.declarations.iter().zip(bindings) {
-            bound.add(declaration, binding)?;
+            bound.add(declaration, binding).map_err(|error| self.error(error))?;
         }
-        let restated =
-            self.assertions.comparisons().map(|comparison| restate(comparison, |entry| bound.span_of(entry)));
-        let restated = restated.collect::<Result<Vec<_>, _>>()?;
-        lower(&self.assertions, &bound.values, &restated)
-            .and_then(|condition| Query::builder().variables(&bound.inputs).require(condition).build())
-            .map_err(|error| Error::new(error.to_string()))
+        Ok(bound)
+    }
+
+    fn condition(&self, values: &[Expr], span_of: &dyn Fn(Entry) -> Option<Span>) -> amn_core::Result<Condition> {
+        let restate = |comparison: Comparison<'_>| match restate(comparison, span_of) {
+            // What may be undefined is not within any range.
+            Restated::Constant(_) if values[comparison.terms[0].0.variable as usize].may_be_undefined() => {
+                Restated::Values
+            }
+            restated => restated,
+        };
+        let restated: Vec<_> = self.assertions.comparisons().map(restate).collect();
+        lower(&self.assertions, values, span_of, &restated)
     }
 }
 

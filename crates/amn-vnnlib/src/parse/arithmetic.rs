@@ -1,20 +1,22 @@
-//! Linear expressions, read in time proportional to their length however they nest.
+//! Arithmetic, read in time proportional to its length however it nests.
 
-use amn_core::Rational;
+use amn_core::{Function, Rational};
 use amn_io::{Error, Place, excerpt};
 
 use super::headroom::Headroom;
 use super::lexer::{Lexer, Token};
 use super::scope::Scope;
-use crate::assertions::{Entry, Term};
-use crate::limits::{MAX_NESTING, MAX_NUMBER_BITS};
+use crate::assertions::{Derived, Entry, Linear};
+use crate::limits::{MAX_EXPONENT, MAX_NESTING, MAX_NUMBER_BITS};
 
-/// A sum of terms and a constant.
-#[derive(Default)]
-pub(super) struct Linear {
-    pub terms: Vec<Term>,
-    pub constant: Rational,
-}
+/// The functions of one operand, which go by the names that they print as.
+const FUNCTIONS: [Function; 10] = {
+    use Function::{Atan, Cos, Erf, Exp, Log, Sigmoid, Sin, Sqrt, Tan, Tanh};
+    [Sin, Cos, Tan, Atan, Exp, Log, Sqrt, Tanh, Sigmoid, Erf]
+};
+
+/// About what the nodes of one derived value take in a query.
+const DERIVED_BYTES: usize = 2048;
 
 /// Scaling a sum only changes the factor at its root; factors reach the leaves in one last pass.
 #[derive(Default)]
@@ -23,6 +25,8 @@ pub(super) struct ArithmeticParser {
     nodes: Vec<Node>,
     open: Vec<Operation>,
     pub headroom: Headroom,
+    /// The values that are not linear. Each is a leaf of the tree.
+    pub derived: Vec<Derived>,
 }
 
 struct Node {
@@ -35,10 +39,35 @@ struct Node {
 struct Value {
     constant: Rational,
     root: Option<usize>,
+    /// The nodes under the root are all those from this one on.
+    start: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Function(Function),
+}
+
+impl Operator {
+    fn named(word: &str) -> Option<Self> {
+        Some(match word {
+            "+" => Self::Add,
+            "-" => Self::Subtract,
+            "*" => Self::Multiply,
+            "/" => Self::Divide,
+            "^" => Self::Power,
+            _ => Self::Function(FUNCTIONS.into_iter().find(|function| function.to_string() == word)?),
+        })
+    }
 }
 
 struct Operation {
-    operator: u8,
+    operator: Operator,
     place: Place,
     operands: usize,
     so_far: Option<Value>,
@@ -55,7 +84,7 @@ impl ArithmeticParser {
     ) -> Result<(), Error> {
         loop {
             if let Some(value) = self.step(token, lexer, scope)? {
-                let Some(mut operation) = self.open.pop() else { return self.finish(value, linear, lexer.place()) };
+                let Some(mut operation) = self.open.pop() else { return self.collect(value, linear, lexer.place()) };
                 operation.operands += 1;
                 operation.so_far = Some(match operation.so_far.take() {
                     Some(left) => self.apply(&operation, left, value)?,
@@ -75,37 +104,43 @@ impl ArithmeticParser {
         scope: &mut impl Scope,
     ) -> Result<Option<Value>, Error> {
         const OPERAND: &str = "a number, a variable or `(`";
-        const OPERATOR: &str = "`+`, `-`, `*` or `/`";
+        const OPERATOR: &str = "`+`, `-`, `*`, `/`, `^` or a function such as `sin`";
         Ok(Some(match token {
-            Token::Word(word) if is_numeral(word) => Value { constant: number(word, lexer)?, root: None },
+            Token::Word(word) if is_numeral(word) => self.constant(number(word, lexer)?),
             Token::Word("-") => return Err(lexer.error("a negation needs brackets, as in `(- x)`")),
-            Token::Word(name) => {
-                let entry = Some(scope.entry(name, lexer)?);
-                Value { constant: Rational::ZERO, root: Some(self.push(entry)?) }
-            }
+            Token::Word(name) => match scope.entry(name, lexer) {
+                Ok(entry) => self.leaf(entry)?,
+                Err(_) if name == "pi" => {
+                    let quarter = self.function(Function::Atan, self.constant(Rational::ONE), lexer.place())?;
+                    self.scale(quarter, &Rational::from(4), lexer.place())?
+                }
+                Err(error) => return Err(error),
+            },
             Token::Open if self.open.len() == MAX_NESTING => return Err(too_deep(lexer)),
             Token::Open => match lexer.word(OPERATOR)? {
-                operator @ ("+" | "-" | "*" | "/") => {
-                    let operator = operator.as_bytes()[0];
-                    self.open.push(Operation { operator, place: lexer.place(), operands: 0, so_far: None });
-                    return Ok(None);
-                }
                 word if is_numeral(word) => {
                     let constant = number(word, lexer)?;
                     lexer.close()?;
-                    Value { constant, root: None }
+                    self.constant(constant)
                 }
-                other => return Err(lexer.unexpected(OPERATOR, Token::Word(other))),
+                word => {
+                    let operator =
+                        Operator::named(word).ok_or_else(|| lexer.unexpected(OPERATOR, Token::Word(word)))?;
+                    self.open.push(Operation { operator, place: lexer.place(), operands: 0, so_far: None });
+                    return Ok(None);
+                }
             },
-            Token::Close => match self.open.pop() {
-                Some(Operation { operator: b'-', operands: 1, so_far: Some(value), place }) => {
-                    self.scale(value, &-Rational::ONE, place)?
-                }
-                Some(Operation { operator: b'/', operands: 1, .. } | Operation { so_far: None, .. }) | None => {
+            Token::Close => {
+                let Some(Operation { operator, operands, so_far: Some(value), place }) = self.open.pop() else {
                     return Err(lexer.unexpected(OPERAND, token));
+                };
+                match (operator, operands) {
+                    (Operator::Subtract, 1) => self.scale(value, &-Rational::ONE, place)?,
+                    (Operator::Function(function), _) => self.function(function, value, place)?,
+                    (Operator::Divide | Operator::Power, 1) => return Err(lexer.unexpected(OPERAND, token)),
+                    _ => value,
                 }
-                Some(Operation { so_far: Some(value), .. }) => value,
-            },
+            }
             Token::Quoted(_) | Token::End => return Err(lexer.unexpected(OPERAND, token)),
         }))
     }
@@ -113,19 +148,91 @@ impl ArithmeticParser {
     fn apply(&mut self, operation: &Operation, left: Value, right: Value) -> Result<Value, Error> {
         let place = operation.place;
         let refuse = |message: &str| Error::new(message).at(place);
-        match (operation.operator, left.root, right.root) {
-            (b'+', ..) => self.add(left, right, place),
-            (b'-', ..) => self.scale(right, &-Rational::ONE, place).and_then(|right| self.add(left, right, place)),
-            (b'*', _, None) => self.scale(left, &right.constant, place),
-            (b'*', None, _) => self.scale(right, &left.constant, place),
-            (b'*', ..) => Err(refuse("this multiplies two variables; only linear arithmetic is supported")),
-            (_, _, Some(_)) => Err(refuse("this divides by a variable; only linear arithmetic is supported")),
-            _ => {
-                let inverse =
-                    Rational::ONE.checked_div(&right.constant).ok_or_else(|| refuse("this divides by zero"))?;
-                self.scale(left, &inverse, place)
+        match operation.operator {
+            Operator::Add => self.add(left, right, place),
+            Operator::Subtract => {
+                let right = self.scale(right, &-Rational::ONE, place)?;
+                self.add(left, right, place)
             }
+            Operator::Multiply => self.multiply(left, right, place),
+            Operator::Divide => {
+                let inverse = self.invert(right, place)?;
+                self.multiply(left, inverse, place)
+            }
+            Operator::Power if operation.operands > 2 => Err(refuse("`^` takes two operands")),
+            Operator::Power => {
+                let exponent = right
+                    .constant
+                    .to_i64()
+                    .filter(|whole| right.root.is_none() && whole.unsigned_abs() <= MAX_EXPONENT);
+                let message = format!("an exponent must be a whole number, of size {MAX_EXPONENT} at most");
+                self.power(left, exponent.ok_or_else(|| refuse(&message))?, place)
+            }
+            Operator::Function(function) => Err(refuse(&format!("`{function}` takes one operand"))),
         }
+    }
+
+    fn multiply(&mut self, left: Value, right: Value, place: Place) -> Result<Value, Error> {
+        match (left.root, right.root) {
+            (_, None) => return self.scale(left, &right.constant, place),
+            (None, _) => return self.scale(right, &left.constant, place),
+            _ => {}
+        }
+        let (mut second, mut first) = (Linear::default(), Linear::default());
+        self.collect(right, &mut second, place)?;
+        self.collect(left, &mut first, place)?;
+        // With their factors set aside, `2x` and `x` make a square, which is bounded more tightly.
+        let factor = take_factor(&mut first) * take_factor(&mut second);
+        let product = match first == second {
+            true => self.derive(Derived::Function(Function::Power(2), first))?,
+            false => self.derive(Derived::Product(first, second))?,
+        };
+        self.scale(product, &factor, place)
+    }
+
+    fn invert(&mut self, value: Value, place: Place) -> Result<Value, Error> {
+        if value.root.is_some() {
+            return self.function(Function::Reciprocal, value, place);
+        }
+        let inverse = Rational::ONE.checked_div(&value.constant);
+        Ok(self.constant(inverse.ok_or_else(|| Error::new("this divides by zero").at(place))?))
+    }
+
+    fn power(&mut self, base: Value, exponent: i64, place: Place) -> Result<Value, Error> {
+        let base = if exponent < 0 { self.invert(base, place)? } else { base };
+        match (exponent.unsigned_abs(), base.root) {
+            (count, None) => {
+                let power = (0..count).try_fold(Rational::ONE, |power, _| within_limit(power * &base.constant, place));
+                Ok(self.constant(power?))
+            }
+            (0, _) => {
+                let zero = self.scale(base, &Rational::ZERO, place)?;
+                Ok(Value { constant: Rational::ONE, ..zero })
+            }
+            (1, _) => Ok(base),
+            (count, _) => self.function(Function::Power(count as u32), base, place),
+        }
+    }
+
+    fn function(&mut self, function: Function, operand: Value, place: Place) -> Result<Value, Error> {
+        let mut linear = Linear::default();
+        self.collect(operand, &mut linear, place)?;
+        self.derive(Derived::Function(function, linear))
+    }
+
+    fn derive(&mut self, derived: Derived) -> Result<Value, Error> {
+        self.headroom.add(DERIVED_BYTES)?;
+        self.derived.push(derived);
+        self.leaf(Entry::derived(self.derived.len() - 1))
+    }
+
+    fn constant(&self, constant: Rational) -> Value {
+        Value { constant, root: None, start: self.nodes.len() }
+    }
+
+    fn leaf(&mut self, entry: Entry) -> Result<Value, Error> {
+        let node = self.push(Some(entry))?;
+        Ok(Value { constant: Rational::ZERO, root: Some(node), start: node })
     }
 
     fn add(&mut self, left: Value, right: Value, place: Place) -> Result<Value, Error> {
@@ -137,7 +244,7 @@ impl ArithmeticParser {
             }
             (left, right) => left.or(right),
         };
-        Ok(Value { constant: within_limit(left.constant + right.constant, place)?, root })
+        Ok(Value { constant: within_limit(left.constant + right.constant, place)?, root, start: left.start })
     }
 
     fn scale(&mut self, value: Value, factor: &Rational, place: Place) -> Result<Value, Error> {
@@ -145,7 +252,7 @@ impl ArithmeticParser {
             self.nodes[root].factor = within_limit(&self.nodes[root].factor * factor, place)?;
             self.headroom.add_number(&self.nodes[root].factor)?;
         }
-        Ok(Value { constant: within_limit(value.constant * factor, place)?, root: value.root })
+        Ok(Value { constant: within_limit(&value.constant * factor, place)?, ..value })
     }
 
     fn push(&mut self, entry: Option<Entry>) -> Result<usize, Error> {
@@ -156,8 +263,9 @@ impl ArithmeticParser {
         Ok(self.nodes.len() - 1)
     }
 
-    fn finish(&mut self, value: Value, linear: &mut Linear, place: Place) -> Result<(), Error> {
-        for index in (0..self.nodes.len()).rev() {
+    /// Takes the last value out of the tree, as a sum.
+    fn collect(&mut self, value: Value, linear: &mut Linear, place: Place) -> Result<(), Error> {
+        for index in (value.start..self.nodes.len()).rev() {
             if let Some(parent) = self.nodes[index].parent {
                 self.nodes[index].factor = within_limit(&self.nodes[index].factor * &self.nodes[parent].factor, place)?;
                 self.headroom.add_number(&self.nodes[index].factor)?;
@@ -165,9 +273,17 @@ impl ArithmeticParser {
         }
         self.headroom.add_number(&value.constant)?;
         linear.terms.clear();
-        linear.terms.extend(self.nodes.drain(..).filter_map(|node| Some((node.entry?, node.factor))));
+        linear.terms.extend(self.nodes.drain(value.start..).filter_map(|node| Some((node.entry?, node.factor))));
         linear.constant = value.constant;
         Ok(())
+    }
+}
+
+/// Divides a multiple of one entry by its coefficient, and returns that. Any other sum has the factor 1.
+fn take_factor(linear: &mut Linear) -> Rational {
+    match &mut linear.terms[..] {
+        [(_, factor)] if linear.constant.is_zero() => std::mem::replace(factor, Rational::ONE),
+        _ => Rational::ONE,
     }
 }
 

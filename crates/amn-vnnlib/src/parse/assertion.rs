@@ -3,10 +3,10 @@
 use amn_core::Relation;
 use amn_io::{Error, Place};
 
-use super::arithmetic::{ArithmeticParser, Linear, too_deep};
+use super::arithmetic::{ArithmeticParser, too_deep};
 use super::lexer::{Lexer, Token};
 use super::scope::Scope;
-use crate::assertions::{Assertions, Term};
+use crate::assertions::{Assertions, Linear, Term};
 use crate::limits::MAX_NESTING;
 
 #[derive(Default)]
@@ -120,7 +120,8 @@ impl AssertionParser {
         }
     }
 
-    pub(super) fn finish(self) -> Assertions {
+    pub(super) fn finish(mut self) -> Assertions {
+        self.assertions.derived = self.arithmetic.derived;
         self.assertions
     }
 
@@ -132,7 +133,6 @@ impl AssertionParser {
         lexer: &mut Lexer<'_>,
         scope: &mut impl Scope,
     ) -> Result<usize, Error> {
-        let place = lexer.place();
         let (relations, all): (&[Relation], bool) = match operator {
             "<=" => (&[Relation::Le], true),
             "<" => (&[Relation::Lt], true),
@@ -161,7 +161,7 @@ impl AssertionParser {
                 let (left, right) = (&self.left.constant, &self.right.constant);
                 let bound = if left.is_zero() { right.clone() } else { right - left };
                 let relation = if is_positive { relation } else { relation.negated() };
-                self.assertions.compare(&mut self.terms, relation, bound, place);
+                self.assertions.compare(&mut self.terms, relation, bound);
             }
             self.assertions.join(all == is_positive, relations.len());
             std::mem::swap(&mut self.left, &mut self.right);

@@ -1,0 +1,68 @@
+//! The values of single entries, for comparisons that are not linear in what the networks compute.
+
+use amn_core::{Error, Expr, FinalActivation, Matrix, Numbers, Result};
+use rustc_hash::FxHashMap;
+
+use crate::activation::Span;
+use crate::assertions::{Derived, Entry, Linear, Term};
+
+/// Builds each entry once, as a scalar, with any final activation applied.
+pub(crate) struct Values<'a> {
+    variables: &'a [Expr],
+    span_of: &'a dyn Fn(Entry) -> Option<Span>,
+    built: FxHashMap<Entry, Expr>,
+}
+
+impl<'a> Values<'a> {
+    /// Builds all that is `derived`, each from what comes before it, so that nesting needs no recursion.
+    pub(crate) fn new(
+        variables: &'a [Expr],
+        span_of: &'a dyn Fn(Entry) -> Option<Span>,
+        derived: &[Derived],
+    ) -> Result<Self> {
+        let mut values = Self { variables, span_of, built: FxHashMap::default() };
+        for (index, derived) in derived.iter().enumerate() {
+            let value = match derived {
+                Derived::Function(function, operand) => values.linear(operand)?.entrywise(*function),
+                Derived::Product(left, right) => values.linear(left)? * values.linear(right)?,
+            };
+            values.built.insert(Entry::derived(index), value);
+        }
+        Ok(values)
+    }
+
+    fn linear(&mut self, linear: &Linear) -> Result<Expr> {
+        Ok(self.sum(&linear.terms)? + &linear.constant)
+    }
+
+    pub(crate) fn sum(&mut self, terms: &[Term]) -> Result<Expr> {
+        let term = |(entry, factor): &Term| Ok((Matrix::sparse(1, 1, [(0, 0, factor.clone())])?, self.entry(*entry)?));
+        Ok(Expr::affine(terms.iter().map(term).collect::<Result<Vec<_>>>()?, Numbers::zeros(1)))
+    }
+
+    fn entry(&mut self, entry: Entry) -> Result<Expr> {
+        if let Some(value) = self.built.get(&entry) {
+            return Ok(value.clone());
+        }
+        let plain = self.variables[entry.variable as usize].at(entry.index as usize);
+        let value = match (self.span_of)(entry) {
+            None => plain,
+            Some(span) => match span.activation {
+                FinalActivation::Sigmoid => plain.sigmoid(),
+                FinalActivation::Tanh => plain.tanh(),
+                FinalActivation::Softmax { .. } => self.inverse_share(entry, span)?.recip(),
+                FinalActivation::LogSoftmax { .. } => -self.inverse_share(entry, span)?.log(),
+                other => return Err(Error::Unsupported(format!("the values of a final {other} are not known"))),
+            },
+        };
+        self.built.insert(entry, value.clone());
+        Ok(value)
+    }
+
+    /// One over the softmax at an entry: 1 plus the sum of `exp(other - entry)` over the rest of its group.
+    pub(crate) fn inverse_share(&self, entry: Entry, span: Span) -> Result<Expr> {
+        let (scores, own) = (&self.variables[entry.variable as usize], entry.index as usize);
+        let others = span.group_of(own).filter(|&other| other != own);
+        Ok((scores.gather(others) - scores.at(own)).exp().sum() + 1)
+    }
+}
