@@ -1,4 +1,4 @@
-//! Files as people save them: gzip, encodings, CSV, size limits and atomic writes.
+//! Files as people save them: gzip, encodings, CSV, `.nnet`, size limits and atomic writes.
 //!
 //! Every reader unpacks gzip whatever the file's name, stays within limits on size, and fails with
 //! an [`Error`] that names the file, the place and the cause.
@@ -18,15 +18,15 @@
 mod binary;
 mod error;
 mod limits;
+mod nnet;
 mod read;
 mod table;
 mod text;
 mod write;
 
 pub use error::{Error, Place};
+pub use nnet::Nnet;
 pub use read::{open, read, read_text};
 pub use table::Table;
-pub use text::decode_text;
-#[doc(hidden)]
-pub use text::{excerpt, plain_char};
+pub use text::{decode_text, excerpt, plain_char};
 pub use write::{write, write_with};

@@ -1,6 +1,6 @@
 //! Matching the columns of a table with the inputs of a network.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use amn_core::Network;
 
@@ -14,15 +14,20 @@ impl Table {
     /// All columns, in the order that puts the network's inputs first and in declared order, and `last` last.
     ///
     /// A header that names every entry of the inputs decides their order: `u` for a scalar, and `x0`, `x_0`
-    /// or `x[0]` in a vector, counted from 0 or from 1. Other columns keep their order. Any other header
-    /// says nothing of the order, which then comes with a warning.
+    /// or `x[0]` in a vector, counted from 0 or from 1, in any letter case. Other columns keep their
+    /// order. Any other header says nothing of the order, which then comes with a warning.
     ///
     /// # Errors
     /// If the header names only some inputs, and a scalar one is not where its position says.
-    #[doc(hidden)]
     pub fn column_order(&self, network: &Network, last: &[usize]) -> Result<(Vec<usize>, Option<String>), Error> {
-        let key = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "");
         let (names, width) = (self.names().unwrap_or_default(), self.shape.1);
+        // Letter case counts only in the names that it alone tells apart.
+        let mut cased = told_apart_by_case(names.iter().map(String::as_str));
+        cased.extend(told_apart_by_case(network.inputs().iter().map(amn_core::Port::name)));
+        let key = |name: &str| {
+            let lower = letters(name).to_lowercase();
+            if cased.contains(stem(&lower)) { letters(name) } else { lower }
+        };
         let others: Vec<usize> = (0..width).filter(|column| !last.contains(column)).collect();
         // A name that stands twice names no column.
         let mut columns = HashMap::<String, Option<usize>>::new();
@@ -72,6 +77,28 @@ impl Table {
     }
 }
 
+/// A name without its punctuation.
+fn letters(name: &str) -> String {
+    name.replace(|c: char| !c.is_alphanumeric(), "")
+}
+
+/// A name without the index at its end.
+fn stem(name: &str) -> &str {
+    name.trim_end_matches(|c: char| c.is_ascii_digit())
+}
+
+/// The stems, in lower case, of the names that differ from another in letter case alone.
+fn told_apart_by_case<'a>(names: impl Iterator<Item = &'a str>) -> HashSet<String> {
+    let (mut spellings, mut stems) = (HashMap::new(), HashSet::new());
+    for name in names.map(letters) {
+        let lower = name.to_lowercase();
+        if *spellings.entry(lower.clone()).or_insert_with(|| name.clone()) != name {
+            stems.insert(stem(&lower).to_owned());
+        }
+    }
+    stems
+}
+
 #[cfg(test)]
 mod tests {
     use amn_core::Expr;
@@ -92,6 +119,13 @@ mod tests {
         assert_eq!(order("u,x_1,x_0,y", &[]).unwrap(), [2, 1, 0, 3]);
         assert_eq!(order("y,x[0],x[1],u", &[]).unwrap(), [1, 2, 3, 0]);
         assert_eq!(order("x2,x1,y,u", &[]).unwrap(), [1, 0, 3, 2]);
+    }
+
+    #[test]
+    fn letter_case_counts_only_where_it_tells_names_apart() {
+        assert_eq!(order("U,X_1,x_0,y", &[]).unwrap(), [2, 1, 0, 3]);
+        assert_eq!(order("U,X1,X0,u", &[]).unwrap(), [2, 1, 3, 0]);
+        assert!(order("U,angle,speed,y", &[]).is_err());
     }
 
     #[test]
