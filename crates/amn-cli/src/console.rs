@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use amn::onnx::Remedy;
 use anyhow::Context;
 
 /// Quick answers show no progress at all, and slow ones no more than the eye can follow.
@@ -42,12 +43,24 @@ pub(crate) fn warn(message: impl Display) {
 pub(crate) fn error(error: &anyhow::Error) {
     *erase_status() = None;
     note(format_args!("error: {error:#}"));
-    if error.downcast_ref().is_some_and(amn::LoadError::is_smooth_activation) {
-        note("help: `--approximate 0.01` replaces sigmoid and tanh by piecewise-affine functions within 0.01 of them");
+    if let Some(amn::LoadError::Onnx(error)) = error.downcast_ref()
+        && let Some(advice) = error.remedy().and_then(advice)
+    {
+        note(format_args!("help: {advice}"));
     }
-    if matches!(error.downcast_ref(), Some(amn::LoadError::Onnx(error)) if error.to_string().contains("open size")) {
-        note("help: `--input-shape 1,3,32,32` sets the sizes of an input");
-    }
+}
+
+/// A remedy in the words of the command line.
+fn advice(remedy: Remedy) -> Option<String> {
+    Some(match remedy {
+        Remedy::InputShapes => "`--input-shape 1,3,32,32` sets the sizes of an input".to_owned(),
+        Remedy::DataFolder(None) => "`--data-folder DIR` names the folder that holds the weights".to_owned(),
+        Remedy::DataFolder(Some(folder)) => {
+            format!("if you trust the model, `--data-folder {}` reads the weights from there", folder.display())
+        }
+        Remedy::Outputs(names) => format!("`--outputs {}` leaves out the rest", names.join(",").escape_debug()),
+        _ => return None,
+    })
 }
 
 /// Writes a line to stderr.

@@ -4,9 +4,9 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use amn::Rational;
-use amn::ndarray::Axis;
-use anyhow::ensure;
+use amn::ndarray::{ArrayView1, Axis};
+use amn::{Error, Rational};
+use anyhow::{Context, ensure};
 
 use crate::console;
 use crate::models::ModelArgs;
@@ -25,8 +25,9 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
-    let loaded = arguments.model.load(!arguments.exact)?;
-    let (network, table) = (loaded.network(), load_table(&arguments.input)?);
+    let table = load_table(&arguments.input)?;
+    let loaded = arguments.model.load_for_rows(!arguments.exact, Some(table.shape().1))?;
+    let network = loaded.network();
     let (path, (rows, columns), inputs) = (arguments.input.display(), table.shape(), network.input_len());
     let advice = if (rows, columns) == (inputs, 1) { "; write a point as one row" } else { "" };
     ensure!(
@@ -37,14 +38,22 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
     warning.iter().for_each(console::warn);
     if arguments.exact {
         let points = table.to_rationals()?.select(Axis(1), &order);
-        let outputs = points.rows().into_iter().map(|point| network.evaluate_exact(&point.to_vec()));
-        let outputs = outputs.collect::<Result<Vec<_>, _>>()?;
+        let evaluate = |(row, point): (usize, ArrayView1<'_, Rational>)| {
+            let outputs = network.evaluate_exact(&point.to_vec());
+            let advice = if outputs == Err(Error::Irrational) { " (leave out `--exact`)" } else { "" };
+            outputs.with_context(|| format!("{path}: row {} of the data has no exact outputs{advice}", row + 1))
+        };
+        let outputs = points.rows().into_iter().enumerate().map(evaluate).collect::<Result<Vec<_>, _>>()?;
         let text = |value: &Rational| value.to_decimal().unwrap_or_else(|| value.to_string());
         return console::print(|out| outputs.iter().try_for_each(|row| write_row(out, row.iter().map(text))));
     }
     let outputs = loaded.evaluate_batch(table.to_floats()?.select(Axis(1), &order).view())?;
     if let Some(row) = outputs.rows().into_iter().position(|row| row.iter().any(|value| !value.is_finite())) {
-        console::warn(format_args!("{path}: floats overflow in row {} of the data; use `--exact`", row + 1));
+        let row = row + 1;
+        console::warn(match network.graph().has_smooth_nodes() {
+            true => format!("{path}: an output is undefined, or floats overflow, in row {row} of the data"),
+            false => format!("{path}: floats overflow in row {row} of the data; use `--exact`"),
+        });
     }
     // Adding zero turns -0 into 0, and `{:?}` writes very large and small numbers with an exponent.
     let text = |value: &f64| format!("{:?}", value + 0.0);

@@ -1,7 +1,9 @@
 //! `amn inspect`.
 
+use std::collections::BTreeMap;
+
 use amn::train::Trainable;
-use amn::{Node, Port};
+use amn::{Graph, Node, Port};
 
 use crate::console;
 use crate::models::ModelArgs;
@@ -29,6 +31,7 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
         format!("{} {} {:?}", port.name().escape_debug(), kind.as_deref().unwrap_or("real"), port.shape())
     };
     let weights: usize = graph.nodes().map(stored).sum();
+    let smooth_units = smooth_units(graph);
     let trainable = (weights <= MAX_WEIGHTS_LISTED).then(|| Trainable::new(network));
     console::print(|out| {
         for (index, port) in network.inputs().iter().enumerate() {
@@ -45,6 +48,10 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
         writeln!(out, "nodes    {}", graph.nodes().len())?;
         writeln!(out, "weights  {weights}")?;
         writeln!(out, "guards   {}", graph.guard_count())?;
+        if !smooth_units.is_empty() {
+            let counts: Vec<_> = smooth_units.iter().map(|(name, count)| format!("{count} {name}")).collect();
+            writeln!(out, "smooth   {}", counts.join(", "))?;
+        }
         let Some(trainable) = &trainable else { return writeln!(out, "layers   not listed for so many weights") };
         for (index, layer) in trainable.iter().flat_map(Trainable::layers).enumerate() {
             let ((outputs, inputs), weights) = (layer.shape(), layer.weights().len());
@@ -52,4 +59,17 @@ pub(crate) fn execute(arguments: &Arguments) -> anyhow::Result<()> {
         }
         Ok(())
     })
+}
+
+/// How many entries each function and the product compute.
+fn smooth_units(graph: &Graph) -> BTreeMap<String, usize> {
+    let mut counts = BTreeMap::new();
+    for (id, node) in graph.nodes() {
+        if let Node::Entrywise { function, .. } = node {
+            *counts.entry(function.to_string()).or_default() += graph.len_of(id);
+        } else if let Node::Product { .. } = node {
+            *counts.entry("products".to_owned()).or_default() += graph.len_of(id);
+        }
+    }
+    counts
 }

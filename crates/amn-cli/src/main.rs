@@ -14,6 +14,7 @@ mod inspect;
 mod listing;
 mod models;
 mod options;
+mod range;
 mod run;
 mod supports;
 mod train;
@@ -28,7 +29,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 /// The status of any error, as clap gives to a wrong argument.
 const FAILED: u8 = 2;
 
-/// Prove things about piecewise-affine systems with neural networks in the loop
+/// Prove things about systems with neural networks in the loop
 #[derive(Parser)]
 #[command(name = "amn", arg_required_else_help = true, args_conflicts_with_subcommands = true, after_help = MODELS)]
 struct Cli {
@@ -42,12 +43,15 @@ struct Cli {
     command: Option<Command>,
 }
 
-const MODELS: &str = "A MODEL is an ONNX file, a saved network or FILE.amn:function. Any input may be gzipped.";
+const MODELS: &str =
+    "A MODEL is an ONNX or .nnet file, a saved network or FILE.amn:function. Any input may be gzipped.";
 
 #[derive(Subcommand)]
 enum Command {
     /// Decide a VNN-LIB property: `unsat` if it holds, `sat` with a counterexample
     Verify(verify::Arguments),
+    /// Bound each output of a network, under a property's constraints on the inputs
+    Range(range::Arguments),
     /// Run the tasks of a model file
     Run(run::Arguments),
     /// Re-check a certificate, trusting no solver
@@ -86,6 +90,7 @@ fn execute(cli: Cli) -> anyhow::Result<u8> {
     };
     match command {
         Command::Verify(arguments) => verify::execute(&arguments),
+        Command::Range(arguments) => range::execute(&arguments),
         Command::Run(arguments) => run::execute(&arguments),
         Command::Check(arguments) => check::execute(arguments),
         Command::Eval(arguments) => eval::execute(&arguments).map(|()| 0),

@@ -15,13 +15,23 @@ use crate::{console, watchdog};
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Solver options")]
-pub(crate) struct SolverArgs {
+pub(crate) struct BudgetArgs {
     /// Give up after this much wall-clock time, loading included
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
     timeout: Option<Duration>,
     /// Use at most this many threads [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroU16>,
+    /// Stay within this much memory, such as 512M or 4G [default: what the system and the process's limits allow]
+    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    memory: Option<usize>,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Solver options")]
+pub(crate) struct SolverArgs {
+    #[command(flatten)]
+    limits: BudgetArgs,
     /// The back-end
     #[arg(long, value_name = "NAME", default_value = "bab")]
     #[arg(value_parser = PossibleValuesParser::new(["bab", "z3", "cbc"]).try_map(|name| name.parse::<Backend>()))]
@@ -58,6 +68,17 @@ impl SolverArgs {
 
     /// When work that began at `start` must end.
     pub(crate) fn deadline(&self, start: Instant) -> Option<Instant> {
+        self.limits.deadline(start)
+    }
+
+    /// As [`BudgetArgs::budget`].
+    pub(crate) fn budget(&self, start: Instant, label: &str) -> Budget {
+        self.limits.budget(start, label)
+    }
+}
+
+impl BudgetArgs {
+    fn deadline(&self, start: Instant) -> Option<Instant> {
         start.checked_add(self.timeout?)
     }
 
@@ -67,6 +88,9 @@ impl SolverArgs {
         let mut budget = Budget::new().with_threads(threads).with_cancellation(watchdog::cancellation());
         if let Some(deadline) = self.deadline(start) {
             budget = budget.with_deadline(deadline);
+        }
+        if let Some(bytes) = self.memory {
+            budget = budget.with_memory(bytes);
         }
         if console::start_progress(label, start) {
             budget = budget.with_progress(|progress| console::set_progress(describe(progress)));
@@ -141,6 +165,27 @@ pub(crate) fn seconds(text: &str) -> Result<Duration, &'static str> {
     }
 }
 
+/// A size such as `4G`, `1.5GiB` or `512 MB`, in powers of 1024 however it is spelt.
+fn bytes(text: &str) -> Result<usize, &'static str> {
+    const EXPECTED: &str = "expected a size such as 512M or 4G";
+    /// No search runs in less, so a smaller bare number was meant in another unit.
+    const LEAST: f64 = (1 << 20) as f64;
+    let text = text.to_ascii_uppercase();
+    let (number, unit) = text.split_at(text.trim_end_matches(|c: char| c.is_ascii_alphabetic()).len());
+    let prefix = unit.strip_suffix("IB").or(unit.strip_suffix('B')).or(unit.strip_suffix('I')).unwrap_or(unit);
+    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == prefix).ok_or(EXPECTED)?;
+    let size = positive(number.trim()).map_err(|_| EXPECTED)? * 1024_f64.powi(power as i32);
+    if size < LEAST { Err("expected at least 1M; a number without a unit counts bytes") } else { Ok(size as usize) }
+}
+
 pub(crate) fn positive(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|value: &f64| value.is_finite() && *value > 0.0).ok_or("expected a number above 0")
+}
+
+#[test]
+fn sizes_are_in_powers_of_1024() {
+    for text in ["1.5G", "1536m", "1.5 GiB", "1536MB", "1610612736", "1572864Ki"] {
+        assert_eq!(bytes(text), Ok(3 << 29), "{text}");
+    }
+    assert!(["512", "G", "-1G", "4X", ""].into_iter().all(|text| bytes(text).is_err()));
 }

@@ -55,7 +55,7 @@ pub(crate) fn execute(asked: &Arguments) -> anyhow::Result<()> {
         (asked.multiple_input_output_theories, "SIO\nMIO"),
         (asked.multiple_network_theories, "SNET\nMENET\nMINET\nMNET"),
         (asked.multiple_node_comparison_theories, "SNC\nMNC"),
-        (asked.arithmetic_complexity_theories, "BND\nOUTC\nLIN"),
+        (asked.arithmetic_complexity_theories, "BND\nOUTC\nLIN\nPOLY"),
         (asked.optimised_disjunctive_reasoning, "true"),
         (asked.serialise_assignments, "true"),
     ];

@@ -145,20 +145,20 @@ pub(crate) fn execute(arguments: Arguments) -> anyhow::Result<u8> {
 }
 
 fn train(arguments: &Arguments, budget: &Budget) -> anyhow::Result<Trained> {
-    let loaded = arguments.model.load(true)?;
-    let (network, name) = (loaded.network(), arguments.model.model.display());
-    let mut loss = arguments.descent.loss;
-    for activation in (0..network.outputs().len()).filter_map(|index| loaded.onnx()?.final_activation(index)) {
-        let is_classifier = matches!(activation, FinalActivation::Softmax { .. }) && network.outputs().len() == 1;
-        if !is_classifier
-            || arguments.epsilon.is_some()
-            || *loss.get_or_insert(Loss::CrossEntropy) != Loss::CrossEntropy
-        {
-            arguments.model.load(false)?;
-            bail!("{name}: its final {activation} cannot be trained through");
-        }
+    let mut loaded = arguments.model.load(true)?;
+    let (name, mut loss) = (arguments.model.model.display(), arguments.descent.loss);
+    // Cross-entropy takes the scores before a classifier's softmax. Any other loss goes through a final activation.
+    let outputs = 0..loaded.network().outputs().len();
+    let activations: Vec<_> = outputs.map(|index| loaded.onnx()?.final_activation(index)).collect();
+    if let [Some(activation @ FinalActivation::Softmax { .. })] = activations[..]
+        && arguments.epsilon.is_none()
+        && *loss.get_or_insert(Loss::CrossEntropy) == Loss::CrossEntropy
+    {
         console::warn(format_args!("{name}: the saved network ends before the final {activation}"));
+    } else if activations.iter().any(Option::is_some) {
+        loaded = arguments.model.load(false)?;
     }
+    let network = loaded.network();
     let mut model = Trainable::new(network).with_context(|| name.to_string())?;
     freeze(arguments, &mut model).with_context(|| name.to_string())?;
     let table = load_table(&arguments.data)?;

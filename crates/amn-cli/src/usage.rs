@@ -15,6 +15,7 @@ pub(crate) enum FileKind {
     ModelFile,
     Function,
     Onnx,
+    Nnet,
     Saved,
     Unknown,
 }
@@ -32,13 +33,14 @@ impl FileKind {
             "vnnlib" => Self::Property,
             "amn" => Self::ModelFile,
             "onnx" => Self::Onnx,
+            "nnet" => Self::Nnet,
             extension if extension.starts_with("amn:") => Self::Function,
             _ => Self::Unknown,
         }
     }
 
     fn is_network(self) -> bool {
-        matches!(self, Self::Function | Self::Onnx | Self::Saved)
+        matches!(self, Self::Function | Self::Onnx | Self::Nnet | Self::Saved)
     }
 }
 

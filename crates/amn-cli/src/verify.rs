@@ -105,9 +105,12 @@ fn decide(arguments: &Arguments) -> anyhow::Result<(Answer, Option<File>)> {
     let writer = draft.as_ref().map(|draft| Writer::new(draft.try_clone()?)).transpose()?;
     let (solver, property, sources) =
         (arguments.solver.solver()?, arguments.property.clone(), arguments.networks.sources(&arguments.property));
+    let writes_tensors = arguments.serialise_assignments.is_some();
     let answer = watchdog::within(budget.deadline(), move || -> anyhow::Result<_> {
+        let verification = Verification::load(property, &sources)?;
+        let verification = if writes_tensors { verification.for_tensors() } else { verification };
         // Freeing a large network would only delay the exit.
-        let verification = Box::leak(Box::new(Verification::load(property, &sources)?));
+        let verification = Box::leak(Box::new(verification));
         verification.warnings().iter().for_each(console::warn);
         let version = verification.property().version();
         let Some(writer) = writer else { return Ok((verification.solve(&*solver, &budget)?, version)) };

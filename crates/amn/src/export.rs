@@ -17,9 +17,9 @@ use std::str::FromStr;
 use amn_core::{Condition, Error, Expr, Network, Query, Result};
 use amn_smt::Encoding;
 
+use crate::LoadError;
 use crate::load::{has_extension, is_model_file, peek, split_function};
 use crate::verify::{Sources, Verification};
-use crate::{LoadError, LoadedNetwork};
 
 /// A format to write. It prints and parses as its file extension.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -109,7 +109,7 @@ impl Exported {
 
 impl Subject {
     /// Loads a property with its `networks`, a model file's `task` (which may be left out if it has
-    /// only one), a saved query, or a network as [`LoadedNetwork::load`] does.
+    /// only one), a saved query, or a network as [`LoadedNetwork::load`](crate::LoadedNetwork::load) does.
     ///
     /// # Errors
     /// If a file is invalid, or `task` or `networks` do not go with this kind of source.
@@ -134,7 +134,7 @@ impl Subject {
             let query = Query::from_json(&amn_io::read_text(path)?);
             return query.map(Self::from).map_err(|error| refuse(&format!("this is no saved query: {error}")));
         }
-        let loaded = LoadedNetwork::load_with(path, &networks.import_options())?;
+        let loaded = networks.load_model(path, &networks.import_options())?;
         let (warnings, is_approximate) = (loaded.warnings().to_vec(), loaded.is_approximate());
         Ok(Self { content: Content::Network(loaded.network().clone()), warnings, is_approximate })
     }
@@ -162,7 +162,8 @@ impl Subject {
             (Format::Onnx, Content::Query(_)) => return Err(unsupported("ONNX holds a network, and this is a query")),
             (Format::Smt2, _) => amn_smt::to_smtlib(&self.query()?, encoding)?.into_bytes(),
             (Format::Lp | Format::Mps, _) => {
-                let program = amn_mip::Program::new(&self.query()?, encoding).map_err(unsupported)?;
+                let program = amn_mip::Program::new(&self.query()?, encoding);
+                let program = program.map_err(|error| self.without_program(error))?;
                 warnings.extend(program.warnings());
                 if format == Format::Lp { program.to_lp() } else { program.to_mps() }.into_bytes()
             }
@@ -175,6 +176,17 @@ impl Subject {
             ));
         }
         Ok(Exported { bytes, warnings })
+    }
+
+    /// Why there is no mixed-integer program. Nothing bounds the inputs of a network by itself.
+    fn without_program(&self, error: Error) -> Error {
+        match &self.content {
+            Content::Network(network) if network.graph().is_piecewise_affine() => unsupported(
+                "a mixed-integer program needs bounds on the inputs, and a network has none. Export a property that \
+                 bounds them instead, as in `amn export PROPERTY --network MODEL`, or export to smt2",
+            ),
+            Content::Network(_) | Content::Query(_) => unsupported(error),
+        }
     }
 
     fn query(&self) -> Result<Query> {

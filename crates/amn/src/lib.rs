@@ -2,7 +2,7 @@
 //!
 //! This crate gathers all the others: `amn-core` at its root, and the rest as modules. It adds what
 //! needs several of them: [`LoadedNetwork`] reads a network from any kind of file, [`Backend`] names a
-//! solver, [`verify`] decides a VNN-LIB property, and [`export`] writes for other tools.
+//! solver, [`verify`] decides a VNN-LIB property, [`range`] bounds outputs, and [`export`] writes for other tools.
 //!
 //! ```
 //! use amn::prelude::*;
@@ -24,6 +24,7 @@
 mod backend;
 pub mod export;
 mod load;
+pub mod range;
 pub mod run;
 pub mod verify;
 

@@ -4,12 +4,15 @@ use std::io::Read;
 use std::path::Path;
 
 use amn_core::Network;
+use amn_io::Nnet;
 use amn_onnx::{ImportOptions, Imported};
 use ndarray::{Array2, ArrayView2};
 
-/// A network from an ONNX file, a saved network, or a function of a model file.
+const BARE_NETWORK: &str = "`--bare-network` reads the layers alone, in normalised units";
+
+/// A network from an ONNX file, a `.nnet` file, a saved network, or a function of a model file.
 ///
-/// The kind of file is told from its contents, and any of them may be gzipped. A function is named
+/// The kind of file is told from its name and its contents, and any of them may be gzipped. A function is named
 /// as `FILE.amn:function`.
 #[derive(Clone, Debug)]
 pub struct LoadedNetwork {
@@ -36,7 +39,7 @@ pub enum LoadError {
     /// A model file is at fault.
     #[error(transparent)]
     Model(#[from] amn_lang::Error),
-    /// A property depends on the values of a smooth final operator.
+    /// A property depends on the values of a smooth final operator. It no longer arises: those are decided.
     #[error("{comparison}\n{operator}")]
     #[non_exhaustive]
     FinalActivation {
@@ -48,9 +51,9 @@ pub enum LoadError {
 }
 
 impl LoadError {
-    /// Whether [`ImportOptions::with_approximation`] would get past the cause.
+    /// Always false, since sigmoid and tanh are imported as they are.
     pub fn is_smooth_activation(&self) -> bool {
-        matches!(self, Self::Onnx(error) | Self::FinalActivation { operator: error, .. } if error.is_smooth_activation())
+        false
     }
 }
 
@@ -58,7 +61,7 @@ impl LoadedNetwork {
     /// Loads a network exactly.
     ///
     /// # Errors
-    /// If the file is unreadable or invalid, or its function is not piecewise affine.
+    /// If the file is unreadable or invalid, or needs an operator that is not supported.
     pub fn load(model: impl AsRef<Path>) -> Result<Self, LoadError> {
         Self::load_with(model, &ImportOptions::new())
     }
@@ -78,13 +81,41 @@ impl LoadedNetwork {
         if is_model_file(path) {
             return Err(refuse(format!("name one of its functions, as in `{}:f`", path.display())).into());
         }
+        if is_nnet(path)? {
+            return Self::load_nnet(path);
+        }
         if !is_json(path)? {
             let imported = amn_onnx::load_with(path, options)?;
-            let warnings = imported.approximation().iter().map(|text| format!("{}: {text}", path.display())).collect();
+            let approximation = imported.approximation().map(ToString::to_string);
+            let warnings = approximation.iter().chain(imported.warnings());
+            let warnings = warnings.map(|text| format!("{}: {text}", path.display())).collect();
             return Ok(Self { source: Source::Onnx(imported), warnings });
         }
         let network = Network::from_json(&amn_io::read_text(path)?);
         Ok(network.map_err(|error| refuse(format!("this is no saved network: {error}")))?.into())
+    }
+
+    fn load_nnet(path: &Path) -> Result<Self, LoadError> {
+        let network = Nnet::load(path)?.network().map_err(|error| {
+            let refusal = amn_io::Error::new(format!("{}; {BARE_NETWORK}", error.message())).in_file(path);
+            error.place().into_iter().fold(refusal, amn_io::Error::at)
+        })?;
+        let notice = format!("{}: its input limits and its normalisation are applied; {BARE_NETWORK}", path.display());
+        Ok(Self { source: Source::Exact(network), warnings: vec![notice] })
+    }
+
+    /// As [`LoadedNetwork::load_with`], but a `.nnet` file gives its layers alone, without its input limits and its
+    /// normalisation. Many properties are written in those units.
+    ///
+    /// # Errors
+    /// As [`LoadedNetwork::load`].
+    pub fn load_bare(model: impl AsRef<Path>, options: &ImportOptions) -> Result<Self, LoadError> {
+        let path = model.as_ref();
+        if is_nnet(path)? {
+            Ok(Nnet::load(path)?.bare_network().clone().into())
+        } else {
+            Self::load_with(path, options)
+        }
     }
 
     /// The network, which ends before any final activation that was stripped.
@@ -164,6 +195,10 @@ pub(crate) fn peek(path: &Path) -> Result<Vec<u8>, amn_io::Error> {
     }
     head.retain(|byte| !b"\0\xef\xbb\xbf\xfe\xff \t\r\n".contains(byte));
     Ok(head)
+}
+
+fn is_nnet(path: &Path) -> Result<bool, amn_io::Error> {
+    Ok(has_extension(path, "nnet") || !has_extension(path, "onnx") && peek(path)?.starts_with(b"//"))
 }
 
 fn is_json(path: &Path) -> Result<bool, amn_io::Error> {

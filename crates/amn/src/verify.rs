@@ -16,20 +16,24 @@
 //! # Ok(()) }
 //! ```
 
-mod integers;
+mod counterexample;
+mod lattice;
 mod sources;
 mod warnings;
+mod written;
 
 use std::io::{Read, Write};
 use std::path::Path;
 
 use amn_bab::BranchAndBound;
-use amn_core::{Budget, Error, Evidence, Outcome, Query, Rational, Solver, Witness};
+use amn_core::{Budget, Error, Evidence, Outcome, Query, Solver};
 use amn_onnx::ElementType;
 use amn_proof::{Checker, Writer};
-use amn_vnnlib::{Assignment, Binding, Property, Role, Variable};
+use amn_vnnlib::{Assignment, Binding, Property, Role};
 
+use self::counterexample::Counterexample;
 pub use self::sources::Sources;
+pub(crate) use self::warnings::source_warnings;
 use crate::{LoadError, LoadedNetwork};
 
 /// A property with its networks loaded.
@@ -39,6 +43,7 @@ pub struct Verification {
     /// One for each declaration.
     networks: Vec<LoadedNetwork>,
     query: Query,
+    writes_tensors: bool,
 }
 
 /// The answer about a property.
@@ -58,19 +63,18 @@ impl Verification {
         let path = property.as_ref();
         let property = Property::load(path)?;
         let mut networks = sources.load(&property, path, true)?;
-        let query = match query_for(&property, &networks) {
-            Ok(query) => query,
-            Err(comparison) => {
-                // If all is well without the activations, then their values are what is asked for.
-                property.query(&networks.iter().map(|loaded| loaded.network().clone().into()).collect::<Vec<_>>())?;
-                networks = sources.load(&property, path, false).map_err(|error| match error {
-                    LoadError::Onnx(operator) => LoadError::FinalActivation { comparison, operator },
-                    other => other,
-                })?;
-                query_for(&property, &networks)?
-            }
-        };
-        Ok(Self { property, networks, query })
+        if sources.approximates() && property.needs_activated_values(&bindings(&networks))? {
+            networks = sources.load(&property, path, false)?;
+        }
+        let query = property.query(&bindings(&networks))?;
+        Ok(Self { property, networks, query, writes_tensors: false })
+    }
+
+    /// Asks for a counterexample that also holds with its `real` variables in `float64`, as
+    /// [`Report::save_tensors`] writes them.
+    #[must_use]
+    pub fn for_tensors(self) -> Self {
+        Self { writes_tensors: true, ..self }
     }
 
     /// The property.
@@ -88,7 +92,8 @@ impl Verification {
     }
 
     /// Decides the property. `Unsat` means that it holds; a counterexample is replayed exactly, and
-    /// is whole and in range where a model's input has an integer type.
+    /// is whole and in range where a model's input has an integer type. It also holds in the types that its
+    /// variables are declared with, or else a warning says that no such point was found.
     ///
     /// # Errors
     /// If the solver cannot take the query, or fails.
@@ -125,51 +130,41 @@ impl Verification {
     }
 
     fn decide(&self, solver: &dyn Solver, budget: &Budget) -> Result<Outcome, Error> {
-        integers::solve(&self.query, &self.integer_inputs(), solver, budget)
+        lattice::solve(&self.query, &self.integer_inputs(), usize::MAX, solver, budget)
     }
 
     /// Adds the assignment and the warnings; `solver` serves only those.
     fn report(&self, outcome: Outcome, solver: &dyn Solver, budget: &Budget) -> Result<Report, Error> {
-        let assignment = match &outcome {
-            Outcome::Sat(witness) => Some(self.assignment(witness)?),
-            _ => None,
+        let mut warnings = self.reals_taken_as_whole();
+        let Outcome::Sat(found) = outcome else {
+            warnings.extend(self.proof_warnings(&outcome, solver, budget));
+            return Ok(Report { outcome, assignment: None, warnings });
         };
-        Ok(Report { warnings: self.answer_warnings(&outcome, solver, budget), outcome, assignment })
+        let first = self.counterexample(found)?;
+        let Counterexample { witness, assignment, gaps } = self.writable(&first, solver, budget).unwrap_or_else(|| {
+            warnings.push(self.unwritable(&first.witness));
+            first
+        });
+        if gaps > 0 {
+            warnings
+                .push(format!("{gaps} outputs have no value at this point, or none that floats hold; 0 is written"));
+        }
+        Ok(Report { outcome: Outcome::Sat(witness), assignment: Some(assignment), warnings })
     }
 
     /// The places in a point that must be whole numbers.
-    fn integer_inputs(&self) -> Vec<integers::Run> {
+    fn integer_inputs(&self) -> Vec<lattice::Run> {
         let (mut runs, mut end) = (Vec::new(), 0);
         for (declaration, loaded) in self.property.declarations().iter().zip(&self.networks) {
             for (index, port) in loaded.network().inputs().iter().enumerate() {
                 end += port.len();
-                let declared = || Some(declaration.variables_of(Role::Input).nth(index)?.element_type().to_owned());
-                let kind = loaded.onnx().map(|model| model.input_types()[index].to_string()).or_else(declared);
-                runs.extend(kind.and_then(|kind| integers::Run::new(end - port.len()..end, &kind)));
+                let declared = || declaration.variables_of(Role::Input).nth(index)?.element_type().parse().ok();
+                let kind = loaded.onnx().map(|model| model.input_types()[index]).or_else(declared);
+                let places = end - port.len()..end;
+                runs.extend(kind.filter(|kind| !kind.is_float()).map(|kind| lattice::Run { places, kind }));
             }
         }
         runs
-    }
-
-    fn assignment(&self, witness: &Witness) -> Result<Assignment, Error> {
-        let (mut values, mut point) = (Vec::new(), witness.point());
-        for (declaration, loaded) in self.property.declarations().iter().zip(&self.networks) {
-            let inputs;
-            (inputs, point) = point.split_at(loaded.network().input_len());
-            let outputs = activated_outputs(loaded, inputs)?;
-            let size = |variable: &Variable| variable.shape().iter().product::<usize>();
-            let (outputs, hidden) = outputs.split_at(declaration.variables_of(Role::Output).map(size).sum());
-            let mut unused = [inputs, outputs, hidden];
-            for variable in declaration.variables() {
-                let rest = match variable.role() {
-                    Role::Input => &mut unused[0],
-                    Role::Output => &mut unused[1],
-                    _ => &mut unused[2],
-                };
-                values.push(rest.split_off(..size(variable)).unwrap_or_default().to_vec());
-            }
-        }
-        Assignment::new(&self.property, values).map_err(|error| Error::Invalid(error.to_string()))
     }
 }
 
@@ -190,7 +185,7 @@ impl Report {
     }
 
     /// Writes each variable of the assignment, if there is one, as an ONNX tensor `NAME.pb` in
-    /// `folder`. A `real` variable is written as `float64`.
+    /// `folder`. A `real` variable is written as `float64`, which [`Verification::for_tensors`] allows for.
     ///
     /// # Errors
     /// If the folder or a file cannot be written.
@@ -200,15 +195,14 @@ impl Report {
             .map_err(|cause| amn_io::Error::new(format!("cannot make the folder: {cause}")).in_file(folder))?;
         assignment.variables().try_for_each(|(variable, values)| {
             let kind = variable.element_type().parse().unwrap_or(ElementType::Float64);
-            let values: Vec<f64> = values.iter().map(Rational::to_f64).collect();
-            let tensor = amn_onnx::encode_tensor(variable.name(), kind, variable.shape(), &values);
+            let tensor = amn_onnx::encode_exact_tensor(variable.name(), kind, variable.shape(), values);
             amn_io::write(folder.join(format!("{}.pb", variable.name())), tensor)
         })
     }
 }
 
-fn query_for(property: &Property, networks: &[LoadedNetwork]) -> Result<Query, amn_io::Error> {
-    property.query(&networks.iter().map(binding).collect::<Vec<_>>())
+pub(crate) fn bindings(networks: &[LoadedNetwork]) -> Vec<Binding> {
+    networks.iter().map(binding).collect()
 }
 
 fn binding(loaded: &LoadedNetwork) -> Binding {
@@ -217,22 +211,4 @@ fn binding(loaded: &LoadedNetwork) -> Binding {
     activations.fold(loaded.network().clone().into(), |binding, (output, activation)| {
         binding.with_final_activation(output, activation)
     })
-}
-
-/// The exact outputs, except that a stripped activation is applied in floats.
-fn activated_outputs(loaded: &LoadedNetwork, inputs: &[Rational]) -> Result<Vec<Rational>, Error> {
-    let mut outputs = loaded.network().evaluate_exact(inputs)?;
-    let mut end = 0;
-    for (index, port) in loaded.network().outputs().iter().enumerate() {
-        end += port.len();
-        let Some(activation) = loaded.onnx().and_then(|model| model.final_activation(index)) else { continue };
-        let exact = &mut outputs[end - port.len()..end];
-        // Clamping keeps differences finite; the activations are flat long before.
-        let mut floats: Vec<f64> = exact.iter().map(|value| value.to_f64().clamp(-1e300, 1e300)).collect();
-        activation.apply(&mut floats);
-        for (value, float) in exact.iter_mut().zip(floats) {
-            *value = float.try_into()?;
-        }
-    }
-    Ok(outputs)
 }

@@ -15,6 +15,9 @@ pub struct Sources {
     models: Vec<(Option<String>, PathBuf)>,
     tolerance: Option<f64>,
     input_shapes: Vec<Vec<usize>>,
+    outputs: Vec<String>,
+    data_folder: Option<PathBuf>,
+    is_bare: bool,
 }
 
 impl Sources {
@@ -36,7 +39,7 @@ impl Sources {
     }
 
     /// Replaces sigmoid and tanh by piecewise-affine functions within `tolerance` of them, wherever
-    /// they cannot be handled exactly. The verdict is then about the approximation.
+    /// more than their order counts. The verdict is then about the approximation, and not about the model.
     pub fn with_approximation(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
@@ -47,17 +50,41 @@ impl Sources {
         Self { input_shapes: shapes.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// Imports only these tensors of each ONNX model, as its outputs: see [`ImportOptions::with_outputs`].
+    pub fn with_outputs(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { outputs: names.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// Names the folder that holds the external weights of ONNX models: see [`ImportOptions::with_data_folder`].
+    pub fn with_data_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { data_folder: Some(folder.into()), ..self }
+    }
+
+    /// Reads `.nnet` files without their input limits and their normalisation: see [`LoadedNetwork::load_bare`].
+    pub fn with_bare_networks(self, is_bare: bool) -> Self {
+        Self { is_bare, ..self }
+    }
+
+    pub(super) fn approximates(&self) -> bool {
+        self.tolerance.is_some()
+    }
+
+    pub(crate) fn load_model(&self, model: &Path, options: &ImportOptions) -> Result<LoadedNetwork, LoadError> {
+        if self.is_bare { LoadedNetwork::load_bare(model, options) } else { LoadedNetwork::load_with(model, options) }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.models.is_empty()
     }
 
     pub(crate) fn import_options(&self) -> ImportOptions {
-        let options = ImportOptions::new().with_input_shapes(self.input_shapes.clone());
+        let options = ImportOptions::new().with_input_shapes(self.input_shapes.clone()).with_outputs(&self.outputs);
+        let options = self.data_folder.iter().fold(options, ImportOptions::with_data_folder);
         self.tolerance.into_iter().fold(options, ImportOptions::with_approximation)
     }
 
     /// One network for each declaration of the property in the file `path`.
-    pub(super) fn load(&self, property: &Property, path: &Path, strips: bool) -> Result<Vec<LoadedNetwork>, LoadError> {
+    pub(crate) fn load(&self, property: &Property, path: &Path, strips: bool) -> Result<Vec<LoadedNetwork>, LoadError> {
         let declarations = property.declarations();
         if property.version() != Version::One && !self.input_shapes.is_empty() {
             return Err(Error::new("VNN-LIB 2 declares the shapes of its inputs; give no others").in_file(path).into());
@@ -76,7 +103,7 @@ impl Sources {
                         options =
                             options.with_input_shapes(inputs.map(|input| input.shape().to_vec()).collect::<Vec<_>>());
                     }
-                    LoadedNetwork::load_with(model, &options)?
+                    self.load_model(model, &options)?
                 }
             };
             check_types(declaration, &loaded).map_err(|error| error.in_file(path))?;
