@@ -24,6 +24,12 @@ pub struct Lyapunov {
 }
 
 impl Lyapunov {
+    /// A claim that no file holds, for bindings.
+    #[doc(hidden)]
+    pub fn unwritten(claim: Stability) -> Self {
+        Self { claim, names: None, hidden: Vec::new(), untimed: None }
+    }
+
     /// The claim.
     pub fn claim(&self) -> &Stability {
         &self.claim

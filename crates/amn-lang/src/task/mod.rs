@@ -45,6 +45,12 @@ pub enum Problem {
 }
 
 impl Task {
+    /// A task that no file holds, for bindings. `horizon` must be the `steps` of a `reach` claim.
+    #[doc(hidden)]
+    pub fn unwritten(kind: TaskKind, problem: Problem, horizon: Option<usize>) -> Self {
+        Self { name: kind.as_str().to_owned(), kind, problem, horizon, warnings: Vec::new() }
+    }
+
     /// Its name.
     pub fn name(&self) -> &str {
         &self.name

@@ -143,24 +143,48 @@ pub fn check_certificate(
     certificate: impl Read + Send,
     budget: &Budget,
 ) -> Result<CertificateCheck, amn_lang::Error> {
+    let names: Vec<_> = model.task_names().collect();
+    check_tasks(&names, &|name| model.task(name), certificate, budget)
+}
+
+/// As [`check_certificate`], for one task that no file holds.
+#[doc(hidden)]
+pub fn check_task_certificate(
+    task: &Task,
+    certificate: impl Read + Send,
+    budget: &Budget,
+) -> Result<CertificateCheck, amn_lang::Error> {
+    check_tasks(&[task.name()], &|_| Ok(task.clone()), certificate, budget)
+}
+
+/// Builds the task of a name.
+type Unroll<'a> = &'a dyn Fn(&str) -> Result<Task, amn_lang::Error>;
+
+fn check_tasks(
+    names: &[&str],
+    task: Unroll,
+    certificate: impl Read + Send,
+    budget: &Budget,
+) -> Result<CertificateCheck, amn_lang::Error> {
     let budget = &budget.clone().with_tolerance(Budget::new().tolerance());
     let mut checked = Vec::new();
     let fault = match Checker::new(certificate) {
         Err(invalid) => Some(invalid.to_string()),
-        Ok(checker) => check_all(model, &checker, budget, &mut checked)?.err(),
+        Ok(checker) => check_all(names, task, &checker, budget, &mut checked)?.err(),
     };
     let covered: HashSet<&str> = checked.iter().map(|report| report.name.as_str()).collect();
-    let uncovered = model.task_names().filter(|name| !covered.contains(name)).map(String::from).collect();
+    let uncovered = names.iter().copied().filter(|name| !covered.contains(name)).map(String::from).collect();
     Ok(CertificateCheck { fault, checked, uncovered })
 }
 
 fn check_all(
-    model: &Model,
+    names: &[&str],
+    task: Unroll,
     checker: &Checker,
     budget: &Budget,
     checked: &mut Vec<Report>,
 ) -> Result<Result<(), String>, amn_lang::Error> {
-    let mut pending: HashSet<&str> = model.task_names().collect();
+    let mut pending: HashSet<&str> = names.iter().copied().collect();
     loop {
         let argument: Argument = match checker.next_note().map(|note| note.map(|text| serde_json::from_str(&text))) {
             Ok(Some(Ok(argument))) => argument,
@@ -173,7 +197,7 @@ fn check_all(
         if !pending.remove(argument.task.as_str()) {
             return Ok(Err(format!("the certificate covers a task {name} that the file lacks, or covers it twice")));
         }
-        let fault = match (follow(&model.task(&argument.task)?, &argument, checker, budget), checker.fault()) {
+        let fault = match (follow(&task(&argument.task)?, &argument, checker, budget), checker.fault()) {
             (_, Some(invalid)) => invalid.to_string(),
             (Err(error), None) => error.cause.to_string(),
             (Ok(report), None) if is_settled(&report) => {

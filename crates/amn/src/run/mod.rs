@@ -31,7 +31,7 @@ use amn_control::Error;
 use amn_core::{Budget, Solver};
 use amn_lang::{Problem, Task};
 
-pub use certificate::{CertificateCheck, certify_task, check_certificate, write_certificate};
+pub use certificate::{CertificateCheck, certify_task, check_certificate, check_task_certificate, write_certificate};
 pub use figures::figures;
 pub use json::to_json;
 pub use report::{Report, Verdict};

@@ -138,6 +138,15 @@ impl Report {
         self.proof.is_some()
     }
 
+    /// The full report on a `lyapunov` task, for bindings.
+    #[doc(hidden)]
+    pub fn stability(&self) -> Option<&amn_control::lyapunov::Report> {
+        match self.analysis.as_ref()? {
+            Analysis::Stability(found) => Some(found),
+            Analysis::Safety(_) => None,
+        }
+    }
+
     pub(super) fn conclude(&mut self, verdict: Verdict, evidence: Evidence) {
         (self.verdict, self.evidence) = (verdict, Some(evidence));
     }

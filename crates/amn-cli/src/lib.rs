@@ -22,7 +22,7 @@ mod usage;
 mod verify;
 mod watchdog;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -73,11 +73,14 @@ enum Command {
     },
 }
 
-fn main() -> ExitCode {
-    ExitCode::from(execute(Cli::parse()).unwrap_or_else(|error| {
+/// Runs the command and returns its exit status. The first argument is the program's name.
+///
+/// This is the body of a `main`: it prints, takes over Ctrl-C, may leave threads behind, and may exit by itself.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    execute(Cli::parse_from(arguments)).unwrap_or_else(|error| {
         console::error(&error);
         FAILED
-    }))
+    })
 }
 
 fn execute(cli: Cli) -> anyhow::Result<u8> {
