@@ -3,7 +3,8 @@
 //! The suite holds queries whose answers are known without a solver: ties, strict inequalities, extreme
 //! scales, objectives, cones, and seeded random networks. A wrong answer, an error or a panic always
 //! fails. Where a variable is unbounded, a scale extreme or a guard a second-order cone, a back-end may
-//! decline with a reason; every other case it has to decide.
+//! decline with a reason; it may also refuse a smooth node with [`Error::Unsupported`](crate::Error::Unsupported), but
+//! not take it for anything else. Every other case it has to decide.
 //!
 //! ```
 //! use amn_core::{Budget, Evidence, Outcome, Query, Result, Solver, conformance};
@@ -24,6 +25,7 @@
 mod case;
 mod fixed;
 mod random;
+mod smooth;
 
 use std::fmt;
 use std::time::Duration;
@@ -74,20 +76,34 @@ impl Suite {
         Self { timeout, ..self }
     }
 
-    /// Each case's name and query, to debug a failure or to try an encoder.
+    /// The name and query of each case without smooth nodes, to debug a failure or to try an encoder.
     pub fn queries(&self) -> impl Iterator<Item = (String, Query)> {
         self.cases().map(|case| (case.name, case.query))
     }
 
+    /// The name and query of each case with smooth nodes.
+    pub fn smooth_queries(&self) -> impl Iterator<Item = (String, Query)> {
+        smooth::cases().into_iter().map(|case| (case.name, case.query))
+    }
+
     /// Puts every case to `solver`.
     pub fn run(&self, solver: &dyn Solver) -> Report {
-        let mut report = Report { solver: solver.name().into(), right: 0, declined: Vec::new(), failures: Vec::new() };
-        let graded =
-            self.cases().map(|case| (case.grade(solver, &Budget::new().with_timeout(self.timeout)), case.name));
+        let mut report = Report {
+            solver: solver.name().into(),
+            right: 0,
+            declined: Vec::new(),
+            refused: Vec::new(),
+            failures: Vec::new(),
+        };
+        let graded = self
+            .cases()
+            .chain(smooth::cases())
+            .map(|case| (case.grade(solver, &Budget::new().with_timeout(self.timeout)), case.name));
         for (grade, name) in graded.chain(case::grade_stopping(solver)).chain([case::grade_no_objective(solver)]) {
             match grade {
                 Grade::Right => report.right += 1,
                 Grade::Declined(reason) => report.declined.push(format!("{name}: {reason}")),
+                Grade::Refused(reason) => report.refused.push(format!("{name}: {reason}")),
                 Grade::Failed(reason) => report.failures.push(format!("{name}: {reason}")),
             }
         }
@@ -107,6 +123,7 @@ pub struct Report {
     solver: String,
     right: usize,
     declined: Vec<String>,
+    refused: Vec<String>,
     failures: Vec<String>,
 }
 
@@ -125,12 +142,20 @@ impl Report {
     pub fn declined(&self) -> &[String] {
         &self.declined
     }
+
+    /// Each case with a smooth node that the back-end said it does not take, as its name and that message.
+    pub fn refused(&self) -> &[String] {
+        &self.refused
+    }
 }
 
 impl fmt::Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (declined, failed) = (self.declined.len(), self.failures.len());
         write!(out, "{}: {} right, {declined} declined, {failed} failed", self.solver, self.right)?;
+        if !self.refused.is_empty() {
+            write!(out, ", {} with smooth nodes refused", self.refused.len())?;
+        }
         self.failures.iter().try_for_each(|failure| write!(out, "\n  FAILED {failure}"))?;
         self.declined.iter().try_for_each(|reason| write!(out, "\n  declined {reason}"))
     }

@@ -1,6 +1,6 @@
 //! How far an input can move before a classifier changes its mind.
 
-use amn_core::{Budget, Condition, Evidence, Expr, Matrix, Network, Outcome, Query, Rational, Solver};
+use amn_core::{Budget, Condition, Enclosure, Evidence, Expr, Matrix, Network, Outcome, Query, Rational, Solver};
 
 use crate::error::require;
 use crate::{Result, constant};
@@ -76,7 +76,7 @@ impl Neighborhood {
             1 => Network::from_fn(center.len(), |x| Expr::concat([0.into(), classifier.call(x)]))?,
             _ => classifier.clone(),
         };
-        let label = highest(&scores.evaluate_exact(&center)?, None);
+        let label = highest(&scores_at(&scores, &center)?, None);
         Ok(Self { scores, label, components: (0..center.len()).collect(), center, limits: None })
     }
 
@@ -196,7 +196,7 @@ impl Neighborhood {
         let distance = input.iter().zip(&self.center).map(|(new, old)| (new - old).abs()).max().unwrap_or_default();
         let class = match target {
             Target::Class(class) => class,
-            Target::AnyOther => highest(&self.scores.evaluate_exact(&input)?, Some(self.label)),
+            Target::AnyOther => highest(&scores_at(&self.scores, &input)?, Some(self.label)),
         };
         Ok(Adversary { input, class, distance })
     }
@@ -204,6 +204,17 @@ impl Neighborhood {
     fn check_class(&self, class: usize, name: &'static str) -> Result<()> {
         let classes = self.scores.output_len();
         require(class < classes, name, format!("below {classes}, the number of classes"))
+    }
+}
+
+/// The scores at an input: exactly, or so nearly that only a tie could be put in another order.
+fn scores_at(scores: &Network, input: &[Rational]) -> Result<Vec<Rational>> {
+    const BITS: usize = 128;
+    match scores.evaluate_exact(input) {
+        Err(amn_core::Error::Irrational) => {
+            Ok(scores.evaluate_enclosed(input, BITS)?.iter().map(Enclosure::middle).collect())
+        }
+        exact => Ok(exact?),
     }
 }
 

@@ -31,6 +31,26 @@ pub enum Error {
     /// The dual multiplies parameters with each other, so it is no affine multiplexing network.
     #[error("the dual multiplies free parameters with each other; freeze all layers but the last")]
     NonlinearDual,
+    /// A method that needs a piecewise-affine network was given a smooth one.
+    #[error(
+        "{method} takes piecewise-affine networks only, and this one has {operation}; train it by gradient descent"
+    )]
+    #[non_exhaustive]
+    Smooth {
+        /// What was asked for.
+        method: &'static str,
+        /// The first smooth node, in words.
+        operation: String,
+    },
+    /// With the weights that were given or reached, a logarithm, root or quotient is undefined at a sample.
+    #[error(
+        "the network is undefined at sample {sample}; keep the argument of each logarithm, root and quotient in its domain"
+    )]
+    #[non_exhaustive]
+    Undefined {
+        /// Which, counted from 1.
+        sample: usize,
+    },
     /// The loss or a weight is no longer finite.
     #[error("the loss overflowed in epoch {epoch}; lower the learning rate, or rescale the data")]
     #[non_exhaustive]

@@ -202,3 +202,16 @@ fn bad_options_and_divergence_are_errors_that_change_nothing() {
     model.freeze_layer(0).unwrap();
     assert_eq!(Descent::default().fit(&mut model, &data, &Budget::new()), Err(Error::AllFrozen));
 }
+
+#[test]
+fn a_smooth_model_is_fitted_and_an_undefined_one_is_not() {
+    let data = curve([-2.0, 2.0], 40, |x| 3.0 * (1.5 * x - 0.5).tanh() + 1.0);
+    let mut smooth = model(|x| line(1.0, 0.0, &line(0.5, 0.0, x).tanh()));
+    let report = options(|options| options.start = Start::Given).fit(&mut smooth, &data, &Budget::new()).unwrap();
+    assert!(report.final_loss() < 1e-6, "{report:?}");
+    assert!(matches!(smooth.dual(0.5).unwrap().to_network(), Err(Error::Smooth { .. })));
+
+    let mut partial = model(|x| line(1.0, 0.0, &x.log()));
+    let failure = options(|options| options.epochs = Some(5)).fit(&mut partial, &data, &Budget::new());
+    assert!(matches!(failure, Err(Error::Undefined { sample: 1, .. })), "{failure:?}");
+}

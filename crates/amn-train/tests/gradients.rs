@@ -150,3 +150,35 @@ fn the_perceptron_has_the_papers_weak_derivative() {
         assert_eq!(model.parameter_jacobian(&x).unwrap(), array![expected]);
     }
 }
+
+#[test]
+fn smooth_nodes_have_the_gradient_of_central_differences() {
+    use amn_core::Function::*;
+    const STEP: f64 = 1e-6;
+    for function in [Sin, Cos, Tan, Atan, Exp, Log, Sqrt, Tanh, Sigmoid, Erf, Reciprocal, Power(3), Floor] {
+        let random = &mut Rng::with_seed(7);
+        let [first, second] = [(); 2].map(|()| table(random, 3, 2));
+        let body = |x: &Expr| ((&first * x + 0.1).entrywise(function) * (&second * x)).softmax();
+        let model = Trainable::new(&Network::from_fn(2, body).unwrap()).unwrap();
+        let (input, target) = (table(random, 1, 2), table(random, 1, 3));
+        let data = Dataset::new(input.view(), target.view()).unwrap();
+        let loss_at = |index: usize, step: f64| {
+            let mut parameters = Vec::from_iter(model.parameters().iter().map(Rational::to_f64));
+            parameters[index] += step;
+            let mut moved = model.clone();
+            moved.set_parameters(parameters).unwrap();
+            moved.loss(&data, Loss::LeastSquares).unwrap()
+        };
+        let point = input.row(0).to_vec();
+        let outputs = model.to_network().evaluate(&point).unwrap().into();
+        let slopes = output_slopes(Loss::LeastSquares, &outputs, &target.row(0).to_owned());
+        let forward = slopes.dot(&model.parameter_jacobian(&point).unwrap());
+        for (index, reverse) in model.gradient(&data, Loss::LeastSquares).unwrap().into_iter().enumerate() {
+            let difference = (loss_at(index, STEP) - loss_at(index, -STEP)) / (2.0 * STEP);
+            assert!(
+                (reverse - difference).abs() < 1e-7 && (reverse - forward[index]).abs() < 1e-12,
+                "{function}, {index}"
+            );
+        }
+    }
+}

@@ -4,7 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use crate::{
-    Budget, Cancellation, Condition, Error, Expr, Optimum, Outcome, Query, QueryBuilder, Rational, Result, Solver,
+    Budget, Cancellation, Condition, Error, Explained, Expr, Optimum, Outcome, Query, QueryBuilder, Rational, Reason,
+    Result, Solver,
 };
 
 pub(super) struct Case {
@@ -21,11 +22,15 @@ pub(super) enum Expected {
     /// The infimum, or the supremum of a maximisation.
     Best(Rational),
     Unbounded,
+    /// There is no solution, but some point meets an undefined value.
+    Undefined,
 }
 
 pub(super) enum Grade {
     Right,
     Declined(String),
+    /// The back-end said that it does not take this kind of query.
+    Refused(String),
     Failed(String),
 }
 
@@ -49,18 +54,28 @@ impl Case {
 
     pub(super) fn grade(&self, solver: &dyn Solver, budget: &Budget) -> Grade {
         let grade = guarded(|| match (self.query.minimized(), &self.expected) {
-            (None, _) | (_, Expected::Sat) => Ok(self.grade_outcome(self.query.solve(solver, budget)?)),
+            (None, _) | (_, Expected::Sat) => Ok(self.grade_outcome(self.query.solve_explained(solver, budget)?)),
             _ => Ok(self.grade_optimum(self.query.optimize(solver, budget)?)),
         });
         match grade {
-            Grade::Declined(reason) if reason.trim().is_empty() => Grade::Failed("declined without a reason".into()),
-            Grade::Declined(reason) if !self.may_decline => Grade::Failed(format!("not decided: {reason}")),
+            Grade::Declined(reason) | Grade::Refused(reason) if reason.trim().is_empty() => {
+                Grade::Failed("declined without a reason".into())
+            }
+            Grade::Declined(reason) | Grade::Refused(reason) if !self.may_decline => {
+                Grade::Failed(format!("not decided: {reason}"))
+            }
+            Grade::Refused(reason) if !self.query.graph().has_smooth_nodes() => Grade::Declined(reason),
             grade => grade,
         }
     }
 
-    fn grade_outcome(&self, outcome: Outcome) -> Grade {
-        match outcome {
+    fn grade_outcome(&self, outcome: Explained<Outcome>) -> Grade {
+        match outcome.answer {
+            Outcome::Unknown(_)
+                if self.expected == Expected::Undefined && outcome.reason == Some(Reason::UndefinedValue) =>
+            {
+                Grade::Right
+            }
             Outcome::Sat(_) => self.compare("sat", self.expected == Expected::Sat),
             Outcome::Unsat(_) => self.compare("unsat", self.expected == Expected::Unsat),
             Outcome::Unknown(reason) => Grade::Declined(reason),
@@ -100,6 +115,7 @@ impl Case {
             Expected::Unsat => "there is no solution".into(),
             Expected::Best(best) => format!("the best value is {best}"),
             Expected::Unbounded => "the objective is unbounded".into(),
+            Expected::Undefined => "a value is undefined".into(),
         };
         if is_right { Grade::Right } else { Grade::Failed(format!("answered {answer}, but {truth}")) }
     }
@@ -122,7 +138,10 @@ pub(super) fn grade_stopping(solver: &dyn Solver) -> [(Grade, String); 2] {
             (outcome, stopped) if outcome == stopped => Ok(Grade::Right),
             (outcome, stopped) => Ok(Grade::Failed(format!("answered {outcome:?}, not {stopped:?}"))),
         });
-        (if let Grade::Declined(reason) = grade { Grade::Failed(reason) } else { grade }, name.into())
+        (
+            if let Grade::Declined(reason) | Grade::Refused(reason) = grade { Grade::Failed(reason) } else { grade },
+            name.into(),
+        )
     })
 }
 
@@ -142,7 +161,7 @@ pub(super) fn grade_no_objective(solver: &dyn Solver) -> (Grade, String) {
 fn guarded(attempt: impl FnOnce() -> Result<Grade>) -> Grade {
     match catch_unwind(AssertUnwindSafe(attempt)) {
         Ok(Ok(grade)) => grade,
-        Ok(Err(Error::Unsupported(reason))) => Grade::Declined(reason),
+        Ok(Err(Error::Unsupported(reason))) => Grade::Refused(reason),
         Ok(Err(error)) => Grade::Failed(error.to_string()),
         Err(_) => Grade::Failed("panicked".into()),
     }

@@ -8,28 +8,28 @@ pub(super) fn cases() -> Vec<Case> {
     [ties(), formulas(), objectives()].into_iter().flatten().chain(optional).collect()
 }
 
-fn number(text: &str) -> Rational {
+pub(super) fn number(text: &str) -> Rational {
     text.parse().expect("the suite's own numbers are well formed")
 }
 
-fn best(text: &str) -> Expected {
+pub(super) fn best(text: &str) -> Expected {
     Expected::Best(number(text))
 }
 
-fn sat(name: &str, condition: Condition) -> Case {
+pub(super) fn sat(name: &str, condition: Condition) -> Case {
     Case::deciding(name, condition, true)
 }
 
-fn unsat(name: &str, condition: Condition) -> Case {
+pub(super) fn unsat(name: &str, condition: Condition) -> Case {
     Case::deciding(name, condition, false)
 }
 
-fn given(condition: Condition) -> QueryBuilder {
+pub(super) fn given(condition: Condition) -> QueryBuilder {
     Query::builder().require(condition)
 }
 
 /// A variable, and the condition that keeps its entries between -4 and 4.
-fn boxed(name: &str, len: usize) -> (Expr, Condition) {
+pub(super) fn boxed(name: &str, len: usize) -> (Expr, Condition) {
     let x = Expr::variable(name, len);
     let inside = x.ge(-4) & x.le(4);
     (x, inside)

@@ -146,3 +146,18 @@ fn random_claims_get_the_verdict_of_a_direct_reading() {
     }
     assert!(seen.iter().all(|&count| count > 100), "{seen:?}");
 }
+
+#[test]
+fn the_conformance_suite_accepts_a_refusal_of_smooth_nodes_but_no_guess() {
+    struct Lazy(Result<Outcome>);
+    impl Solver for Lazy {
+        fn decide(&self, _: &Query, _: &Budget) -> Result<Outcome> {
+            self.0.clone()
+        }
+    }
+    let suite = amn_core::conformance::Suite::new().with_random_networks(0);
+    let refusing = suite.run(&Lazy(Err(amn_core::Error::Unsupported("use bab".into()))));
+    assert_eq!(refusing.refused().len(), suite.smooth_queries().count());
+    let guessing = suite.run(&Lazy(Ok(Outcome::Unsat(Evidence::Exact)))).to_string();
+    assert!(guessing.contains("FAILED sin reaches its peak") && guessing.contains("FAILED zero times a logarithm"));
+}

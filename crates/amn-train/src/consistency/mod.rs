@@ -107,6 +107,7 @@ impl Consistency {
     }
 
     fn search<'a>(&'a self, model: &Trainable, data: &Dataset, solver: &'a dyn Solver) -> Result<Search<'a>> {
+        model.refuse_smooth("training by consistency")?;
         model.check_free()?;
         data.check_fits(&model.structure.network)?;
         Ok(Search::new(self, Tolerance::new(self)?, model.clone(), Sample::all_of(data), solver))

@@ -108,7 +108,8 @@ impl Writer<'_> {
                         let inside = format!("(and (>= {radius} 0.0) (<= {squares} (* {radius} {radius})))");
                         choice(inside, then.index(), otherwise.index())
                     }
-                    _ => inputs.next().map(numeral).unwrap_or_default(),
+                    Node::Input { .. } => inputs.next().map(numeral).unwrap_or_default(),
+                    _ => unreachable!("smooth nodes were refused, and a structure holds no others"),
                 };
                 entries.push(self.define(&term));
             }

@@ -35,7 +35,10 @@ pub(super) fn trace(model: &Trainable, data: &Dataset, loss: Loss) -> Vec<Vec<Ai
         let (earlier, own) = aims.split_at_mut(id.index());
         for (row, aim) in own[0].iter().enumerate() {
             let Node::Affine { terms, bias } = node else {
-                node.operands().take(2).for_each(|branch| earlier[branch.index()][row].adopt(*aim));
+                // A branch becomes the result. The operand of a smooth node starts as any hidden value does.
+                if let Node::Mux { then, otherwise, .. } | Node::ConeMux { then, otherwise, .. } = node {
+                    [then, otherwise].into_iter().for_each(|branch| earlier[branch.index()][row].adopt(*aim));
+                }
                 continue;
             };
             // Of a sum, the first term takes the whole level.

@@ -126,12 +126,14 @@ impl Trainable {
     /// The weighted mean loss on the data.
     pub fn loss(&self, data: &Dataset, loss: Loss) -> Result<f64> {
         check_data(self, data, loss)?;
+        self.check_defined(&self.floats(), data)?;
         Ok(Pass::new(self, 0).whole(&self.floats(), data, loss, None))
     }
 
     /// The weak derivative of [`Trainable::loss`] in each parameter, by reverse mode; zero for frozen ones.
     pub fn gradient(&self, data: &Dataset, loss: Loss) -> Result<Vec<f64>> {
         check_data(self, data, loss)?;
+        self.check_defined(&self.floats(), data)?;
         let mut gradient = vec![0.0; self.parameters.len()];
         Pass::new(self, 0).whole(&self.floats(), data, loss, Some(&mut gradient));
         units::Units::plain(self).pull_back(&mut gradient);

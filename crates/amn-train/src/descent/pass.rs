@@ -7,6 +7,7 @@ use ndarray::Array2;
 
 use super::kernels::{Map, view};
 use super::loss::logistic;
+use crate::model::slope;
 use crate::{Dataset, Loss, Trainable};
 
 /// A smoothed guard is shaken by up to this many widths. Else training would put an edge on a sample,
@@ -162,7 +163,15 @@ impl<'a> Pass<'a> {
                     }
                 }
             }
-            _ => {}
+            (_, Node::Entrywise { function, operand }) => {
+                value.iter_mut().zip(&self.values[operand.index()]).for_each(|(value, &x)| *value = function.value(x));
+            }
+            (_, Node::Product { left, right }) => {
+                let factors = self.values[left.index()].iter().zip(&self.values[right.index()]);
+                value.iter_mut().zip(factors).for_each(|(value, (x, y))| *value = x * y);
+            }
+            (_, Node::Input { .. }) => {}
+            _ => unreachable!("a structure holds no other nodes"),
         }
         (self.values[id.index()], self.factors[id.index()]) = (value, factors);
     }
@@ -228,7 +237,19 @@ impl<'a> Pass<'a> {
                     }
                 }
             }
-            _ => {}
+            (_, &Node::Entrywise { function, operand }) => {
+                let points = self.values[operand.index()].iter().zip(&self.values[id.index()]);
+                for ((sum, outer), (&x, &value)) in earlier[operand.index()].iter_mut().zip(slopes).zip(points) {
+                    *sum += outer * slope(function, x, value);
+                }
+            }
+            (_, &Node::Product { left, right }) => {
+                for (factor, other) in [(left, right), (right, left)] {
+                    let sums = earlier[factor.index()].iter_mut().zip(slopes);
+                    sums.zip(&self.values[other.index()]).for_each(|((sum, outer), other)| *sum += outer * other);
+                }
+            }
+            _ => unreachable!("an input does not move, and a structure holds no other nodes"),
         }
         self.slopes = all_slopes;
     }

@@ -73,7 +73,9 @@ impl<'a> Trainer<'a> {
     pub(super) fn train(mut self, progress: Progress<'_>) -> Result<(Trainable, Report)> {
         let (starts, negligible) = (self.starts(), self.negligible_loss());
         self.latest.total = starts.len().saturating_mul(self.epochs);
-        let initial_loss = self.evaluate(&self.model.floats());
+        let given = self.model.floats();
+        let is_defined = self.model.check_defined(&given, self.data).is_ok();
+        let initial_loss = if is_defined { self.evaluate(&given) } else { f64::INFINITY };
         let (mut best, mut failure) = (None::<Run>, Error::Diverged { epoch: 1 });
         for start in starts {
             match self.run(start, progress) {
@@ -90,7 +92,9 @@ impl<'a> Trainer<'a> {
             let round = |(&value, &frozen): (&f64, &bool)| if frozen { value } else { constant::single(value) };
             let parameters: Vec<_> = best.parameters.iter().zip(&self.model.frozen).map(round).collect();
             let loss = self.evaluate(&parameters);
-            if loss <= (1.01 * best.loss).max(best.loss + negligible) {
+            if loss <= (1.01 * best.loss).max(best.loss + negligible)
+                && self.model.check_defined(&parameters, self.data).is_ok()
+            {
                 best = Run { parameters, loss, ..best };
             }
         }
@@ -121,7 +125,8 @@ impl<'a> Trainer<'a> {
             graph.len_of(id) as f64 * (10 + products) as f64
         };
         let work = graph.nodes().map(work).sum::<f64>() * self.data.len() as f64 * self.epochs as f64;
-        let runs = if graph.guard_count() == 0 { 0 } else { (RESTART_WORK / work) as usize };
+        let is_affine = graph.guard_count() == 0 && !graph.has_smooth_nodes();
+        let runs = if is_affine { 0 } else { (RESTART_WORK / work) as usize };
         starts.resize(runs.clamp(starts.len() + 1, MOST_RUNS), Start::Random);
         starts
     }
@@ -192,6 +197,7 @@ impl<'a> Trainer<'a> {
         }
         let loss = self.evaluate(&parameters);
         if loss.is_finite() {
+            self.model.check_defined(&parameters, self.data)?;
             Ok(Run { parameters, loss, history })
         } else {
             Err(Error::Diverged { epoch: history.len() })

@@ -35,9 +35,12 @@ impl Trainable {
         Ok(Dual { model: self, input })
     }
 
-    /// Whether the dual is an affine multiplexing network: no free weight multiplies a value that
-    /// depends on a free parameter.
+    /// Whether the dual is an affine multiplexing network: no node is smooth, and no free weight
+    /// multiplies a value that depends on a free parameter.
     pub fn has_affine_dual(&self) -> bool {
+        if self.structure.graph().has_smooth_nodes() {
+            return false;
+        }
         let moving = self.moving_nodes();
         let mut uses = self.structure.graph().nodes().filter_map(|(id, _)| self.structure.layer_at(id));
         !uses.any(|(layer, operand)| moving[operand.index()] && self.any_free(layer.weights()))
@@ -60,6 +63,7 @@ pub(crate) struct DualBuilder<'a> {
 
 impl<'a> DualBuilder<'a> {
     fn new(model: &'a Trainable, theta: &'a Expr) -> Result<Self> {
+        model.refuse_smooth("the dual as a network")?;
         if !model.has_affine_dual() {
             return Err(Error::NonlinearDual);
         }
@@ -90,7 +94,7 @@ impl<'a> DualBuilder<'a> {
                     let guard = of(guard);
                     guard.slice(1..guard.len()?).norm2_le(guard.at(0)).select(of(then), of(otherwise))
                 }
-                _ => unreachable!("a structure holds no other nodes"),
+                _ => unreachable!("smooth nodes were refused, and a structure holds no others"),
             };
             values.push(value);
         }

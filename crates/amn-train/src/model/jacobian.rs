@@ -1,10 +1,10 @@
-//! Forward-mode derivatives, on dual numbers. They share no arithmetic with the reverse mode.
+//! Forward-mode derivatives, on dual numbers. They share only the slopes of functions with the reverse mode.
 
 use amn_core::Node;
 use ndarray::Array2;
 use num_dual::Dual64;
 
-use super::Trainable;
+use super::{Trainable, slope};
 use crate::Result;
 use crate::error::require;
 
@@ -62,7 +62,14 @@ impl Trainable {
                     let norm = guard[1..].iter().fold(0.0, |norm: f64, entry| norm.hypot(entry.re));
                     values[if norm <= guard[0].re { then } else { otherwise }.index()][row]
                 }
-                _ => input[row],
+                Node::Entrywise { function, operand } => {
+                    let x = values[operand.index()][row];
+                    let value = function.value(x.re);
+                    Dual64::new(value, slope(*function, x.re, value) * x.eps)
+                }
+                Node::Product { left, right } => values[left.index()][row] * values[right.index()][row],
+                Node::Input { .. } => input[row],
+                _ => unreachable!("a structure holds no other nodes"),
             };
             let value: Vec<_> = (0..self.structure.graph().len_of(id)).map(entry).collect();
             if let Node::Input { len, .. } = node {

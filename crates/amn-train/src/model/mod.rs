@@ -3,6 +3,7 @@
 mod dual;
 mod jacobian;
 mod kinks;
+mod smooth;
 mod structure;
 mod wiring;
 
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use amn_core::{Expr, Matrix, Network, Numbers, Rational};
 
 pub use dual::Dual;
+pub(crate) use smooth::slope;
 pub(crate) use structure::Structure;
 
 use crate::error::require;
@@ -21,7 +23,7 @@ use crate::{Error, Result, constant};
 ///
 /// Each dense matrix or convolution is a [`Layer`], whose bias is the constant added right after it
 /// (zero if there is none). Everything else is fixed wiring:
-/// sums, negation, indexing, scaling entry by entry, and the constants in a saturation or a table.
+/// sums, negation, indexing, scaling entry by entry, smooth functions, products, and the constants in a saturation or a table.
 /// A multiplexer whose guard is a multiple of the difference of its branches keeps that guard, so
 /// a ReLU, maximum or saturation stays one whatever the parameters.
 ///

@@ -43,7 +43,7 @@ impl Structure {
         self.uses[id.index()]
     }
 
-    pub(super) fn network_with(&self, parameters: &[Rational]) -> Result<Network> {
+    pub(crate) fn network_with(&self, parameters: &[Rational]) -> Result<Network> {
         let mut applied = Vec::new();
         for layer in &self.layers {
             let matrix = layer.matrix.with_weights(parameters[layer.weights()].to_vec().into())?;
@@ -122,6 +122,10 @@ impl Rewriter {
             Node::ConeMux { then, otherwise, guard } => {
                 self.push(Node::ConeMux { then: place(then), otherwise: place(otherwise), guard: place(guard) }, None)
             }
+            Node::Entrywise { function, operand } => {
+                self.push(Node::Entrywise { function, operand: place(operand) }, None)
+            }
+            Node::Product { left, right } => self.push(Node::Product { left: place(left), right: place(right) }, None),
             _ => Err(amn_core::Error::Unsupported("training does not know this kind of node".into()).into()),
         }
     }

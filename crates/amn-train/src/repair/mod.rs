@@ -76,6 +76,7 @@ impl Repair {
     ) -> Result<Repaired> {
         require(self.norm != Norm::Two, "norm", "1 or infinity in a repair")?;
         let margin = constant::size(&self.margin.into(), "margin")?;
+        model.refuse_smooth("repair")?;
         let mut last = model.clone();
         last.freeze_all_but_last();
         last.check_free()?;
