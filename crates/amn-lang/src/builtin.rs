@@ -54,7 +54,7 @@ const TABLE: [(Builtin, &str, &[&str]); 34] = [
     (Builtin::Inv, "inv", &["A"]),
     (Builtin::ZeroOrderHold, "zero_order_hold", &["A, B, period"]),
     (Builtin::Csv, "csv", &["\"file\""]),
-    (Builtin::Onnx, "onnx", &["\"file\"", "\"file\", tolerance"]),
+    (Builtin::Onnx, "onnx", &["\"file\"", "\"file\", \"output\", ...", "\"file\", tolerance"]),
     (Builtin::Network, "network", &["\"file\""]),
     (Builtin::Softmax, "softmax", &["v"]),
     (Builtin::Smooth(Function::Sin), "sin", &["x"]),
@@ -87,7 +87,10 @@ impl Builtin {
     }
 
     pub(crate) fn takes(self, arguments: usize) -> bool {
-        self.row().2.iter().any(|form| form.split(',').count() == arguments)
+        self.row().2.iter().any(|form| match form.strip_suffix(", ...") {
+            Some(first) => first.split(',').count() <= arguments,
+            None => form.split(',').count() == arguments,
+        })
     }
 
     pub(crate) fn usage(self) -> String {

@@ -80,12 +80,13 @@ fn one_operator(operator: &str, shape: &[u8]) -> Vec<u8> {
 }
 
 #[test]
-fn tanh_needs_a_tolerance_and_then_marks_every_answer() {
+fn tanh_is_the_true_one_unless_a_tolerance_marks_every_answer() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("t.onnx"), one_operator("Tanh", &[1])).unwrap();
     let parse = |text: &str| Model::parse(text, folder.path().join("m.amn"));
-    assert!(parse("let f = onnx(\"t.onnx\")").unwrap_err().help().unwrap().contains("`onnx(\"t.onnx\", 0.01)`"));
-    assert!(parse("let f = onnx(\"t.onnx\", 0.1); let g = onnx(\"t.onnx\")").is_err());
+    let both = parse("let f = onnx(\"t.onnx\", 0.1); let g = onnx(\"t.onnx\")").unwrap();
+    assert!(both.network("f").unwrap().graph().is_piecewise_affine());
+    assert!((both.network("g").unwrap().evaluate(&[0.7]).unwrap()[0] - 0.7_f64.tanh()).abs() < 1e-15);
     assert!(parse("let f = onnx(\"t.onnx\", 0)").unwrap_err().message().contains("tolerance"));
 
     for definition in ["let f = onnx(\"t.onnx\", 0.001)", "fn f(x) = onnx(\"t.onnx\", 0.001)(x)"] {
@@ -105,4 +106,24 @@ fn a_fixed_batch_is_named_as_the_cause() {
     fs::write(folder.path().join("b.onnx"), one_operator("Relu", &[32, 2])).unwrap();
     let error = Model::parse("let y = onnx(\"b.onnx\")([1; 2])", folder.path().join("m.amn")).unwrap_err();
     assert!(["[32, 2]", "batch size of 1"].iter().all(|words| error.help().unwrap().contains(words)), "{error}");
+}
+
+#[test]
+fn outputs_are_picked_by_name_or_by_index_without_the_smooth_nodes_of_the_rest() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("t.onnx"), one_operator("Sigmoid", &[1])).unwrap();
+    let parse = |text: &str| Model::parse(text, folder.path().join("m.amn"));
+    let model = parse("let both = onnx(\"t.onnx\", \"x\", \"y\"); fn first(x) = both(x)[0]").unwrap();
+    assert_eq!(model.network("both").unwrap().evaluate(&[0.0]).unwrap(), [0.0, 0.5]);
+    assert!(model.network("first").unwrap().graph().is_piecewise_affine());
+    assert!(parse("let f = onnx(\"t.onnx\", \"nowhere\")").unwrap_err().message().contains("nowhere"));
+}
+
+#[test]
+fn an_nnet_file_is_read_with_its_normalisation() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("n.nnet"), "1,1,1,1,\n1,1,\n0,\n-5,\n5,\n1,10,\n2,4,\n3,\n0.5,\n").unwrap();
+    let model = Model::parse("let f = network(\"n.nnet\")", folder.path().join("m.amn")).unwrap();
+    assert_eq!(model.network("f").unwrap().evaluate(&[7.0]).unwrap(), [(3.0 * (5.0 - 1.0) / 2.0 + 0.5) * 4.0 + 10.0]);
+    assert!(model.warnings()[0].contains("normalisation"));
 }

@@ -17,7 +17,7 @@ impl Evaluator<'_> {
         }
         let first = &arguments[0];
         let array = match (builtin, arguments) {
-            (Csv | Onnx | Network, _) => return self.load(builtin, first, arguments.get(1)),
+            (Csv | Onnx | Network, _) => return self.load(builtin, first, &arguments[1..]),
             (Norm2, _) => self.norm(first, at)?,
             (Softmax, _) => self.softmax(first, at)?,
             (Zeros | Ones | Eye, _) => self.filled(builtin, arguments, at)?,

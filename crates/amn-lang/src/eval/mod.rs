@@ -15,7 +15,6 @@ pub(crate) mod value;
 mod zero;
 
 use std::collections::HashMap;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use amn_core::Expr;
@@ -40,8 +39,7 @@ pub(crate) struct Evaluator<'a> {
     path: Truth,
     /// The enclosing loops' counters and their values.
     counters: Vec<(Span, i64)>,
-    /// By built-in, path and the bits of any tolerance.
-    files: HashMap<(&'static str, PathBuf, Option<u64>), Value>,
+    files: HashMap<files::Request, Value>,
     zeros: Zeros,
     /// Every `pi` is this one node.
     pi: Expr,
