@@ -1,6 +1,6 @@
 //! The values of single entries, for comparisons that are not linear in what the networks compute.
 
-use amn_core::{Error, Expr, FinalActivation, Matrix, Numbers, Result};
+use amn_core::{Error, Expr, FinalActivation, Result};
 use rustc_hash::FxHashMap;
 
 use crate::activation::Span;
@@ -36,8 +36,10 @@ impl<'a> Values<'a> {
     }
 
     pub(crate) fn sum(&mut self, terms: &[Term]) -> Result<Expr> {
-        let term = |(entry, factor): &Term| Ok((Matrix::sparse(1, 1, [(0, 0, factor.clone())])?, self.entry(*entry)?));
-        Ok(Expr::affine(terms.iter().map(term).collect::<Result<Vec<_>>>()?, Numbers::zeros(1)))
+        let values = terms.iter().map(|(entry, _)| self.entry(*entry)).collect::<Result<Vec<_>>>()?;
+        let factors: Vec<_> = terms.iter().map(|(_, factor)| factor.clone()).collect();
+        // A sparse matrix would drop a factor of 0, and with it a value that may be undefined.
+        Ok((Expr::concat(values) * factors).sum())
     }
 
     fn entry(&mut self, entry: Entry) -> Result<Expr> {

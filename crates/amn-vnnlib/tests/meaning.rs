@@ -18,7 +18,7 @@ fn holds(query: &Query, point: &[i64]) -> bool {
     query.holds_at(&point.iter().copied().map(Rational::from).collect::<Vec<_>>()).unwrap()
 }
 
-/// A random linear expression, and its value where the variables have these values.
+/// A random polynomial, and its value where the variables have these values.
 fn arithmetic(random: &mut Rng, depth: u32, values: [i64; 4]) -> (String, i64) {
     let constant = random.i64(-2..3);
     if depth == 0 {
@@ -30,7 +30,9 @@ fn arithmetic(random: &mut Rng, depth: u32, values: [i64; 4]) -> (String, i64) {
         let depth = random.u32(..depth);
         arithmetic(random, depth, values)
     });
-    match random.u8(..6) {
+    match random.u8(..8) {
+        6 if x.abs().max(y.abs()) < 100 => (format!("(* {a} {constant} {b})"), x * constant * y),
+        7 if x.abs() < 100 => (format!("(* {a} {a})"), x * x),
         0 => (format!("(+ {a} {b} {c})"), x + y + z),
         1 => (format!("(- {a} {b} {c})"), x - y - z),
         2 => (format!("(- {a})"), -x),
@@ -114,50 +116,76 @@ fn version_two_binds_several_networks_and_hidden_variables() {
 }
 
 #[test]
-fn a_final_activation_is_passed_only_where_that_is_exact() {
+fn a_final_activation_is_linear_where_only_its_order_counts() {
     use FinalActivation::{LogSoftmax, Sigmoid, Softmax, Tanh};
     let (joint, apart) = (Softmax { len: 2, stride: 1 }, Softmax { len: 1, stride: 1 });
-    // The expected truth where the values before the activation are -3 and 0.
-    for (activation, comparison, expected) in [
-        (joint, "(< Y_0 Y_1)", Some(true)),
-        (joint, "(>= (* 2 (- Y_0 Y_1)) 0)", Some(false)),
-        (joint, "(> Y_0 0)", Some(true)),
-        (joint, "(<= Y_0 0.5)", None),
-        (joint, "(< Y_0 (* 2 Y_1))", None),
-        (joint, "(< (+ Y_0 0.1) Y_1)", None),
-        (joint, "(< Y_0 X_1)", None),
-        (apart, "(< Y_0 Y_1)", None),
-        (Softmax { len: 1, stride: 2 }, "(< Y_0 Y_1)", None),
-        (apart, "(>= Y_0 1)", Some(true)),
-        (LogSoftmax { len: 2, stride: 1 }, "(>= Y_1 0)", Some(false)),
-        (LogSoftmax { len: 2, stride: 1 }, "(>= Y_1 -1)", None),
-        (Sigmoid, "(>= Y_1 0.5)", Some(true)),
-        (Sigmoid, "(> Y_1 0.5)", Some(false)),
-        (Sigmoid, "(<= Y_0 0)", Some(false)),
-        (Sigmoid, "(< (+ Y_0 Y_1) 0)", None),
-        (Tanh, "(<= Y_0 -1)", Some(false)),
-        (Tanh, "(< Y_0 0)", Some(true)),
-        (Tanh, "(< Y_0 0.5)", None),
+    // The truth where the values before the activation are -3 and 0, and whether the query is linear.
+    for (activation, comparison, truth, is_linear) in [
+        (joint, "(< Y_0 Y_1)", true, true),
+        (joint, "(>= (* 2 (- Y_0 Y_1)) 0)", false, true),
+        (joint, "(> Y_0 0)", true, true),
+        (joint, "(< 0.0474 Y_0 0.0475)", true, false),
+        (joint, "(< (* 21 Y_0) Y_1)", false, false),
+        (joint, "(< (+ Y_0 0.9) Y_1)", true, false),
+        (joint, "(< Y_0 X_1)", false, false),
+        (apart, "(< Y_0 Y_1)", false, false),
+        (apart, "(>= Y_0 1)", true, true),
+        (LogSoftmax { len: 2, stride: 1 }, "(>= Y_1 0)", false, true),
+        (LogSoftmax { len: 2, stride: 1 }, "(< -3.0486 Y_0 -3.0485)", true, false),
+        (LogSoftmax { len: 2, stride: 1 }, "(< -3.1 (+ Y_0 Y_1) -3.09)", true, false),
+        (Sigmoid, "(>= Y_1 0.5)", true, true),
+        (Sigmoid, "(> Y_1 0.5)", false, true),
+        (Sigmoid, "(<= Y_0 0)", false, true),
+        (Sigmoid, "(< 0.0474 Y_0 0.0475)", true, false),
+        (Sigmoid, "(< (+ Y_0 Y_1) 0.547)", false, false),
+        (Tanh, "(<= Y_0 -1)", false, true),
+        (Tanh, "(< Y_0 0)", true, true),
+        (Tanh, "(< -0.9951 Y_0 -0.995)", true, false),
     ] {
         let binding = Binding::new(&Network::from_fn(2, Expr::clone).unwrap()).with_final_activation(0, activation);
-        let truth = query(&format!("(assert {comparison})"), binding).map(|query| holds(&query, &[-3, 0]));
-        assert_eq!(truth.ok(), expected, "{activation:?} {comparison}");
+        let query = query(&format!("(assert {comparison})"), binding).unwrap();
+        let found = (holds(&query, &[-3, 0]), query.graph().is_piecewise_affine());
+        assert_eq!(found, (truth, is_linear), "{activation:?} {comparison}");
     }
 }
 
 #[test]
-fn softmax_outputs_of_two_networks_have_no_common_order() {
-    let property = Property::parse(
-        "(declare-network f (declare-input A real [2]) (declare-output B real [2]))
-         (declare-network g (declare-input C real [2]) (declare-output D real [2]))
-         (assert (< B[0] D[0]))",
-    )
-    .unwrap();
-    let with = |f, g| property.query(&[absolute().with_final_activation(0, f), absolute().with_final_activation(0, g)]);
-    let softmax = FinalActivation::Softmax { len: 2, stride: 1 };
-    assert!(with(softmax, softmax).unwrap_err().message().contains("Softmax"));
-    assert!(with(FinalActivation::Sigmoid, FinalActivation::Tanh).is_err());
-    assert!(holds(&with(FinalActivation::Tanh, FinalActivation::Tanh).unwrap(), &[1, 0, 2, 0]));
+fn a_softmax_is_compared_by_value_across_groups() {
+    let property = |comparison: &str| {
+        let declaration = "(declare-network f (declare-input A real [3,2]) (declare-output B real [3,2]))";
+        Property::parse(&format!("{declaration} (assert {comparison})")).unwrap()
+    };
+    let by_columns = FinalActivation::Softmax { len: 3, stride: 2 };
+    let binding = [Binding::new(&Network::from_fn(6, Expr::clone).unwrap()).with_final_activation(0, by_columns)];
+    // The columns are 1, 2, 3 and 9, 5, 9, whose middle shares are 0.2447 and 0.0091.
+    for comparison in ["(> B[1,0] B[1,1])", "(< 0.2447 B[1,0] 0.2448)", "(< 0.009 B[1,1] 0.0091)"] {
+        assert!(property(comparison).needs_activated_values(&binding).unwrap());
+        assert!(holds(&property(comparison).query(&binding).unwrap(), &[1, 9, 2, 5, 3, 9]), "{comparison}");
+    }
+}
+
+#[test]
+fn smooth_functions_are_the_true_ones() {
+    for comparison in [
+        "(< 0.1411 (sin Y_0) 0.1412)",
+        "(< 3.14159265358979323 pi 3.14159265358979324)",
+        "(= (/ X_1 Y_0 -2) (- (/ 1 3)))",
+        "(= (^ X_0 -2) (/ (^ X_1 0) (^ 3 2)))",
+        "(< 3.6055 (sqrt (+ (* X_0 X_0) (^ X_1 2))) 3.6056)",
+        "(< 0.99 (* (exp (log 0.5)) 2 (erf X_1) (+ (tanh 0) 1)) 1)",
+    ] {
+        assert!(holds(&query(&format!("(assert {comparison})"), absolute()).unwrap(), &[-3, 2]), "{comparison}");
+    }
+}
+
+#[test]
+fn an_undefined_value_stays_undefined_unless_it_is_guarded() {
+    let is_witness = |comparison: &str| {
+        let query = query(&format!("(assert {comparison})"), absolute()).unwrap();
+        query.is_witness(&[(-3).into(), 2.into()]).unwrap()
+    };
+    assert!(!is_witness("(<= (* 0 (log X_0)) 1)") && !is_witness("(<= (^ (sqrt X_0) 0) 1)"));
+    assert!(is_witness("(=> (> X_0 0) (< (log X_0) 1))"));
 }
 
 #[test]

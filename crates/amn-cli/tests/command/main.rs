@@ -4,6 +4,8 @@ mod models;
 mod onnx;
 #[cfg(unix)]
 mod process;
+mod range;
+mod remedies;
 mod usage;
 mod verify;
 
@@ -79,7 +81,7 @@ fn the_standard_questions_have_bare_answers() {
     assert_eq!(folder.output("--version"), concat!(env!("CARGO_PKG_VERSION"), "\n"));
     assert_eq!(folder.output("supports --vnnlib-versions"), "1.0\n2.0\n");
     assert_eq!(folder.output("supports --onnx-element-types"), "real\n");
-    assert!(folder.output("supports --onnx-opset-versions").starts_with("7\n"));
+    assert!(folder.output("supports --onnx-opset-versions").starts_with("6\n"));
     assert!(folder.output("supports --onnx-operators").lines().any(|line| line == "Conv"));
     folder.refuses("supports", "required");
 }

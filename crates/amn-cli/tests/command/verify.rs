@@ -1,5 +1,8 @@
 //! `amn verify`.
 
+use amn::Rational;
+use amn::onnx::ElementType;
+
 use crate::onnx::{FLOAT, INT32, chain};
 use crate::{Folder, ONE_TO_ONE};
 
@@ -190,7 +193,7 @@ fn names_that_show_a_swap_are_reported() {
 }
 
 #[test]
-fn a_final_softmax_keeps_order_and_nothing_else() {
+fn a_final_softmax_is_decided_by_order_and_by_value() {
     let folder = Folder::new();
     folder.write("m.onnx", chain(FLOAT, &["Relu", "Softmax"]));
     folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 Y_1))"));
@@ -201,23 +204,72 @@ fn a_final_softmax_keeps_order_and_nothing_else() {
     let numbers: Vec<f64> = printed.lines().filter_map(|line| line.parse().ok()).collect();
     assert!((numbers[2] - 1.0 / (1.0 + (numbers[1] - numbers[0]).exp())).abs() < 1e-12, "{printed}");
 
-    folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 0.9))"));
-    folder.refuses("verify p.vnnlib --network m.onnx", "p.vnnlib:3:10: this comparison depends on the values");
-    folder.refuses("verify p.vnnlib --network m.onnx --approximate 0.01", "Softmax");
+    // The share of the first is at most 1 / (1 + e), which is 0.2689.
+    for (level, verdict) in [(0.269, "unsat\n"), (0.268, "sat\n")] {
+        folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 {level}))"));
+        assert!(folder.output("verify p.vnnlib --network m.onnx").starts_with(verdict), "{level}");
+    }
 }
 
 #[test]
-fn an_approximation_is_offered_and_then_marks_the_verdict() {
+fn a_sigmoid_is_the_true_one_unless_an_approximation_is_asked_for() {
     let folder = Folder::new();
-    folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 0.9))"));
     for operators in [["Relu", "Sigmoid"], ["Sigmoid", "Relu"]] {
         folder.write("m.onnx", chain(FLOAT, &operators));
-        folder.refuses("verify p.vnnlib --network m.onnx", "--approximate");
-        if operators[1] == "Sigmoid" {
-            folder.refuses("verify p.vnnlib --network m.onnx", "one output and 0.5");
-        }
+        folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 0.8807))"));
+        let printed = folder.output("verify p.vnnlib --network m.onnx");
+        let numbers: Vec<f64> = printed.lines().filter_map(|line| line.parse().ok()).collect();
+        assert!((numbers[2] - 1.0 / (1.0 + (-numbers[0]).exp())).abs() < 1e-15 && numbers[2] >= 0.8807, "{printed}");
+
+        folder.write("p.vnnlib", format!("{TWO_TO_TWO}(assert (>= Y_0 0.9))"));
+        assert_eq!(folder.output("verify p.vnnlib --network m.onnx"), "unsat\n");
         let answer = folder.run("verify p.vnnlib --network m.onnx --approximate 0.01");
         assert!(answer.stdout == "unsat\n" && answer.stderr.contains("approximation"), "{answer:?}");
         assert_eq!(answer.stderr.lines().count(), 1);
+    }
+}
+
+#[test]
+fn a_counterexample_holds_in_its_types_or_a_warning_says_so() {
+    let folder = Folder::new();
+    folder.write("g.amn", "fn seventh(x) = x / 7\n");
+    let run = |kind: &str, assertion: &str| {
+        let declaration = format!("(declare-network f (declare-input X {kind} []) (declare-output Y {kind} []))");
+        folder.write("p.vnnlib", format!("{declaration} (assert {assertion})"));
+        let answer = folder.run("verify p.vnnlib --network g.amn:seventh");
+        let numbers: Vec<Rational> = answer.stdout.lines().filter_map(|line| line.parse().ok()).collect();
+        assert_eq!(numbers.len(), 2, "{answer:?}");
+        (numbers, answer.stderr.contains("none was found"))
+    };
+    let number = |text: &str| text.parse::<Rational>().unwrap();
+    for name in ["float16", "bfloat16", "float32", "float64"] {
+        let kind: ElementType = name.parse().unwrap();
+        let (values, is_warned) = run(name, "(and (<= 0.1 X 0.9) (> Y 0.125))");
+        assert!(!is_warned && kind.nearest(&values[0]) == values[0] && values[0] <= number("0.9"), "{name}");
+        assert!(kind.nearest(&values[1]) > number("0.125"), "{name}");
+        assert!(run(name, "(and (= X 0.1) (> Y 0))").1, "{name}");
+    }
+    // Between these two lies one number of the type.
+    assert_eq!(run("float16", "(and (< 2048 X 2052) (> Y 0))").0[0], number("2050"));
+    assert_eq!(run("int64", "(= Y 9007199254740993)").0, ["63050394783186951", "9007199254740993"].map(number));
+    assert!(run("int8", "(< 0 Y 1)").1);
+}
+
+#[test]
+fn tensors_keep_every_digit() {
+    let folder = Folder::new();
+    folder.write("g.amn", "fn same(x) = x\n");
+    let largest = u64::MAX - 2;
+    for (kind, assertion, bytes) in [
+        ("uint64", format!("(= Y {largest})"), largest.to_le_bytes()),
+        ("int64", "(= Y -9007199254740993)".to_owned(), (-9_007_199_254_740_993_i64).to_le_bytes()),
+        ("real", "(<= 0.3 Y 0.30000000000000005)".to_owned(), 0.3_f64.next_up().to_le_bytes()),
+    ] {
+        let declaration = format!("(declare-network f (declare-input X {kind} []) (declare-output Y {kind} []))");
+        folder.write("p.vnnlib", format!("{declaration} (assert {assertion})"));
+        assert_eq!(folder.output("verify p.vnnlib --network g.amn:same --serialise-assignments out"), "sat\n");
+        for name in ["out/X.pb", "out/Y.pb"] {
+            assert!(amn::io::read(folder.0.path().join(name)).unwrap().ends_with(&bytes), "{kind} {name}");
+        }
     }
 }

@@ -87,6 +87,9 @@ pub(super) fn conv_transpose(call: &Call) -> Result<Tensor> {
                 Authority::Runtime,
             );
         }
+        if wanted.is_some_and(|shape| shape[axis] > full + usize::from(auto_pad != "SAME_UPPER")) {
+            call.disagreement("the side on which an output_shape beyond the full size adds zeros", Authority::Runtime);
+        }
         let (before, output) = match wanted.map(|shape| shape[axis]).or(same) {
             Some(output) => {
                 let total = full.saturating_sub(output);

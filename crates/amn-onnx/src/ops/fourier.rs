@@ -1,5 +1,6 @@
 //! Discrete Fourier transforms, as matrices whose irrational entries are rounded once, to an `f64`.
 
+use super::call::Authority;
 use super::{Call, matmul, required};
 use crate::ElementType;
 use crate::error::{Result, bail, ensure};
@@ -53,6 +54,9 @@ fn transform(call: &Call, x: &Tensor, len: i64, inverse: bool, one_sided: bool) 
     // The one-sided inverse reads half of a spectrum, in which each inner bin stands for its mirror too.
     let (half, is_real) = (len / 2 + 1, inverse && one_sided);
     let (read, bins, out_parts) = if is_real { (half, len, 1) } else { (len, if one_sided { half } else { len }, 2) };
+    if is_real && samples > half {
+        call.disagreement("a one-sided spectrum with more bins than dft_length needs", Authority::Standard);
+    }
     let size = [bins, out_parts, samples, parts];
     call.charge(&[shape::volume(&size)?])?;
     let entry = |index: usize| {

@@ -4,7 +4,7 @@ use amn_core::Rational;
 
 use super::call::Authority;
 use super::masked::Contest;
-use super::window::Window;
+use super::window::{Slide, Window};
 use super::{Call, indexing, required, window};
 use crate::error::{Result, ensure};
 use crate::tensor::shape::{self, OUTSIDE, coordinates, sizes, volume};
@@ -43,6 +43,12 @@ pub(super) fn average_pool(call: &Call) -> Result<Tensor> {
     let (x, Pools { groups, shape, window }) = (call.input(0)?, pools(call)?);
     if !call.flag("count_include_pad", false)? {
         return x.mean_groups(&groups)?.reshape(&shape);
+    }
+    let overhangs = |slide: &Slide| {
+        (slide.output - 1) * slide.stride + (slide.kernel - 1) * slide.dilation >= slide.before + slide.input + slide.after
+    };
+    if window.0.iter().any(overhangs) {
+        call.disagreement("whether count_include_pad counts the overhang that ceil_mode adds", Authority::Runtime);
     }
     // The stated padding counts, but not the overhang that `ceil_mode` adds.
     let weight = |number: usize| {

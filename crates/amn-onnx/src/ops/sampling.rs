@@ -2,6 +2,7 @@
 
 use amn_core::Rational;
 
+use super::call::Authority;
 use super::{Call, matmul, required};
 use crate::error::{Result, bail, ensure};
 use crate::tensor::shape::{self, coordinates, sizes, volume};
@@ -80,6 +81,9 @@ pub(super) fn grid_sample(call: &Call) -> Result<Tensor> {
     let taps = |coordinate: &Rational, len: usize| {
         let ends = [-&margin, &int(len - 1) + &margin];
         let source = &ends[0] + &((coordinate + &int(1)) * (&ends[1] - &ends[0]) * ratio(1, 2));
+        if mode.ends_with("cubic") && padding == "border" && !(&ends[0]..=&ends[1]).contains(&&source) {
+            call.disagreement("cubic samples beyond the border", Authority::Runtime);
+        }
         let taps = match mode {
             "nearest" => {
                 // A tie must fall as it does at run time, where each step is rounded.

@@ -99,7 +99,7 @@ pub(super) fn read(call: &Call, input: &[usize], kernel: &[usize]) -> Result<Win
         if auto_pad == "VALID" && span + (output - 1) * stride > input {
             call.disagreement("whether ceil_mode adds a window under auto_pad VALID", Authority::Runtime);
         }
-        if auto_pad.starts_with("SAME") && span > kernel && call.node.operator.ends_with("Pool") {
+        if auto_pad.starts_with("SAME") && span > kernel && same > 0 && call.node.operator.ends_with("Pool") {
             call.disagreement("whether auto_pad allows for dilations", Authority::Standard);
         }
         Ok(Slide { input, kernel, stride, dilation, before, after, output })

@@ -1,14 +1,13 @@
-//! Stripped and approximated activations.
+//! Smooth activations: stripped, seen through, approximated, or as they are.
 
-use amn_core::FinalActivation;
+use amn_core::{FinalActivation, Function, Node};
 use amn_onnx::ImportOptions;
 
-use crate::notation::{import, import_with, model, refusal};
+use crate::notation::{import, import_with, model};
 
 #[test]
 fn a_last_activation_is_stripped_on_request_and_reported() {
     let text = "input x 2,3; s = Softmax x axis=0; y = Flatten s axis=0; t = Tanh x; z = Identity t; output y z x";
-    assert!(refusal(text).contains("(Softmax)"));
     let imported = import_with(text, &ImportOptions::new().with_final_activations_stripped(true));
     let point = [0.0, 1.0, 2.0, 0.0, 1.0 + 3_f64.ln(), -1.0];
     assert_eq!(imported.network().evaluate(&point).unwrap(), point.repeat(3));
@@ -33,17 +32,69 @@ fn softmax_before_opset_13_spans_all_later_axes() {
 fn argmax_sees_through_softmax_only_along_its_axis() {
     let network = import("input x 1,3; s = Softmax x; y = ArgMax s axis=1; output y");
     assert_eq!(network.evaluate(&[1.0, 5.0, 2.0]).unwrap(), [1.0]);
-    assert!(refusal("input x 2,2; s = Softmax x; y = ArgMax s axis=0; output y").contains("(Softmax)"));
+    let across = import("input x 2,2; s = Softmax x; y = ArgMax s axis=0; output y");
+    assert_eq!(across.evaluate(&[5.0, 9.0, 1.0, 2.0]).unwrap(), [1.0, 0.0]);
+}
+
+/// Ways to turn the scores `x` into `p` that keep the order within each row.
+const SOFTMAXES: [&str; 5] = [
+    "t = ReduceLogSumExp x last; p = Sub x t",
+    "t = ReduceLogSumExp x last; n = Sub x t; p = Softmax n",
+    "e = Exp x; s = ReduceSum e last; t = Log s; n = Sub x t; p = Exp n",
+    "e = Exp x; s = ReduceSum e last; p = Div e s",
+    "s = Softmax x; p = Log s",
+];
+
+#[test]
+fn a_label_stays_piecewise_affine() {
+    let others = ["t = Tanh x; s = Mul t two; p = Softmax s", "p = Softplus x", "e = Elu x; p = Sub e two"];
+    for nodes in SOFTMAXES.into_iter().chain(others) {
+        let network = import(&format!(
+            "input x 2,2; ints last 1 = -1; ints one 1 = 1; floats two - = 2; {nodes}
+             a = ArgMax p axis=1; b = Hardmax p; v c = TopK p one; output a b c"
+        ));
+        assert!(network.graph().is_piecewise_affine(), "{nodes}");
+        assert_eq!(network.evaluate(&[90.0, 91.0, 2.0, 2.0]).unwrap(), [1.0, 0.0, 0.0, 1.0, 1.0, 0.0, 1.0, 0.0]);
+    }
 }
 
 #[test]
-fn an_inner_activation_is_refused_with_its_remedy() {
-    let options = ImportOptions::new().with_final_activations_stripped(true);
-    for (operator, is_approximable) in [("Sigmoid", true), ("Tanh", true), ("Softmax", false), ("Elu", false)] {
-        let text = format!("input x 2; s = {operator} x; y = Neg s; output y");
-        let error = amn_onnx::from_bytes(&model(&text), &options).unwrap_err();
-        assert_eq!((error.operator(), error.is_smooth_activation()), (Some(operator), is_approximable));
+fn a_softmax_that_is_spelt_out_is_stripped() {
+    for nodes in SOFTMAXES {
+        let text = format!("input x 2,3; ints last 1 = -1; {nodes}; output p");
+        let imported = import_with(&text, &ImportOptions::new().with_final_activations_stripped(true));
+        assert_eq!(imported.final_activation(0).and_then(|activation| activation.axis()), Some((3, 1)), "{nodes}");
     }
+}
+
+#[test]
+fn what_only_looks_like_a_softmax_keeps_its_own_order() {
+    // In the first two, the totals of the rows go to the columns.
+    for nodes in [
+        "t = ReduceLogSumExp x last keepdims=0; p = Sub x t",
+        "e = Exp x; s = ReduceSum e last keepdims=0; p = Div e s",
+        "floats m - = -1; e = Exp x; p = Mul e m",
+    ] {
+        let network = import(&format!("input x 2,2; ints last 1 = -1; {nodes}; y = ArgMax p axis=1; output y"));
+        assert_eq!(network.evaluate(&[9.0, 8.0, 2.0, 0.0]).unwrap(), [1.0, 1.0], "{nodes}");
+    }
+}
+
+#[test]
+fn a_mask_does_not_hide_an_undefined_value() {
+    let network = import(
+        "input x 1; floats zero - = 0; g = Greater x zero; m = Cast g to=1; l = Log x
+         masked = Mul m l; chosen = Where g l zero; output masked chosen",
+    );
+    let values = network.evaluate(&[-1.0]).unwrap();
+    assert!(values[0].is_nan() && values[1] == 0.0, "{values:?}");
+}
+
+#[test]
+fn a_value_times_itself_is_a_square() {
+    let network = import("input x 2; r = Relu x; y = Mul r r; output y");
+    let is_square = |node: &Node| matches!(node, Node::Entrywise { function: Function::Power(2), .. });
+    assert!(network.graph().nodes().any(|(_, node)| is_square(node)));
 }
 
 #[test]
@@ -72,7 +123,9 @@ fn the_side_of_the_midpoint_is_exact() {
     for (x, expected) in [(-1e-9, [0.0, 0.0, 0.0]), (0.0, [0.0, 1.0, 0.0]), (1e-9, [1.0, 1.0, 1.0])] {
         assert_eq!(network.evaluate(&[x]).unwrap(), expected);
     }
-    assert!(refusal(&format!("{text}; y = Greater t half; output y")).contains("values of this tanh are needed"));
+    assert!(network.graph().is_piecewise_affine());
+    let threshold = import(&format!("{text}; y = Greater t half; output y"));
+    assert_eq!([0.549, 0.55].map(|x| threshold.evaluate(&[x]).unwrap()[0]), [0.0, 1.0]);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use amn_core::{Expr, Network, Rational};
 use amn_onnx::{ElementType, ExportOptions, ImportOptions, Precision};
 
 use crate::notation::import;
-use crate::operators::cases;
+use crate::operators::{cases, sample_point, smooth_cases};
 
 #[test]
 fn export_then_import_keeps_every_function_ties_included() {
@@ -27,6 +27,17 @@ fn export_then_import_keeps_every_function_ties_included() {
                 }
             }
         }
+    }
+}
+
+#[test]
+fn smooth_functions_and_products_are_exported() {
+    for case in smooth_cases() {
+        let network = import(case);
+        let model = amn_onnx::export(&network, &ExportOptions::new()).unwrap();
+        let again = amn_onnx::from_bytes(model.bytes(), &ImportOptions::new()).unwrap().into_network();
+        let [before, after] = [&network, &again].map(|network| network.evaluate(&sample_point(network)).unwrap());
+        assert!(before.iter().zip(&after).all(|(a, b)| (a - b).abs() < 1e-6), "{before:?} became {after:?} in\n{case}");
     }
 }
 

@@ -50,6 +50,26 @@ fn external_data_is_read_from_the_models_folder_only() {
     assert!(amn_onnx::from_bytes(&bytes, &ImportOptions::new().with_data_folder(folder)).is_ok());
 }
 
+#[cfg(unix)]
+#[test]
+fn links_into_a_cache_are_followed_once_its_folder_is_named() {
+    let root = tempfile::tempdir().unwrap();
+    let [blobs, snapshot] = ["blobs", "snapshot"].map(|name| root.path().join(name));
+    let weights = [2.0_f32, 3.0].map(f32::to_le_bytes).concat();
+    [&blobs, &snapshot].into_iter().for_each(|folder| fs::create_dir(folder).unwrap());
+    for (name, blob, bytes) in [("net.onnx", "a1", with_external("location=w.bin")), ("w.bin", "b2", weights)] {
+        fs::write(blobs.join(blob), bytes).unwrap();
+        std::os::unix::fs::symlink(format!("../blobs/{blob}"), snapshot.join(name)).unwrap();
+    }
+    let path = snapshot.join("net.onnx");
+    let Some(amn_onnx::Remedy::DataFolder(Some(folder))) = amn_onnx::load(&path).unwrap_err().remedy() else {
+        panic!("the refusal names no folder");
+    };
+    let imported = amn_onnx::load_with(&path, &ImportOptions::new().with_data_folder(folder)).unwrap();
+    assert_eq!(imported.network().evaluate(&[1.0, 1.0]).unwrap(), [2.0, 3.0]);
+    assert!(amn_onnx::load_with(&path, &ImportOptions::new().with_data_folder(snapshot)).is_err());
+}
+
 #[test]
 fn every_truncation_of_a_model_is_refused() {
     let bytes = model("input x 2; floats w 2 = 1 2; y = Mul x w; output y");

@@ -1,6 +1,7 @@
 //! The importer and exporter as their users see them. One binary, which links once.
 
 mod activations;
+mod choices;
 mod disagreements;
 mod export;
 mod files;

@@ -9,6 +9,10 @@ pub(crate) fn cases() -> impl Iterator<Item = &'static str> {
     include_str!("operators.txt").split("\n\n").skip(1)
 }
 
+pub(crate) fn smooth_cases() -> impl Iterator<Item = &'static str> {
+    include_str!("smooth.txt").split("\n\n").skip(1)
+}
+
 pub(crate) fn sample_point(network: &Network) -> Vec<f64> {
     (0..network.input_len()).map(|at| (((7 * at + 3) % 11) as f64 - 5.0) / 2.0).collect()
 }
@@ -24,7 +28,7 @@ fn matrices(network: &Network) -> Vec<&Matrix> {
 #[test]
 fn operators_agree_with_onnxruntime() {
     assert!(cases().count() > 30);
-    for case in cases() {
+    for case in cases().chain(smooth_cases()) {
         let network = import(case);
         let mut values = network.evaluate(&sample_point(&network)).unwrap().into_iter();
         let expected: Vec<_> =

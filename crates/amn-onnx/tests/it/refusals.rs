@@ -12,16 +12,13 @@ fn assert_refusals(cases: &[(&str, &str)]) {
 #[test]
 fn errors_name_the_node_and_the_cause() {
     assert_refusals(&[
-        ("p = Mul x x; y = Relu p", "the node that gives \"p\" (Mul): a product of two values"),
-        ("y = Gelu x", "(Gelu): this operator is not piecewise affine"),
-        ("y = Exp x", "(Exp): this operator is not piecewise affine"),
-        ("y = Floor x", "bound the value with Clip first"),
+        ("p = Bernoulli x; y = Relu p", "the node that gives \"p\" (Bernoulli): this operator is not supported"),
+        ("y = NonZero x", "(NonZero): this operator is supported only on constants"),
         ("a = Relu y; y = Neg a", "depends on itself"),
         ("floats m - = -inf; n = Neg x; d = Less x n; w = Where d m x; y = ReduceMax w", "large finite number"),
         ("floats m - = -inf; ints p 4 = 0 1 0 0; w = Pad x p m; y = ReduceMin w", "large finite number"),
-        ("s = Sigmoid x; y = Mul s x", "An approximation would not help, because of the node that gives \"y\" (Mul)"),
-        ("l = ArgMax x axis=1; y = Exp x; output l", "The output \"l\" does not need this node"),
-        ("y = Cast x to=7", "infinitely many pieces"),
+        ("l = ArgMax x axis=1; y = Bernoulli x; output l", "The output \"l\" does not need this node"),
+        ("y = Cast x to=2", "bound it with Clip first"),
         ("y = vendor.Relu x", "domain \"vendor\""),
         ("y = Relu x leak=0.5", "attribute \"leak\" is not supported"),
         ("y = Relu x x", "at most 1 inputs"),
@@ -32,7 +29,6 @@ fn errors_name_the_node_and_the_cause() {
         ("floats w 2 = 1 nan; y = Mul x w", "NaN, which is not a real number"),
         ("floats w 2 = 1 0; y = Div x w", "division by zero"),
         ("y = Reshape x x", "input \"x\" must not depend"),
-        ("opset 6; y = Add x x broadcast=1 axis=0", "opset 6 is too old"),
         ("input image -1,3,-1,-1; y = Relu image", "axes [0, 2, 3] have open sizes"),
         ("floats v 2 = 1 1; y = BatchNormalization x v v v v training_mode=1", "evaluation mode"),
     ]);
@@ -54,7 +50,7 @@ fn limits_end_an_import_early() {
 
 #[test]
 fn a_node_that_no_output_needs_may_be_anything() {
-    let network = import("input x 1; unused = Gelu x; y = Neg x; output y");
+    let network = import("input x 1; unused = Bernoulli x; y = Neg x; output y");
     assert_eq!(network.evaluate(&[2.0]).unwrap(), [-2.0]);
 }
 

@@ -4,6 +4,7 @@ mod readings;
 
 use amn_core::Rational;
 
+use super::call::Authority;
 use super::sampling::{self, Taps};
 use super::{Call, movement};
 use crate::error::{Result, bail, ensure};
@@ -63,6 +64,9 @@ pub(super) fn resize(call: &Call) -> Result<Tensor> {
     let (sources, followed) = readings::choose(&method, &stretches, keeps_shape)?;
     if let Some(followed) = followed {
         call.disagreement("where the input is sampled", followed);
+    }
+    if call.item(3).is_err() && stretches.iter().any(|stretch| stretch.unrounded_output() < stretch.output.into()) {
+        call.disagreement("the size of the output, where the scale is a hair below a round number", Authority::Runtime);
     }
     let mut outside = Vec::new();
     for (stretch, sources) in stretches.iter().zip(sources) {

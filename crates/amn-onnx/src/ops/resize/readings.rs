@@ -10,6 +10,9 @@ use crate::tensor::{exact, ratio};
 /// Interpolating at two places that are closer than this, in entries, differs by mere rounding.
 const SAME_PLACE: f64 = 1e-2;
 
+/// onnxruntime takes a coordinate that is this close to halfway between two entries for a tie.
+const TIE: f32 = 1e-6;
+
 /// For each output position along an axis, the coordinate in the input.
 pub(super) type Sources = Vec<Rational>;
 
@@ -26,9 +29,9 @@ pub(super) fn choose(
     };
     let plain = each(&|stretch, at| Ok(stretch.source(at, method.coordinates, &stretch.output.into())))?;
     let standard = each(&|stretch, at| Ok(stretch.source(at, method.coordinates, &stretch.unrounded_output())))?;
-    let runtime = each(&|stretch, at| match keeps_shape {
-        true => Ok(at.into()),
-        false => exact(single_source(stretch, at, method.coordinates).into()),
+    let runtime = each(&|stretch, at| {
+        let is_copied = keeps_shape || method.antialias && stretch.output == stretch.input;
+        if is_copied { Ok(at.into()) } else { exact(snapped(method, single_source(stretch, at, method.coordinates)).into()) }
     })?;
 
     let places = |sources: &[Sources], rounds: bool| -> Result<Vec<Option<f64>>> {
@@ -62,6 +65,11 @@ fn are_same(left: &[Option<f64>], right: &[Option<f64>]) -> bool {
         (Some(left), Some(right)) => (left - right).abs() < SAME_PLACE,
         (left, right) => left == right,
     })
+}
+
+fn snapped(method: &Method, source: f32) -> f32 {
+    let halfway = source.floor() + 0.5;
+    if method.mode == "nearest" && (source - halfway).abs() <= TIE { halfway } else { source }
 }
 
 /// [`Stretch::source`] with every step rounded to single precision. An axis whose scale is 1 is copied.
