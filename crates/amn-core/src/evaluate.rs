@@ -108,7 +108,7 @@ fn float_value(function: Function, x: f64) -> f64 {
 impl Graph {
     /// Every node's value at a point, in floats, by [`NodeId::index`]. An undefined value is NaN.
     pub fn evaluate(&self, point: &[f64]) -> Result<Vec<Vec<f64>>> {
-        self.evaluate_in(point)
+        self.evaluate_in(point, |_| true)
     }
 
     /// Every node's exact value at a point, by [`NodeId::index`].
@@ -116,19 +116,25 @@ impl Graph {
     /// It fails if any entry is irrational or undefined, even in a branch that is not taken.
     pub fn evaluate_exact(&self, point: &[Rational]) -> Result<Vec<Vec<Rational>>> {
         if !self.has_smooth_nodes() {
-            return self.evaluate_in(point);
+            return self.evaluate_in(point, |_| true);
         }
         let all: Vec<_> = self.nodes().map(|(id, _)| id).collect();
         Ok(self.split_by_node(self.exact_nodes(point, &all)?))
     }
 
-    fn evaluate_in<T: Scalar>(&self, mut point: &[T]) -> Result<Vec<Vec<T>>> {
+    /// The values of the nodes that are needed, which must include their operands. Others may be left empty.
+    pub(crate) fn evaluate_in<T: Scalar>(
+        &self,
+        mut point: &[T],
+        is_needed: impl Fn(NodeId) -> bool,
+    ) -> Result<Vec<Vec<T>>> {
         same_length("bind the inputs", self.input_len(), point.len())?;
         let mut values = Vec::with_capacity(self.nodes().len());
-        for (_, node) in self.nodes() {
+        for (id, node) in self.nodes() {
             values.push(match node {
                 Node::Input { len, .. } => point.split_off(..*len).unwrap_or_default().to_vec(),
-                _ => evaluate_node(node, &values)?,
+                _ if is_needed(id) => evaluate_node(node, &values)?,
+                _ => Vec::new(),
             });
         }
         Ok(values)

@@ -225,6 +225,13 @@ impl Graph {
         self.nodes.iter().map(decisions).sum()
     }
 
+    /// About how many multiplications by weights one evaluation takes.
+    pub fn multiplication_count(&self) -> usize {
+        let terms =
+            self.nodes.iter().flat_map(|node| if let Node::Affine { terms, .. } = node { &terms[..] } else { &[] });
+        terms.fold(0, |count, term| count.saturating_add(term.0.multiplication_count()))
+    }
+
     /// Whether some guard is a second-order cone, so that the graph is not piecewise affine on polyhedra.
     pub fn has_cones(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node, Node::ConeMux { .. }))

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::same_length;
 use crate::expr::Compiler;
-use crate::{Enclosure, Error, Expr, Graph, NodeId, Rational, Result};
+use crate::{Enclosure, Error, Expr, Graph, Interval, NodeId, Rational, Result};
 
 /// A function from vectors to vectors. Cheap to clone.
 ///
@@ -172,6 +172,14 @@ impl Network {
     /// [`Error::Undefined`] if an output is undefined, and [`Error::Undecided`] if it may be, or is out of range.
     pub fn evaluate_enclosed(&self, point: &[Rational], bits: usize) -> Result<Vec<Enclosure>> {
         self.graph.enclose_nodes(point, &self.output_nodes(), bits)
+    }
+
+    /// Intervals of floats that hold the outputs at a point. It takes a few times as long as [`Network::evaluate`].
+    ///
+    /// They widen with each layer, and span both sides of a jump that they cannot decide. An output that may be
+    /// undefined gets [`Interval::ALL`].
+    pub fn evaluate_intervals(&self, point: &[Rational]) -> Result<Vec<Interval>> {
+        self.graph.intervals_of_nodes(point, &self.output_nodes())
     }
 
     /// One row of outputs for each row of `points`, in floats.

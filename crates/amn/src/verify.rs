@@ -175,6 +175,8 @@ impl Report {
     }
 
     /// After `Sat`, the value of every declared variable.
+    ///
+    /// Inputs are exact. So are rational outputs, unless the network takes a million multiplications or more.
     pub fn assignment(&self) -> Option<&Assignment> {
         self.assignment.as_ref()
     }

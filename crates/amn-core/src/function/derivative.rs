@@ -9,6 +9,27 @@ use super::kernel::{enclose, sigmoid_slope};
 use crate::Interval;
 
 impl Function {
+    /// About the derivative at `x`, where the function has this `value`; 0 where there is no finite one.
+    pub fn slope(self, x: f64, value: f64) -> f64 {
+        let slope = match self {
+            _ if !self.is_defined_at(x) => 0.0,
+            Self::Sin => Self::Cos.value(x),
+            Self::Cos => -Self::Sin.value(x),
+            Self::Tan => 1.0 + value * value,
+            Self::Atan => 1.0 / (1.0 + x * x),
+            Self::Exp => value,
+            Self::Log => 1.0 / x,
+            Self::Sqrt => 0.5 / value,
+            Self::Tanh => 1.0 - value * value,
+            Self::Sigmoid => value * (1.0 - value),
+            Self::Erf => FRAC_2_SQRT_PI * Self::Exp.value(-x * x),
+            Self::Reciprocal => -value * value,
+            Self::Power(0) | Self::Floor => 0.0,
+            Self::Power(exponent) => f64::from(exponent) * Self::Power(exponent - 1).value(x),
+        };
+        if slope.is_finite() { slope } else { 0.0 }
+    }
+
     /// An interval that holds the derivative at every number in `x`.
     ///
     /// It is [`Interval::ALL`] if the function is undefined somewhere in `x`, jumps within it, or is the root at 0.

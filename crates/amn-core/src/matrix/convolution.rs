@@ -112,7 +112,7 @@ impl Convolution {
     }
 
     /// The flat `(input, tap)` pairs within one channel that reach a flat output position.
-    fn window(&self, position: usize, mut outputs: usize, kernel: usize) -> Vec<(usize, usize)> {
+    pub(super) fn window(&self, position: usize, mut outputs: usize, kernel: usize) -> Vec<(usize, usize)> {
         let mut window = Vec::with_capacity(2 * kernel + 1);
         window.push((0, 0));
         for axis in &self.axes {

@@ -1,6 +1,7 @@
 //! Linear maps with exact weights.
 
 mod convolution;
+mod patches;
 mod product;
 
 use std::sync::Arc;
@@ -147,6 +148,27 @@ impl Matrix {
             Layout::Dense => (0..self.columns).for_each(|column| visit(column, row * self.columns + column)),
             Layout::Sparse { starts, columns } => (starts[row]..starts[row + 1]).for_each(|at| visit(columns[at], at)),
             Layout::Convolution(convolution) => convolution.for_each_in_row(row, visit),
+        }
+    }
+
+    /// No row has more stored entries than this.
+    pub(crate) fn longest_row(&self) -> usize {
+        match &*self.layout {
+            Layout::Dense => self.columns,
+            Layout::Sparse { starts, .. } => starts.windows(2).map(|row| row[1] - row[0]).max().unwrap_or(0),
+            Layout::Convolution(convolution) => self.weights.len() / convolution.output_channels,
+        }
+    }
+
+    /// About how many multiplications a product with a vector takes.
+    pub(crate) fn multiplication_count(&self) -> usize {
+        match &*self.layout {
+            Layout::Dense | Layout::Sparse { .. } => self.weights.len(),
+            Layout::Convolution(convolution) => {
+                let plain = convolution.untransposed();
+                let windows: usize = plain.axes.iter().map(|axis| axis.output).product();
+                self.weights.len().saturating_mul(windows * plain.batch)
+            }
         }
     }
 

@@ -4,9 +4,9 @@ use dashu_int::ops::{BitTest, Gcd};
 use dashu_int::{IBig, Sign, UBig};
 use dashu_ratio::RBig;
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView1, ArrayViewMut1};
+use ndarray::{Array2, ArrayView1};
 
-use super::Matrix;
+use super::{Layout, Matrix};
 use crate::rational::{decompose, times_power_of_two};
 use crate::{Interval, Rational};
 
@@ -27,16 +27,22 @@ impl Matrix {
 
     /// Adds the product to `sums`, in floats.
     pub(crate) fn add_product(&self, point: &[f64], sums: &mut [f64]) {
-        if let Some(dense) = self.as_dense() {
-            let point = ArrayView1::from(point);
-            return ArrayViewMut1::from(sums)
-                .iter_mut()
-                .zip(dense.rows())
-                .for_each(|(sum, row)| *sum += row.dot(&point));
-        }
-        let weights = self.weights.floats();
-        for (row, sum) in sums.iter_mut().enumerate() {
-            self.for_each_in_row(row, |column, at| *sum += weights[at] * point[column]);
+        self.add_product_with(self.weights.floats(), point, sums);
+    }
+
+    /// As [`Self::add_product`], with other weights in this layout.
+    fn add_product_with(&self, weights: &[f64], point: &[f64], sums: &mut [f64]) {
+        match &*self.layout {
+            Layout::Dense => {
+                let (point, rows) = (ArrayView1::from(point), weights.chunks(self.columns.max(1)));
+                sums.iter_mut().zip(rows).for_each(|(sum, row)| *sum += ArrayView1::from(row).dot(&point));
+            }
+            Layout::Convolution(convolution) => convolution.add_product(weights, point, sums),
+            Layout::Sparse { .. } => {
+                for (row, sum) in sums.iter_mut().enumerate() {
+                    self.for_each_in_row(row, |column, at| *sum += weights[at] * point[column]);
+                }
+            }
         }
     }
 
@@ -48,36 +54,50 @@ impl Matrix {
         if long_rows && self.weights.are_floats() && point.iter().all(|x| x.is_finite()) {
             return self.add_centred_product(point, sums);
         }
+        let times = |x: Interval, at: usize| match self.weights.floats()[at] {
+            _ if !self.weights.are_floats() => x * Interval::around(&self.weights.at(at)),
+            1.0 => x,
+            -1.0 => -x,
+            weight => x * weight,
+        };
         for (row, sum) in sums.iter_mut().enumerate() {
-            self.for_each_in_row(row, |column, at| {
-                *sum = *sum + point[column] * Interval::around(&self.weights.at(at))
-            });
+            self.for_each_in_row(row, |column, at| *sum = *sum + times(point[column], at));
         }
     }
 
     /// The product with the middles of finite intervals, give or take the product of sizes with their radii.
     ///
-    /// A float sum of `n` products is off by at most `n * EPSILON` of the sum of their sizes, plus `n` underflows. That
-    /// share of each middle is added to its radius, and the sum of the radii is raised by the same share.
+    /// A float sum of `n` products, in any order, is off by at most `n * EPSILON` of the sum of their sizes, plus `n`
+    /// underflows. That share of each middle is added to its radius, and the sum of the radii is raised by the same share.
     fn add_centred_product(&self, point: &[Interval], sums: &mut [Interval]) {
-        let share = (self.columns + 2) as f64 * f64::EPSILON;
-        let underflows = self.columns as f64 * f64::MIN_POSITIVE;
-        let centred = |x: &Interval| {
-            let middle = Interval::point(x.middle());
-            (middle.lower, ((*x - middle).abs() + middle.abs() * share).upper)
+        let (weights, terms) = (self.weights.floats(), self.longest_row());
+        let product = |weights: &[f64], point: &[f64]| {
+            let mut sums = vec![0.0; self.rows];
+            self.add_product_with(weights, point, &mut sums);
+            sums
         };
-        let point: Vec<_> = point.iter().map(centred).collect();
-        let weights = self.weights.floats();
-        for (row, sum) in sums.iter_mut().enumerate() {
-            let (mut middle, mut radius) = (0.0, 0.0);
-            self.for_each_in_row(row, |column, at| {
-                middle += weights[at] * point[column].0;
-                radius += weights[at].abs() * point[column].1;
-            });
+        let middles: Vec<_> = point.iter().map(|x| x.middle()).collect();
+        let centres = product(weights, &middles);
+        // Ties at the jumps of a binarised or quantised network are common, and only an exact sum decides them.
+        if point.iter().all(|x| x.lower == x.upper) && sums_are_exact(weights, &middles, terms) {
+            return sums.iter_mut().zip(centres).for_each(|(sum, centre)| *sum = *sum + Interval::point(centre));
+        }
+
+        let share = (terms + 2) as f64 * f64::EPSILON;
+        let underflows = terms as f64 * f64::MIN_POSITIVE;
+        // Each operation rounds to nearest, so the next float is above its true result.
+        let radius = |(x, &middle): (&Interval, &f64)| {
+            let distance = (x.upper - middle).max(middle - x.lower).next_up();
+            (distance + (middle.abs() * share).next_up()).next_up()
+        };
+        let is_zero = |x: &Interval| *x == Interval::ZERO;
+        let radii: Vec<_> = point.iter().zip(&middles).map(|x| if is_zero(x.0) { 0.0 } else { radius(x) }).collect();
+        let sizes: Vec<_> = weights.iter().map(|weight| weight.abs()).collect();
+        for ((sum, centre), radius) in sums.iter_mut().zip(centres).zip(product(&sizes, &radii)) {
             let radius = (radius * (1.0 + share) + underflows).next_up();
-            let is_finite = middle.is_finite() && radius.is_finite();
+            let is_finite = centre.is_finite() && radius.is_finite();
             *sum =
-                if is_finite { *sum + Interval::point(middle) + Interval::new(-radius, radius) } else { Interval::ALL };
+                if is_finite { *sum + Interval::point(centre) + Interval::new(-radius, radius) } else { Interval::ALL };
         }
     }
 
@@ -102,6 +122,23 @@ impl Matrix {
             *sum += point.dot(&terms);
         }
     }
+}
+
+/// Whether floats hold every sum of up to `terms` products of a weight and an entry.
+///
+/// Each is a multiple of the product of the two lowest bits, and is below `terms` times that of the two highest.
+fn sums_are_exact(weights: &[f64], point: &[f64], terms: usize) -> bool {
+    let bits = |values: &[f64]| {
+        let parts = values.iter().filter(|&&value| value != 0.0).map(|&value| decompose(value));
+        let ends = parts.map(|(mantissa, exponent)| (exponent, exponent + i64::from(mantissa.abs().ilog2()) + 1));
+        ends.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    };
+    let Some((of_point, of_weights)) = bits(point).zip(bits(weights)) else { return true };
+    let lowest = of_point.0 + of_weights.0;
+    let highest = of_point.1 + of_weights.1 + i64::from(terms.next_power_of_two().ilog2());
+    highest - lowest <= i64::from(f64::MANTISSA_DIGITS)
+        && lowest >= f64::MIN_EXP.into()
+        && highest < f64::MAX_EXP.into()
 }
 
 /// A vector over one denominator, with its numerators also cut into signed 32-bit limbs.

@@ -1,7 +1,8 @@
 //! What a query is worth at a rational point.
 //!
-//! A graph without smooth nodes is evaluated in rationals. Any other is evaluated in float intervals first. What those
-//! leave open is evaluated again at rising precision, in enclosures that stay exact through sums, products and quotients.
+//! A small graph without smooth nodes is evaluated in rationals. Any other is evaluated in float intervals first. What
+//! those leave open is evaluated again: in rationals if no node is smooth, and otherwise at rising precision, in
+//! enclosures that stay exact through sums, products and quotients.
 
 mod evaluation;
 mod number;
@@ -14,7 +15,7 @@ use number::{Arithmetic, Floats};
 
 use crate::enclosure::Precision;
 use crate::error::same_length;
-use crate::{Clause, Error, Function, Graph, Interval, Node, NodeId, Query, Rational, Result};
+use crate::{Atom, Clause, Error, Function, Graph, Interval, Node, NodeId, Query, Rational, Result};
 
 /// What replay established about a point at which a query's formula holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,9 +85,7 @@ impl Query {
     pub fn replay(&self, point: &[Rational]) -> Result<Option<Replayed>> {
         let graph = self.graph();
         if !graph.has_smooth_nodes() {
-            let values = graph.evaluate_exact(point)?;
-            let minimized = self.minimized().map(|objective| values[objective.0][0].clone());
-            return Ok(self.holds_for(&values).then_some(Replayed { minimized }));
+            return self.replay_in_rationals(point, self.minimized());
         }
         let floats = self.in_floats(point)?;
         if self.refined_truth(point, &floats, |truth| truth.holds.is_some()).holds != Some(true) {
@@ -99,7 +98,7 @@ impl Query {
 
     pub(crate) fn truth_at(&self, point: &[Rational]) -> Result<Truth> {
         if !self.graph().has_smooth_nodes() {
-            let holds = self.holds_for(&self.graph().evaluate_exact(point)?);
+            let holds = self.replay_in_rationals(point, None)?.is_some();
             return Ok(Truth { holds: Some(holds), status: Status::Defined });
         }
         Ok(self.refined_truth(point, &self.in_floats(point)?, Truth::is_settled))
@@ -121,8 +120,24 @@ impl Query {
         Ok(status)
     }
 
-    fn holds_for(&self, values: &[Vec<Rational>]) -> bool {
-        self.formula().holds(|atom| atom.relation.holds(&values[atom.node.0][atom.index], &atom.bound))
+    /// Replays a query without smooth nodes, and gives the exact value of `objective`.
+    fn replay_in_rationals(&self, point: &[Rational], objective: Option<NodeId>) -> Result<Option<Replayed>> {
+        /// Below this many multiplications rationals are quick, and the witnesses of small queries often tie.
+        const LARGE: usize = 20_000;
+        let (graph, formula) = (self.graph(), self.formula());
+        let floats = (graph.multiplication_count() >= LARGE).then(|| self.in_floats(point)).transpose()?;
+        let in_floats = |atom: &Atom| floats.as_ref().and_then(|floats| floats.truth_of(atom).holds);
+        // The formula has no negation, so these two bracket its truth.
+        if floats.is_some() && !formula.holds(|atom| in_floats(atom).unwrap_or(true)) {
+            return Ok(None);
+        }
+        let is_settled = floats.is_some() && formula.holds(|atom| in_floats(atom).unwrap_or(false));
+        let open = formula.atoms().filter(|atom| !is_settled && in_floats(atom).is_none());
+        let needed = graph.needed_for(open.map(|atom| atom.node).chain(objective));
+        let values = graph.evaluate_in(point, |id| needed[id.0])?;
+        let exactly = |atom: &Atom| atom.relation.holds(&values[atom.node.0][atom.index], &atom.bound);
+        let holds = is_settled || formula.holds(|atom| in_floats(atom).unwrap_or_else(|| exactly(atom)));
+        Ok(holds.then(|| Replayed { minimized: objective.map(|objective| values[objective.0][0].clone()) }))
     }
 
     fn in_floats(&self, point: &[Rational]) -> Result<Evaluation<Floats>> {

@@ -1,10 +1,11 @@
 //! The values of nodes at a rational point, exactly or in enclosures.
 
 use super::evaluation::{Evaluation, Status};
+use super::number::Floats;
 use super::precisions;
 use crate::enclosure::Precision;
 use crate::error::same_length;
-use crate::{Enclosure, Error, Graph, NodeId, Rational, Result};
+use crate::{Enclosure, Error, Graph, Interval, NodeId, Rational, Result};
 
 /// No caller needs more, and each function would take seconds.
 const MAX_BITS: usize = 1 << 16;
@@ -47,6 +48,17 @@ impl Graph {
             }
         }
         entries
+    }
+
+    /// The joined entries of some nodes in float intervals, with all numbers for one that may be undefined.
+    pub(crate) fn intervals_of_nodes(&self, point: &[Rational], nodes: &[NodeId]) -> Result<Vec<Interval>> {
+        same_length("bind the inputs", self.input_len(), point.len())?;
+        let evaluation = Evaluation::new(Floats, self, point, &self.needed_for(nodes.iter().copied()));
+        let interval = |(id, index)| match evaluation.status(id, index) {
+            Status::Defined => *evaluation.value(id, index),
+            Status::Doubtful(_) | Status::Undefined(_) => Interval::ALL,
+        };
+        Ok(nodes.iter().flat_map(|&id| (0..self.len_of(id)).map(move |index| (id, index))).map(interval).collect())
     }
 
     /// The joined entries of some nodes, if they are all rational.

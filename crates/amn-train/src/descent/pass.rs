@@ -7,7 +7,6 @@ use ndarray::Array2;
 
 use super::kernels::{Map, view};
 use super::loss::logistic;
-use crate::model::slope;
 use crate::{Dataset, Loss, Trainable};
 
 /// A smoothed guard is shaken by up to this many widths. Else training would put an edge on a sample,
@@ -240,7 +239,7 @@ impl<'a> Pass<'a> {
             (_, &Node::Entrywise { function, operand }) => {
                 let points = self.values[operand.index()].iter().zip(&self.values[id.index()]);
                 for ((sum, outer), (&x, &value)) in earlier[operand.index()].iter_mut().zip(slopes).zip(points) {
-                    *sum += outer * slope(function, x, value);
+                    *sum += outer * function.slope(x, value);
                 }
             }
             (_, &Node::Product { left, right }) => {

@@ -4,7 +4,7 @@ use amn_core::Node;
 use ndarray::Array2;
 use num_dual::Dual64;
 
-use super::{Trainable, slope};
+use super::Trainable;
 use crate::Result;
 use crate::error::require;
 
@@ -65,7 +65,7 @@ impl Trainable {
                 Node::Entrywise { function, operand } => {
                     let x = values[operand.index()][row];
                     let value = function.value(x.re);
-                    Dual64::new(value, slope(*function, x.re, value) * x.eps)
+                    Dual64::new(value, function.slope(x.re, value) * x.eps)
                 }
                 Node::Product { left, right } => values[left.index()][row] * values[right.index()][row],
                 Node::Input { .. } => input[row],

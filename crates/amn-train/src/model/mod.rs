@@ -13,7 +13,6 @@ use std::sync::Arc;
 use amn_core::{Expr, Matrix, Network, Numbers, Rational};
 
 pub use dual::Dual;
-pub(crate) use smooth::slope;
 pub(crate) use structure::Structure;
 
 use crate::error::require;

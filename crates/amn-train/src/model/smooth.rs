@@ -1,23 +1,9 @@
 //! What training needs to know of smooth nodes.
 
-use amn_core::{Function, Interval, Node};
+use amn_core::Node;
 
 use super::Trainable;
 use crate::{Dataset, Error, Result};
-
-/// The weak derivative at `x`, where the function has this `value`. It is 0 where there is no finite one.
-pub(crate) fn slope(function: Function, x: f64, value: f64) -> f64 {
-    // The usual activations have their slope in their value. Any other function is asked for it.
-    match function {
-        Function::Tanh => 1.0 - value * value,
-        Function::Sigmoid => value * (1.0 - value),
-        Function::Exp => value,
-        other => {
-            let slopes = other.derivative_image(Interval::point(x));
-            if slopes.is_finite() { slopes.middle() } else { 0.0 }
-        }
-    }
-}
 
 impl Trainable {
     /// Refuses a smooth network for a method that reasons about exact values.

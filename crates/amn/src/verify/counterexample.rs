@@ -1,6 +1,6 @@
 //! The value of every declared variable at a witness.
 
-use amn_core::{Enclosure, Error, Rational, Result, Witness};
+use amn_core::{Enclosure, Error, Interval, Rational, Result, Witness};
 use amn_vnnlib::{Assignment, Role, Variable};
 
 use super::Verification;
@@ -11,6 +11,12 @@ const LARGEST_SCORE: f64 = 1e300;
 
 /// The precision that settles the nearest float, but for its last bit.
 const FLOAT_BITS: usize = 56;
+
+/// From this many multiplications on, exact outputs can take far longer than the search for the counterexample.
+const LARGE_NETWORK: usize = 1_000_000;
+
+/// The share of the largest output that a quick one may be off by. The true error is far below this bound on it.
+const NARROW: f64 = 1e-5;
 
 #[derive(Clone)]
 pub(super) struct Counterexample {
@@ -66,6 +72,9 @@ fn activated_outputs(loaded: &LoadedNetwork, inputs: &[Rational]) -> Result<Vec<
 /// Each output: exactly if it is rational, otherwise as the nearest float, and nothing if it is undefined.
 fn outputs(loaded: &LoadedNetwork, inputs: &[Rational]) -> Result<Vec<Option<Rational>>> {
     let network = loaded.network();
+    if let Some(outputs) = quick_outputs(loaded, inputs) {
+        return Ok(outputs);
+    }
     if !network.graph().has_smooth_nodes() {
         return Ok(network.evaluate_exact(inputs)?.into_iter().map(Some).collect());
     }
@@ -75,6 +84,20 @@ fn outputs(loaded: &LoadedNetwork, inputs: &[Rational]) -> Result<Vec<Option<Rat
     // Floats tell which of the outputs are undefined.
     let floats = network.evaluate(&inputs.iter().map(Rational::to_f64).collect::<Vec<_>>())?;
     Ok(floats.into_iter().map(Rational::from_f64).collect())
+}
+
+/// The outputs of a large network from float intervals, if those are narrow.
+fn quick_outputs(loaded: &LoadedNetwork, inputs: &[Rational]) -> Option<Vec<Option<Rational>>> {
+    let network = loaded.network();
+    let are_floats = loaded.onnx().is_none_or(|model| model.output_types().iter().all(|kind| kind.is_float()));
+    if network.graph().multiplication_count() < LARGE_NETWORK {
+        return None;
+    }
+    let intervals = network.evaluate_intervals(inputs).ok()?;
+    let scale = intervals.iter().map(|interval| interval.magnitude()).fold(0.0, f64::max);
+    let most_width = if are_floats { NARROW * scale } else { 0.0 };
+    let is_narrow = |interval: &Interval| interval.is_finite() && interval.width() <= most_width;
+    intervals.iter().all(is_narrow).then(|| intervals.iter().map(|range| Rational::from_f64(range.middle())).collect())
 }
 
 fn written_value(enclosure: &Enclosure) -> Option<Rational> {
