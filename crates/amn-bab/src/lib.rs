@@ -19,6 +19,7 @@
 
 #![allow(dead_code)]
 
+mod attack;
 mod boxed;
 mod certify;
 mod complete;

@@ -16,25 +16,28 @@ macro_rules! table {
 
             /// Each constant is as likely to keep its value as to get another.
             #[cfg(test)]
-            pub(super) fn random(rng: &mut fastrand::Rng) -> Self {
+            pub(crate) fn random(rng: &mut fastrand::Rng) -> Self {
                 Self { $($name: if rng.bool() { $value } else { $crate::tuning::draw(rng, $range) as $type },)* }
             }
         }
     };
 }
 
+mod attack;
 mod complete;
 
+pub(crate) use self::attack::Attack;
 use self::complete::Complete;
 
 /// All the tables.
 #[derive(Clone, Debug)]
 pub(crate) struct Tuning {
+    pub(crate) attack: Attack,
     pub(crate) complete: Complete,
 }
 
 impl Tuning {
-    pub(crate) const DEFAULT: &Self = &Self { complete: Complete::DEFAULT };
+    pub(crate) const DEFAULT: &Self = &Self { attack: Attack::DEFAULT, complete: Complete::DEFAULT };
 }
 
 /// A number from a range, evenly in its logarithm where that exists.
