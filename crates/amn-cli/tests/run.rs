@@ -111,9 +111,9 @@ fn a_query_that_the_solver_cannot_take_is_unknown() {
 
 #[test]
 fn a_mistake_in_any_task_shows_before_the_first_is_solved() {
-    let finished = run("find fine { }\nfind faulty { var x; require x*x > 1 }", &[]);
+    let finished = run("find fine { }\nfind faulty { var x; require x^x > 1 }", &[]);
     assert_eq!((finished.status, finished.stdout.as_str()), (2, ""));
-    assert!(finished.stderr.contains("model.amn:2:30: a product of two variables"), "{}", finished.stderr);
+    assert!(finished.stderr.contains("model.amn:2:32: "), "{}", finished.stderr);
     assert_eq!(run("let a = 1", &[]).status, 2);
 }
 

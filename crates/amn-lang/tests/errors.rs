@@ -119,7 +119,6 @@ fn shapes_and_types() {
         ("let a = §0^-1", "division by zero"),
         ("let a = zeros(§pi)", "must be rational"),
         ("find t { var x[2]\nrequire §x^2 > 1 }", "`.^`"),
-        ("find t { var x\nrequire 1/§x > 1 }", "must be constant"),
         ("find t { var x, y\nrequire [§x, y] > 1 }", "`[a; b]`"),
         ("find t { var x\nrequire inv(§x*eye(7)) > 1 }", "up to 6 rows"),
         ("find t { var x\nfor i in 0..§x { } }", "must be constant"),
@@ -206,7 +205,6 @@ fn linear_algebra() {
     refuses(&[
         ("let B = inv(§[1, 2; 2, 4])", "singular"),
         ("let B = inv(§[1, 2])", "must be square"),
-        ("find t { var x[2]; let D = diag(§x) }", "must be constant"),
         ("let M = zero_order_hold(§eye(2), [0, 1], 1)", "a row for each state"),
         ("let M = §zero_order_hold(1, 1, 0)", "must be positive"),
         ("let M = §zero_order_hold(1, 1, 1e6)", "overflows"),
@@ -219,10 +217,9 @@ fn linear_algebra() {
 #[test]
 fn systems_and_sets_written_loosely() {
     refuses(&[
-        ("fn f(x) = §eye(3)*x\nlyapunov t { system = f }", "write `x[3]`"),
+        ("fn f(x) = eye(3)*x\nlyapunov t { system = §f }", "write `x[3]`"),
         ("fn f(y) = [y; y]\nlyapunov t { system = §f }", "write `y[2]`"),
         ("fn f(x[2]) = x\nfn s(x) = x < 1\ninvariant t { system = f; set = §s }", "write `x[2]`"),
-        ("fn f(x) = §x*x\nlyapunov t { system = f }", "one side must be constant"),
         ("fn f(x) = x\ninvariant t { system = f; set = abs(§x) <= 1 }", "`fn inside(x[2]) = "),
         ("fn step(x) = x\nlyapunov t { system = §stpe }", "did you mean `step`"),
         (

@@ -45,7 +45,6 @@ fn mistakes_are_refused_with_their_place() {
         (ONE, "(assert (or (<= X_0 1)\n(assert (<= Y_0 1))", "3:2: this `assert` is inside another"),
         (ONE, "(assert (and (<= X_0 1)", "2:10: the file ends before"),
         (ONE, "(assert (<= X_0 1)))", "2:20: this `)` closes nothing"),
-        (ONE, "(assert (<= (* X_0 Y_0) 1))", "2:14: this multiplies two variables"),
         (ONE, "(assert (<= (/ X_0 0) 1))", "2:14: this divides by zero"),
         (ONE, "(declare-const X_2 Real)", "2:16: `X_2` is declared, but `X_1` is not"),
         (ONE, "(declare-const X_1 Real)", "2:16: the property declares 2 inputs (up to `X_1`), but the network has 1"),

@@ -51,7 +51,9 @@ fn evaluation_is_exact_on_request_and_includes_a_final_activation() {
     folder.write("m.onnx", chain(FLOAT, &["Relu", "Softmax"]));
     folder.write("rows.csv", "-1,-2\n");
     assert_eq!(folder.output("eval m.onnx --input rows.csv"), "0.5,0.5\n");
-    folder.refuses("eval m.onnx --input rows.csv --exact", "Softmax");
+    assert_eq!(folder.output("eval m.onnx --input rows.csv --exact"), "0.5,0.5\n");
+    folder.write("rows.csv", "1,-2\n");
+    folder.refuses("eval m.onnx --input rows.csv --exact", "leave out `--exact`");
     assert!(folder.output("inspect m.onnx").ends_with("guards   2\n"));
 }
 

@@ -42,7 +42,7 @@ fn what_has_no_effect_is_reported() {
     for (arguments, status, remark) in [
         ("verify p.vnnlib --network m.onnx --encoding plain", 0, "`--encoding` is ignored"),
         ("export m.onnx --to dot --encoding plain", 0, "`--encoding` is ignored"),
-        ("inspect f.amn:double --approximate 0.01", 0, "onnx(\"FILE\", 0.01)"),
+        ("inspect f.amn:double --approximate 0.01", 0, "`--approximate` is ignored"),
         ("verify p.vnnlib --network f.amn:double --input-shape 1", 0, "`--input-shape` is ignored"),
         ("verify false.vnnlib --network m.onnx --proof c", 0, "from an earlier run"),
         ("check c false.vnnlib --network m.onnx", 1, "other files or options"),

@@ -212,7 +212,8 @@ impl Evaluator<'_> {
                 truth.condition.select(1, 0)
             }
             value => {
-                return Err(Fault::new(at, format!("`{}` must return a vector, but returns {value}", self.quote(at))));
+                let message = format!("`{}` must return a vector, but returns {value}", self.quote(at));
+                return Err(Fault::new(at, message).maybe_help(self.missing_size(function, &inputs, at)));
             }
         };
         let inputs = inputs.iter().map(|input| Ok(self.as_array(input)?.entries.clone()));

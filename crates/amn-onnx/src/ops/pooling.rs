@@ -45,7 +45,8 @@ pub(super) fn average_pool(call: &Call) -> Result<Tensor> {
         return x.mean_groups(&groups)?.reshape(&shape);
     }
     let overhangs = |slide: &Slide| {
-        (slide.output - 1) * slide.stride + (slide.kernel - 1) * slide.dilation >= slide.before + slide.input + slide.after
+        (slide.output - 1) * slide.stride + (slide.kernel - 1) * slide.dilation
+            >= slide.before + slide.input + slide.after
     };
     if window.0.iter().any(overhangs) {
         call.disagreement("whether count_include_pad counts the overhang that ceil_mode adds", Authority::Runtime);

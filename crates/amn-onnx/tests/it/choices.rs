@@ -31,6 +31,9 @@ fn opset_6_broadcasts_from_its_axis() {
     assert_eq!(at("y = Sub x c broadcast=1 axis=1"), [-9.0, -12.0, -17.0, -24.0]);
     assert_eq!(at("y = PRelu x c"), [1.0, -20.0, 3.0, -80.0]);
     assert_eq!(at("floats w 1,2 = 1 2; floats b 1 = 1; y = Gemm x w b broadcast=1 transB=1"), [-2.0, -4.0]);
-    assert_eq!(at("floats v 2 = 4 16; y = BatchNormalization x v c c v is_test=1 epsilon=0.0"), [-8.0, -14.0, -48.0, -76.0]);
+    assert_eq!(
+        at("floats v 2 = 4 16; y = BatchNormalization x v c c v is_test=1 epsilon=0.0"),
+        [-8.0, -14.0, -48.0, -76.0]
+    );
     assert!(refusal("opset 6; input x 2; y = Dropout x is_test=0; output y").contains("training mode"));
 }

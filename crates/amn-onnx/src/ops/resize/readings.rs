@@ -31,7 +31,11 @@ pub(super) fn choose(
     let standard = each(&|stretch, at| Ok(stretch.source(at, method.coordinates, &stretch.unrounded_output())))?;
     let runtime = each(&|stretch, at| {
         let is_copied = keeps_shape || method.antialias && stretch.output == stretch.input;
-        if is_copied { Ok(at.into()) } else { exact(snapped(method, single_source(stretch, at, method.coordinates)).into()) }
+        if is_copied {
+            Ok(at.into())
+        } else {
+            exact(snapped(method, single_source(stretch, at, method.coordinates)).into())
+        }
     })?;
 
     let places = |sources: &[Sources], rounds: bool| -> Result<Vec<Option<f64>>> {
