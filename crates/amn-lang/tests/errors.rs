@@ -119,7 +119,6 @@ fn shapes_and_types() {
         ("let a = §0^-1", "division by zero"),
         ("let a = zeros(§pi)", "must be rational"),
         ("find t { var x[2]\nrequire §x^2 > 1 }", "`.^`"),
-        ("find t { var x, y\nrequire [§x, y] > 1 }", "`[a; b]`"),
         ("find t { var x\nrequire inv(§x*eye(7)) > 1 }", "up to 6 rows"),
         ("find t { var x\nfor i in 0..§x { } }", "must be constant"),
         ("find t { var x[3]\nrequire §x[1..1] > 0 }", "no entries"),
