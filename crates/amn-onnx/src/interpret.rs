@@ -274,7 +274,7 @@ fn deeper(scope: &Scope) -> Result<usize> {
 }
 
 pub(crate) fn place(node: &Node) -> Place {
-    let name = match node.outputs.first() {
+    let name = match node.outputs.iter().find(|output| !output.is_empty()) {
         Some(output) if node.name.is_empty() => format!("the node that gives {output:?}"),
         _ => format!("node {:?}", node.name),
     };

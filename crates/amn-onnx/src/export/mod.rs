@@ -132,7 +132,10 @@ fn encode(network: &Network, options: &ExportOptions) -> Result<Exported> {
                 let is_inside = write_cone(&mut writer, row(guard), graph.len_of(*guard));
                 writer.node("Where", &[&is_inside, row(then), row(otherwise)], &[])
             }
-            (_, Node::Entrywise { function, operand }) => write_function(&mut writer, *function, row(operand))?,
+            (_, Node::Entrywise { function, operand }) => match graph.node(*operand).as_constant() {
+                Some(arguments) if function.is_total() => write_irrational(&mut writer, *function, arguments)?,
+                _ => write_function(&mut writer, *function, row(operand))?,
+            },
             (_, Node::Product { left, right }) => writer.node("Mul", &[row(left), row(right)], &[]),
             _ => bail!("the network has a kind of node that ONNX export does not know"),
         };
@@ -149,6 +152,7 @@ fn fits_single(graph: &Graph) -> bool {
     let fits = |values: &Numbers| values.are_floats() && values.floats().iter().all(|&x| f64::from(x as f32) == x);
     graph.nodes().all(|(_, node)| match node {
         Node::Affine { terms, bias } => fits(bias) && terms.iter().all(|(matrix, _)| fits(matrix.weights())),
+        Node::Entrywise { operand, .. } => graph.node(*operand).as_constant().is_none(),
         _ => true,
     })
 }
@@ -199,7 +203,24 @@ fn write_function(writer: &mut Writer, function: Function, operand: &str) -> Res
         }
         _ => bail!("ONNX export does not know the function {function}"),
     };
+    // onnxruntime has these three in single precision only.
+    if writer.element_type == ElementType::Float64 && matches!(function, Function::Tan | Function::Atan | Function::Erf)
+    {
+        let to = |kind: ElementType| [("to", Attribute::Int(kind.code()))];
+        let single = writer.node("Cast", &[operand], &to(ElementType::Float32));
+        let image = writer.node(operator, &[&single], &[]);
+        return Ok(writer.node("Cast", &[&image], &to(ElementType::Float64)));
+    }
     Ok(writer.node(operator, &[operand], &[]))
+}
+
+/// A function of constants, such as pi. A runtime would fold it, so it is written as a constant and counts as rounded.
+fn write_irrational(writer: &mut Writer, function: Function, arguments: &Numbers) -> Result<String> {
+    let values: Vec<_> = arguments.floats().iter().map(|&argument| function.value(argument)).collect();
+    let rounded = writer.rounded + values.len();
+    let name = writer.numbers(&[1, values.len()], &Numbers::from_floats(values)?)?;
+    writer.rounded = rounded;
+    Ok(name)
 }
 
 /// Whether `norm2(guard[1..]) <= guard[0]`.

@@ -42,9 +42,18 @@ fn smooth_functions_and_products_are_exported() {
 }
 
 #[test]
+fn a_function_that_runs_in_single_precision_comes_back_unchanged() {
+    let network = Network::from_fn(1, |x| (x * 0.1).erf() + x.tan() + x.atan() * Expr::pi()).unwrap();
+    let model = amn_onnx::export(&network, &ExportOptions::new()).unwrap();
+    let again = amn_onnx::from_bytes(model.bytes(), &ImportOptions::new()).unwrap().into_network();
+    assert!((again.evaluate(&[0.3]).unwrap()[0] - network.evaluate(&[0.3]).unwrap()[0]).abs() < 1e-15);
+}
+
+#[test]
 fn the_precision_fits_the_constants_and_rounding_is_counted() {
     let third = Rational::fraction(1, 3).unwrap();
-    let expected: [(Expr, _, _); 3] = [
+    let expected: [(Expr, _, _); 4] = [
+        (Expr::pi(), ElementType::Float64, 1),
         (0.5.into(), ElementType::Float32, 0),
         (0.1.into(), ElementType::Float64, 0),
         (third.into(), ElementType::Float64, 1),
