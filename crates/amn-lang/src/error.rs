@@ -19,6 +19,8 @@ struct Details {
     path: PathBuf,
     excerpt: Option<Excerpt>,
     message: String,
+    /// Whether the message begins with the path.
+    names_path: bool,
     help: Option<String>,
     notes: Vec<String>,
 }
@@ -27,7 +29,14 @@ impl Error {
     /// An error about the file as a whole.
     pub(crate) fn in_file(path: &Path, message: String, help: Option<String>) -> Self {
         let path = path.to_owned();
-        Self(Box::new(Details { path, excerpt: None, message, help, notes: Vec::new() }))
+        Self(Box::new(Details { path, excerpt: None, message, names_path: false, help, notes: Vec::new() }))
+    }
+
+    /// The file reader's refusal, which names the file itself.
+    pub(crate) fn unreadable(path: &Path, cause: &amn_io::Error) -> Self {
+        let mut error = Self::in_file(path, cause.to_string(), None);
+        error.0.names_path = cause.path().is_some();
+        error
     }
 
     /// Adds remarks on what may be the real cause.
@@ -59,12 +68,11 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { path, excerpt, message, help, notes } = &*self.0;
+        let Details { path, excerpt, message, names_path, help, notes } = &*self.0;
         let path = path.display().to_string();
         match excerpt {
             Some(at) => write!(f, "{path}:{}:{}: {message}\n{at}", at.line, at.column)?,
-            // The file reader's own messages begin with the path.
-            None if message.contains(&path) => write!(f, "{message}")?,
+            None if *names_path => write!(f, "{message}")?,
             None => write!(f, "{path}: {message}")?,
         }
         if let Some(help) = help {
@@ -122,6 +130,7 @@ impl Fault {
             path: source.path.clone(),
             excerpt: Some(source.excerpt(span)),
             message,
+            names_path: false,
             help,
             notes: trail.into_iter().map(note).collect(),
         }))

@@ -52,12 +52,13 @@ impl Model {
     /// If the file or one that it names cannot be read, or breaks a rule or a limit of the language.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let refuse = |cause: &dyn fmt::Display| Error::in_file(path, cause.to_string(), None);
-        let reader = amn_io::open(path).map_err(|error| refuse(&error))?;
+        let refuse = |cause: amn_io::Error| Error::unreadable(path, &cause);
+        let reader = amn_io::open(path).map_err(refuse)?;
         let mut bytes = Vec::new();
-        reader.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| refuse(&error))?;
+        let read = reader.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes);
+        read.map_err(|cause| Error::in_file(path, cause.to_string(), None))?;
         check_size(bytes.len(), path)?;
-        let text = amn_io::decode_text(bytes).map_err(|error| refuse(&error.in_file(path)))?;
+        let text = amn_io::decode_text(bytes).map_err(|error| refuse(error.in_file(path)))?;
         Self::parse(&text, path)
     }
 

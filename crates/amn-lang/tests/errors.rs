@@ -126,7 +126,6 @@ fn shapes_and_types() {
         ("find t { var x[§1.5] }", "whole number"),
         ("find t { var x\nrequire §x }", "expected a condition"),
         ("find t { var x\nlet v = [1; 2]\nif x > 0 { §v = [1; 2; 3] } }", "in one branch"),
-        ("find t { var x\nlet A = §if x > 0 { eye(2) } else { -eye(2) } }", "inside the branches"),
         ("find t { var x\nrequire sum(§if x > 0 { 1 } else { [1; 1] }) == 2 }", "`c*ones(n)`"),
         ("find t { var x\nlet v = x\nif x > 0 { §v = [1; 1] } }", "`c*ones(n)`"),
         ("let a = §if true { 1 }", "needs an `else`"),

@@ -26,7 +26,7 @@ use std::io::{Read, Write};
 use std::path::Path;
 
 use amn_bab::BranchAndBound;
-use amn_core::{Budget, Error, Evidence, Outcome, Query, Solver};
+use amn_core::{Budget, Error, Evidence, Explained, Outcome, Query, Reason, Solver};
 use amn_onnx::ElementType;
 use amn_proof::{Checker, Writer};
 use amn_vnnlib::{Assignment, Binding, Property, Role};
@@ -50,6 +50,7 @@ pub struct Verification {
 #[derive(Clone, Debug)]
 pub struct Report {
     outcome: Outcome,
+    reason: Option<Reason>,
     assignment: Option<Assignment>,
     warnings: Vec<String>,
 }
@@ -120,7 +121,7 @@ impl Verification {
         let invalid = |reason: &dyn std::fmt::Display| Error::Invalid(reason.to_string());
         let checker = Checker::new(certificate).map_err(|fault| invalid(&fault))?;
         let outcome = self.decide(&checker, budget)?;
-        if outcome != Outcome::Unsat(Evidence::Exact) {
+        if outcome.answer != Outcome::Unsat(Evidence::Exact) {
             return Err(invalid(&"the certificate does not claim that the property holds"));
         }
         if checker.next_note().map_err(|fault| invalid(&fault))?.is_some() {
@@ -129,16 +130,17 @@ impl Verification {
         self.report(outcome, &BranchAndBound::new(), budget)
     }
 
-    fn decide(&self, solver: &dyn Solver, budget: &Budget) -> Result<Outcome, Error> {
+    fn decide(&self, solver: &dyn Solver, budget: &Budget) -> Result<Explained<Outcome>, Error> {
         lattice::solve(&self.query, &self.integer_inputs(), usize::MAX, solver, budget)
     }
 
     /// Adds the assignment and the warnings; `solver` serves only those.
-    fn report(&self, outcome: Outcome, solver: &dyn Solver, budget: &Budget) -> Result<Report, Error> {
+    fn report(&self, decided: Explained<Outcome>, solver: &dyn Solver, budget: &Budget) -> Result<Report, Error> {
+        let Explained { answer: outcome, reason, .. } = decided;
         let mut warnings = self.reals_taken_as_whole();
         let Outcome::Sat(found) = outcome else {
             warnings.extend(self.proof_warnings(&outcome, solver, budget));
-            return Ok(Report { outcome, assignment: None, warnings });
+            return Ok(Report { outcome, reason, assignment: None, warnings });
         };
         let first = self.counterexample(found)?;
         let Counterexample { witness, assignment, gaps } = self.writable(&first, solver, budget).unwrap_or_else(|| {
@@ -149,7 +151,7 @@ impl Verification {
             warnings
                 .push(format!("{gaps} outputs have no value at this point, or none that floats hold; 0 is written"));
         }
-        Ok(Report { outcome: Outcome::Sat(witness), assignment: Some(assignment), warnings })
+        Ok(Report { outcome: Outcome::Sat(witness), reason, assignment: Some(assignment), warnings })
     }
 
     /// The places in a point that must be whole numbers.
@@ -172,6 +174,11 @@ impl Report {
     /// The verdict, with the exact inputs after `Sat`.
     pub fn outcome(&self) -> &Outcome {
         &self.outcome
+    }
+
+    /// After `Unknown`, why, as a type that code can branch on.
+    pub fn reason(&self) -> Option<Reason> {
+        self.reason
     }
 
     /// After `Sat`, the value of every declared variable.

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use amn_core::{Atom, Budget, Evidence, NodeId, Outcome, Query, Rational, Relation, Result, Solver, Witness};
+use amn_core::{
+    Atom, Budget, Evidence, Explained, NodeId, Outcome, Query, Rational, Reason, Relation, Result, Solver, Witness,
+};
 use amn_onnx::ElementType;
 
 /// Places in a point that have one type.
@@ -40,27 +42,31 @@ pub(super) fn solve(
     most_queries: usize,
     solver: &dyn Solver,
     budget: &Budget,
-) -> Result<Outcome> {
+) -> Result<Explained<Outcome>> {
     let (mut open, mut evidence) = (vec![query.clone()], Evidence::Exact);
     for _ in 0..most_queries {
-        let Some(branch) = open.pop() else { return Ok(Outcome::Unsat(evidence)) };
-        let witness = match branch.solve(solver, budget)? {
+        let Some(branch) = open.pop() else { return Ok(Outcome::Unsat(evidence).into()) };
+        let outcome = branch.solve_explained(solver, budget)?;
+        let witness = match outcome.answer {
             Outcome::Sat(witness) => witness,
             Outcome::Unsat(found) => {
                 evidence = evidence.max(found);
                 continue;
             }
-            undecided => return Ok(undecided),
+            _ => return Ok(outcome),
         };
         let (point, rounded) = (witness.point(), rounded(witness.point(), runs));
         let Some((place, kind)) = places(runs).find(|&(place, _)| rounded[place] != point[place]) else {
-            return Ok(Outcome::Sat(witness));
+            return Ok(Outcome::Sat(witness).into());
         };
         if query.is_witness(&rounded)? {
-            return Witness::new(query, rounded).map(Outcome::Sat);
+            return Ok(Outcome::Sat(Witness::new(query, rounded)?).into());
         }
         if budget.is_exhausted() {
-            return Ok(budget.stopped());
+            return Ok(match budget.stopped() {
+                interrupted @ Outcome::Unknown(_) => Explained::because(interrupted, Reason::Interrupted),
+                timed_out => timed_out.into(),
+            });
         }
         // Two half-lines leave out the value and keep every number of the type.
         let (node, index) = input_entries(query).nth(place).expect("a witness has one value for each input entry");
@@ -68,5 +74,5 @@ pub(super) fn solve(
             open.extend(bound.map(|bound| branch.and(Atom::new(node, index, relation, bound))).transpose()?);
         }
     }
-    Ok(Outcome::Unknown(format!("no point of the inputs' types was found in {most_queries} queries")))
+    Ok(Outcome::Unknown(format!("no point of the inputs' types was found in {most_queries} queries")).into())
 }

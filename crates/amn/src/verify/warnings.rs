@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use amn_core::{Budget, Evidence, Outcome, Port, Rational, Solver, Witness};
+use amn_core::{Budget, Evidence, Explained, Outcome, Port, Rational, Solver, Witness};
 use amn_io::excerpt;
 use amn_vnnlib::{Declaration, Property, Role, Version};
 
@@ -53,7 +53,7 @@ impl Verification {
         let has_no_whole_input = || {
             let outcome =
                 self.property.input_query().map(|query| lattice::solve(&query, &runs, usize::MAX, solver, budget));
-            matches!(outcome, Ok(Ok(Outcome::Unsat(_))))
+            matches!(outcome, Ok(Ok(Explained { answer: Outcome::Unsat(_), .. })))
         };
         let subject = if self.property.admits_no_input(solver, budget) {
             "no input"

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use amn_core::{Atom, Budget, NodeId, Outcome, Query, Rational, Result, Solver, Witness};
+use amn_core::{Atom, Budget, Explained, NodeId, Outcome, Query, Rational, Result, Solver, Witness};
 use amn_onnx::ElementType;
 use amn_vnnlib::{Assignment, Role, Variable};
 
@@ -137,8 +137,8 @@ impl Verification {
     }
 }
 
-fn witness_of(outcome: Result<Outcome>) -> Option<Witness> {
-    if let Ok(Outcome::Sat(witness)) = outcome { Some(witness) } else { None }
+fn witness_of(outcome: Result<Explained<Outcome>>) -> Option<Witness> {
+    if let Outcome::Sat(witness) = outcome.ok()?.answer { Some(witness) } else { None }
 }
 
 /// A number between a float and the next.
