@@ -10,6 +10,7 @@ use amn_core::{
 };
 
 use crate::check::refute;
+use crate::cut::refute_pieces;
 use crate::decode::{Checked, Decoder, Invalid, require};
 use crate::format::entry;
 
@@ -29,15 +30,15 @@ impl<'a> Checker<'a> {
 
     /// Verifies that the next entry proves that a query's formula holds nowhere.
     pub fn check(&self, query: &Query) -> Result<(), Invalid> {
-        self.read(|decoder| {
-            require(decoder.entry()? == entry::UNSAT, "the certificate does not claim that the query has no solution")?;
-            refute(query, decoder, &Budget::new())
+        self.read(|decoder| match decoder.byte()? {
+            code @ (entry::UNSAT | entry::CUT) => refute_pieces(query, code, decoder, &Budget::new()),
+            _ => Err("the certificate does not claim that the query has no solution".into()),
         })
     }
 
     /// The next entry, which must be a note; or nothing at the end of the certificate.
     pub fn next_note(&self) -> Result<Option<String>, Invalid> {
-        self.read(|decoder| match decoder.entry()? {
+        self.read(|decoder| match decoder.byte()? {
             entry::NOTE => decoder.text().map(Some),
             entry::END => require(decoder.byte().is_err(), "there is more after the end").map(|()| None),
             _ => Err("the certificate answers a query that was not asked".into()),
@@ -90,9 +91,11 @@ fn stopped_or_failed(invalid: &Invalid, budget: &Budget) -> amn_core::Result<Out
 
 impl Solver for Checker<'_> {
     fn decide(&self, query: &Query, budget: &Budget) -> amn_core::Result<Outcome> {
-        let outcome = self.read(|decoder| match decoder.entry()? {
+        let outcome = self.read(|decoder| match decoder.byte()? {
             entry::SAT => witness(query, decoder).map(|(witness, _)| Outcome::Sat(witness)),
-            entry::UNSAT => refute(query, decoder, budget).map(|()| Outcome::Unsat(Evidence::Exact)),
+            code @ (entry::UNSAT | entry::CUT) => {
+                refute_pieces(query, code, decoder, budget).map(|()| Outcome::Unsat(Evidence::Exact))
+            }
             entry::UNKNOWN => Ok(Outcome::Unknown(UNDECIDED.into())),
             _ => Err(OTHER_ENTRY.into()),
         });
@@ -100,9 +103,11 @@ impl Solver for Checker<'_> {
     }
 
     fn minimize(&self, query: &Query, budget: &Budget) -> amn_core::Result<Optimum> {
-        let optimum = self.read(|decoder| match decoder.entry()? {
+        let optimum = self.read(|decoder| match decoder.byte()? {
             entry::OPTIMAL => optimum(query, decoder, budget).map(|solution| Some(Optimum::Optimal(solution))),
-            entry::UNSAT => refute(query, decoder, budget).map(|()| Some(Optimum::Infeasible(Evidence::Exact))),
+            code @ (entry::UNSAT | entry::CUT) => {
+                refute_pieces(query, code, decoder, budget).map(|()| Some(Optimum::Infeasible(Evidence::Exact)))
+            }
             entry::UNKNOWN => Ok(Some(Optimum::Unknown(Partial::default(), UNDECIDED.into()))),
             entry::BISECTION => Ok(None),
             _ => Err(OTHER_ENTRY.into()),

@@ -2,9 +2,9 @@
 
 use std::io::{BufReader, ErrorKind, Read};
 
-use amn_core::Rational;
+use amn_core::{Rational, Relation};
 
-use crate::format::{DOUBLE, EDITION, FRACTION, MAGIC, Version, entry};
+use crate::format::{DOUBLE, EDITION, FRACTION, MAGIC, RELATIONS, Version};
 
 /// The longest text of one fraction.
 const MAX_DIGITS: usize = 1 << 20;
@@ -27,20 +27,24 @@ pub(crate) fn require(condition: bool, failure: &str) -> Checked<()> {
 pub(crate) struct Decoder<'a> {
     source: BufReader<Box<dyn Read + Send + 'a>>,
     offset: u64,
-    /// The version that the entries now follow.
+    blamed: Option<u64>,
     pub(crate) version: Version,
 }
 
 impl<'a> Decoder<'a> {
     pub(crate) fn new(source: impl Read + Send + 'a) -> Self {
-        Self { source: BufReader::new(Box::new(source)), offset: 0, version: Version::One }
+        Self { source: BufReader::new(Box::new(source)), offset: 0, blamed: None, version: Version::One }
     }
 
     /// Reads the start of a certificate, refusing other files and unknown versions.
     pub(crate) fn header(&mut self) -> Checked<()> {
         let is_certificate = self.bytes::<{ MAGIC.len() }>().is_ok_and(|magic| magic == MAGIC);
         require(is_certificate, "this is not an amn certificate")?;
-        self.raise_version()?;
+        self.version = match self.below(usize::MAX)? {
+            1 => Version::One,
+            2 => Version::Two,
+            other => return Err(format!("format version {other} is unknown; this amn reads versions 1 and 2")),
+        };
         if self.version >= Version::Two {
             let edition = self.below(usize::MAX)?;
             require(
@@ -51,33 +55,18 @@ impl<'a> Decoder<'a> {
         Ok(())
     }
 
-    /// The code of the next entry that is not a change of version.
-    pub(crate) fn entry(&mut self) -> Checked<u8> {
-        loop {
-            match self.byte()? {
-                entry::VERSION => self.raise_version()?,
-                code => return Ok(code),
-            }
-        }
-    }
-
-    fn raise_version(&mut self) -> Checked<()> {
-        let version = match self.below(usize::MAX)? {
-            1 => Version::One,
-            2 => Version::Two,
-            other => return Err(format!("format version {other} is unknown; this amn reads versions 1 and 2")),
-        };
-        self.version = self.version.max(version);
-        Ok(())
-    }
-
     /// The bytes read so far.
     pub(crate) fn offset(&self) -> u64 {
         self.offset
     }
 
     pub(crate) fn invalid(&self, reason: String) -> Invalid {
-        Invalid { reason, offset: self.offset }
+        Invalid { reason, offset: self.blamed.unwrap_or(self.offset) }
+    }
+
+    /// Puts the fault at an earlier place than the one that has been reached.
+    pub(crate) fn blame(&mut self, offset: u64) {
+        self.blamed = Some(offset);
     }
 
     pub(crate) fn bytes<const N: usize>(&mut self) -> Checked<[u8; N]> {
@@ -107,6 +96,10 @@ impl<'a> Decoder<'a> {
             }
         }
         Err("an index or a count is out of range for this query".into())
+    }
+
+    pub(crate) fn relation(&mut self) -> Checked<Relation> {
+        Ok(RELATIONS[self.below(RELATIONS.len())?])
     }
 
     /// Text. Memory grows only with the bytes that are really there.

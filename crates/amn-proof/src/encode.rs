@@ -23,35 +23,61 @@
 
 use amn_core::{Rational, Relation};
 
-use crate::format::{DOUBLE, FRACTION, RELATIONS, hint, step};
+use crate::format::{DOUBLE, FRACTION, RELATIONS, hint, literal, step};
 
 /// What a bound or a multiplier belongs to. For an input or a linear unit, value and form are the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Subject {
-    code: usize,
-    /// Which operand of a product.
-    operand: Option<u8>,
+    variable: usize,
+    /// 0 for the value, 1 for the form or the first operand, and 2 for the second operand.
+    part: u8,
 }
 
 impl Subject {
     /// The value of a variable.
     pub fn value(variable: usize) -> Self {
-        Self { code: 2 * variable, operand: None }
+        Self { variable, part: 0 }
     }
 
     /// The form of a variable's unit. In a list of multipliers, it is also the operand of a smooth unit.
     pub fn form(variable: usize) -> Self {
-        Self { code: 2 * variable + 1, operand: None }
+        Self { variable, part: 1 }
     }
 
     /// In a list of multipliers, the earlier operand of a product.
     pub fn left(product: usize) -> Self {
-        Self { operand: Some(0), ..Self::form(product) }
+        Self::form(product)
     }
 
-    /// In a list of multipliers, the later operand of a product.
-    pub fn right(product: usize) -> Self {
-        Self { operand: Some(1), ..Self::form(product) }
+    /// In a list of multipliers, the later operand of a product, or the variable that a gate compares.
+    pub fn right(variable: usize) -> Self {
+        Self { variable, part: 2 }
+    }
+
+    fn code(self) -> usize {
+        2 * self.variable + usize::from(self.part > 0)
+    }
+}
+
+/// One of the alternatives of a [lemma](Steps::lemma).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Literal(Statement);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Statement {
+    Bound(Subject, Relation, Rational),
+    Clause(usize, bool),
+}
+
+impl Literal {
+    /// `subject relation bound`.
+    pub fn bound(subject: Subject, relation: Relation, bound: &Rational) -> Self {
+        Self(Statement::Bound(subject, relation, bound.clone()))
+    }
+
+    /// A clause of the formula has this truth.
+    pub fn clause(clause: usize, holds: bool) -> Self {
+        Self(Statement::Clause(clause, holds))
     }
 }
 
@@ -76,13 +102,36 @@ impl Steps {
 
     /// First `subject relation bound`, then its negation.
     pub fn split(&mut self, subject: Subject, relation: Relation, bound: &Rational) {
-        let code = RELATIONS.iter().position(|&known| known == relation).unwrap_or_default();
-        self.byte(step::SPLIT).count(subject.code).count(code).rational(bound);
+        self.byte(step::SPLIT).count(subject.code()).relation(relation).rational(bound);
     }
 
     /// First a clause of the formula holds, then it fails.
     pub fn assume(&mut self, clause: usize) {
         self.byte(step::ASSUME).count(clause);
+    }
+
+    /// First every literal fails. Then one of them holds, which the rest of the branch knows by the name `id`.
+    pub fn lemma(&mut self, id: usize, literals: &[Literal]) {
+        self.byte(step::LEMMA).count(id).count(literals.len());
+        for Literal(statement) in literals {
+            match statement {
+                Statement::Bound(subject, relation, bound) => {
+                    self.relation(*relation).count(subject.code()).rational(bound)
+                }
+                Statement::Clause(clause, true) => self.count(literal::TRUE).count(*clause),
+                Statement::Clause(clause, false) => self.count(literal::FALSE).count(*clause),
+            };
+        }
+    }
+
+    /// The one literal of a lemma that is not known to fail holds. If all fail, the state is contradicted.
+    pub fn propagate(&mut self, id: usize) {
+        self.byte(step::PROPAGATE).count(id);
+    }
+
+    /// A clause has the truth that its parts give it, or its one undecided part has the truth that the clause needs.
+    pub fn deduce(&mut self, clause: usize) {
+        self.byte(step::DEDUCE).count(clause);
     }
 
     /// Leaf: some range is empty, or the ranges and assumed clauses contradict the formula.
@@ -108,22 +157,25 @@ impl Steps {
 
     /// Bounds that follow from one row by interval arithmetic. Rounded steps use only units that had one.
     pub fn row(&mut self, subject: Subject, lower: f64, upper: f64) {
-        self.byte(step::ROW).count(subject.code).float(lower).float(upper);
+        self.byte(step::ROW).count(subject.code()).float(lower).float(upper);
     }
 
     /// Bounds that follow by plain back-substitution.
     pub fn substitute(&mut self, subject: Subject, lower: f64, upper: f64) {
-        self.byte(step::SUBSTITUTE).count(subject.code).float(lower).float(upper);
+        self.byte(step::SUBSTITUTE).count(subject.code()).float(lower).float(upper);
     }
 
     /// A lower or upper bound by back-substitution with prices on values and multipliers on forms and operands.
     pub fn bound(&mut self, subject: Subject, upper: bool, bound: f64, multipliers: &[(Subject, f64)]) {
-        self.byte(if upper { step::UPPER } else { step::LOWER }).count(subject.code).float(bound).floats(multipliers);
+        self.byte(if upper { step::PACKED_UPPER } else { step::PACKED_LOWER })
+            .count(subject.code())
+            .float(bound)
+            .floats(multipliers);
     }
 
     /// Leaf: as [`Steps::bound`], showing that zero is above zero.
     pub fn refute(&mut self, multipliers: &[(Subject, f64)]) {
-        self.byte(step::REFUTE).floats(multipliers);
+        self.byte(step::PACKED_REFUTE).floats(multipliers);
     }
 
     /// Narrows a smooth unit's value to the image of its operand, and gives the slopes of a line below and a line
@@ -182,6 +234,10 @@ impl Steps {
         self
     }
 
+    pub(crate) fn relation(&mut self, relation: Relation) -> &mut Self {
+        self.count(RELATIONS.iter().position(|&known| known == relation).unwrap_or_default())
+    }
+
     pub(crate) fn text(&mut self, text: &str) -> &mut Self {
         self.count(text.len()).0.extend(text.as_bytes());
         self
@@ -210,8 +266,7 @@ impl Steps {
     fn floats(&mut self, multipliers: &[(Subject, f64)]) {
         self.count(multipliers.len());
         for &(subject, multiplier) in multipliers {
-            self.count(subject.code).0.extend(subject.operand);
-            self.float(multiplier);
+            self.count(3 * subject.variable + usize::from(subject.part)).float(multiplier);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The constants of the certificate format.
 
-use amn_core::{Query, Relation};
+use amn_core::Relation;
 
 /// The first bytes of a certificate; its version follows.
 pub(crate) const MAGIC: &[u8] = b"amn certificate\n";
@@ -14,17 +14,10 @@ pub(crate) const MAX_LIST: usize = 1 << 28;
 /// Each version holds all of the one before.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Version {
-    /// Piecewise-affine queries.
+    /// Piecewise-affine queries. It is only read.
     One = 1,
-    /// Smooth units and products.
+    /// Smooth units, lemmas, cuts and packed steps.
     Two = 2,
-}
-
-impl Version {
-    /// The oldest version that can hold a refutation of a query.
-    pub(crate) fn for_query(query: &Query) -> Self {
-        if query.graph().is_piecewise_affine() { Self::One } else { Self::Two }
-    }
 }
 
 /// Single-precision NaNs that stand before a double, or before the text of a fraction.
@@ -43,7 +36,7 @@ pub(crate) mod entry {
     pub(crate) const UNKNOWN: u8 = 4;
     pub(crate) const OPTIMAL: u8 = 5;
     pub(crate) const BISECTION: u8 = 6;
-    pub(crate) const VERSION: u8 = 7;
+    pub(crate) const CUT: u8 = 7;
 }
 
 /// The hints for a node, and for an entry of a multiplexer.
@@ -68,4 +61,17 @@ pub(crate) mod step {
     pub(crate) const UPPER: u8 = 9;
     pub(crate) const REFUTE: u8 = 10;
     pub(crate) const RELAX: u8 = 11;
+    pub(crate) const LEMMA: u8 = 12;
+    pub(crate) const PROPAGATE: u8 = 13;
+    pub(crate) const DEDUCE: u8 = 14;
+    /// As `LOWER`, `UPPER` and `REFUTE`, with a packed list.
+    pub(crate) const PACKED_LOWER: u8 = 15;
+    pub(crate) const PACKED_UPPER: u8 = 16;
+    pub(crate) const PACKED_REFUTE: u8 = 17;
+}
+
+/// The first count of a literal. Those before these are relations.
+pub(crate) mod literal {
+    pub(crate) const FALSE: usize = 4;
+    pub(crate) const TRUE: usize = 5;
 }

@@ -25,6 +25,7 @@
 
 mod check;
 mod checker;
+mod cut;
 mod decode;
 mod enclosure;
 pub mod encode;
@@ -32,5 +33,6 @@ mod format;
 mod writer;
 
 pub use checker::Checker;
+pub use cut::Cut;
 pub use decode::Invalid;
 pub use writer::Writer;

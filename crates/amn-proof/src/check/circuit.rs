@@ -1,23 +1,51 @@
 //! The query as scalar units over exact affine forms.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use amn_core::{Clause, Rational, Relation};
 
+use super::extrema::Extrema;
 use crate::decode::{Checked, require};
-use crate::enclosure::Curve;
+use crate::enclosure::{Curve, Interval};
 
 /// An affine function of the variables. Terms ascend, and none is zero.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub(super) struct Form {
-    pub(super) terms: Rc<[(usize, Rational)]>,
+    pub(super) terms: Arc<[(usize, Rational)]>,
     pub(super) constant: Rational,
 }
 
-/// `variable relation bound`.
+/// The numbers that stand in `relation` to `bound`.
 #[derive(Clone, PartialEq)]
-pub(super) struct Comparison(pub(super) usize, pub(super) Relation, pub(super) Rational);
+pub(super) struct HalfLine {
+    pub(super) relation: Relation,
+    pub(super) bound: Rational,
+    /// The doubles next to the bound.
+    pub(super) end: Interval,
+}
+
+impl HalfLine {
+    pub(super) fn new(relation: Relation, bound: Rational) -> Self {
+        Self { relation, end: Interval::around(&bound), bound }
+    }
+
+    pub(super) fn complement(&self) -> Self {
+        Self { relation: self.relation.negated(), ..self.clone() }
+    }
+
+    /// Holds the half-line, or else its complement.
+    pub(super) fn hull(&self, itself: bool) -> Interval {
+        match self.relation.is_upper() == itself {
+            true => Interval::new(f64::NEG_INFINITY, self.end.upper),
+            false => Interval::new(self.end.lower, f64::INFINITY),
+        }
+    }
+}
+
+/// A variable lies in a half-line.
+#[derive(Clone, PartialEq)]
+pub(super) struct Comparison(pub(super) usize, pub(super) HalfLine);
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Kind {
@@ -59,6 +87,7 @@ pub(super) struct Circuit {
     pub(super) clauses: Vec<Clause<Comparison>>,
     /// The variables that steps may speak of, in the order in which they number them.
     pub(super) listed: Vec<usize>,
+    pub(super) extrema: Extrema,
 }
 
 impl Circuit {
@@ -83,7 +112,7 @@ impl Circuit {
 
 impl Form {
     pub(super) fn variable(variable: usize) -> Self {
-        Self { terms: Rc::new([(variable, Rational::ONE)]), constant: Rational::ZERO }
+        Self { terms: Arc::new([(variable, Rational::ONE)]), constant: Rational::ZERO }
     }
 
     /// `constant` plus the sum of `weight * form`.

@@ -9,7 +9,8 @@ use std::collections::BTreeMap;
 use amn_core::{Rational, Relation};
 
 use super::circuit::Kind;
-use super::state::{Range, State, Subject};
+use super::range::Range;
+use super::state::{State, Subject};
 
 /// The ranges of a variable's form on the piece of its graph where it is zero, and where it is that form.
 ///
@@ -51,10 +52,10 @@ fn infimum(factor: Rational, range: &Range) -> Option<(Rational, bool)> {
 /// Whether the multipliers show that the branch has no solution.
 ///
 /// With `through`, a unit that is known to equal its form gets `lambda` added to its multiplier.
-pub(super) fn refutes(state: &State, multipliers: Vec<(usize, Rational)>, through: bool) -> bool {
+pub(super) fn refutes(state: &State, multipliers: &[(usize, Rational)], through: bool) -> bool {
     // Each variable's `(lambda, mu)`. A form reads only earlier variables, so the last entry is complete.
     let mut pending = BTreeMap::<usize, (Rational, Rational)>::new();
-    multipliers.into_iter().for_each(|(variable, mu)| pending.entry(variable).or_default().1 += mu);
+    multipliers.iter().for_each(|(variable, mu)| pending.entry(*variable).or_default().1 += mu);
     let (mut total, mut missed) = (Rational::ZERO, false);
     while let Some((variable, (lambda, mut mu))) = pending.pop_last() {
         let [off, on] = pieces(state, variable);

@@ -3,12 +3,12 @@
 //! The certificate only hints at where to introduce a unit and which to use again. Each hint is checked,
 //! so that every entry of the graph equals its form whatever the hints are.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use amn_core::{Atom, Budget, Clause, Function, Graph, Matrix, Node, NodeId, Query, Rational, Relation};
 
 use super::STOPPED;
-use super::circuit::{Circuit, Comparison, Curved, Form, Kind};
+use super::circuit::{Circuit, Comparison, Curved, Form, HalfLine, Kind};
 use crate::decode::{Checked, Decoder, require};
 use crate::enclosure::Curve;
 use crate::format::{Version, hint};
@@ -37,7 +37,8 @@ struct Line {
 }
 
 pub(super) fn lower(query: &Query, decoder: &mut Decoder, budget: &Budget) -> Checked<Circuit> {
-    require(decoder.version >= Version::for_query(query), "version 1 covers only piecewise-affine queries")?;
+    let is_covered = decoder.version >= Version::Two || query.graph().is_piecewise_affine();
+    require(is_covered, "version 1 covers only piecewise-affine queries")?;
     let (query, _) = query.without_cones().map_err(|error| error.to_string())?;
     let mut lowering = Lowering { circuit: Circuit::default(), decoder, budget, bytes: 0 };
     let entries = lowering.nodes(query.graph())?;
@@ -153,7 +154,10 @@ impl Lowering<'_, '_> {
                 require(offset.is_zero(), "a ReLU is used again for another guard")?;
                 // relu(-z) = -z + relu(z)
                 let base = if ratio.is_negative() { then.plus(&slope, guard) } else { then.clone() };
-                Ok(base.plus(&(slope * ratio.abs()), &Form::variable(variable)))
+                let result = base.plus(&(&slope * ratio.abs()), &Form::variable(variable));
+                // The difference has the sign of `slope * guard`, so a positive slope picks the greater branch.
+                self.circuit.extrema.note(&result, slope.is_positive(), [then, otherwise]);
+                Ok(result)
             }
             _ => Err(MISFIT.into()),
         }
@@ -237,12 +241,12 @@ impl Lowering<'_, '_> {
     fn compare(&mut self, form: &Form, relation: Relation, bound: &Rational) -> Checked<Comparison> {
         let Line { variable, weight, constant } = self.line(form)?;
         let relation = if weight.is_negative() { relation.mirrored() } else { relation };
-        Ok(Comparison(variable, relation, (bound - constant) / weight))
+        Ok(Comparison(variable, HalfLine::new(relation, (bound - constant) / weight)))
     }
 
     /// Counts the memory of a form's terms, unless it shares them with an earlier one.
     fn hold_form(&mut self, form: &Form) -> Checked<()> {
-        if Rc::strong_count(&form.terms) > 1 {
+        if Arc::strong_count(&form.terms) > 1 {
             return Ok(());
         }
         let digits = |number: &Rational| if number.as_f64().is_some() { 0 } else { BYTES_PER_TERM + number.bits() / 8 };

@@ -4,8 +4,9 @@
 //! intervals. Visiting a variable picks doubles `mu`, moves `mu` times its form or operands into the earlier
 //! lambdas, and pays the least of what is left. So no interval of lambda widens those before it.
 
-use super::circuit::Kind;
-use super::pass::{Item, Row, Target, relu_multiplier};
+use super::circuit::{Comparison, Kind};
+use super::pass::{Gate, Item, Problem, multiplier, relu_slopes};
+use super::row::Row;
 use super::state::{State, Subject};
 use crate::enclosure::Interval;
 
@@ -16,15 +17,9 @@ struct Pass<'a> {
     total: Interval,
 }
 
-/// Holds a form's value, by the hulls of the values that it reads.
-pub(super) fn form_hull(state: &State, row: &Row) -> Interval {
-    row.enclosed_terms().fold(row.constant_hull, |sum, (column, weight)| sum + weight * state.value_hull(column))
-}
-
 /// A number that the target is not below at any solution.
-pub(super) fn least(state: &State, rows: &[Row], target: Target, items: &[Item]) -> f64 {
-    let named = items.iter().map(|item| item.variable()).chain(target.map(|(subject, _)| subject.variable));
-    let top = named.max().map_or(0, |last| last + 1);
+pub(super) fn least(state: &State, rows: &[Row], problem @ Problem { target, items }: Problem) -> f64 {
+    let top = problem.top();
     let mut pass = Pass { state, rows, lambdas: vec![Interval::ZERO; top], total: Interval::ZERO };
     let mut given = vec![[None; 2]; top];
     match target {
@@ -60,16 +55,26 @@ impl Pass<'_> {
         let finite = |number: f64| number.is_finite().then_some(number);
         let middle = finite(lambda.lower.midpoint(lambda.upper))?;
         let value = state.value_hull(variable);
-        match state.circuit.kinds[variable] {
+        match &state.circuit.kinds[variable] {
             Kind::Input => self.pay((lambda * value).lower),
             Kind::Linear => {
                 self.pay(((lambda - middle) * value).lower);
                 self.substitute(variable, middle);
             }
-            Kind::Gate(_) => return None,
+            Kind::Gate(comparison @ Comparison(compared, _)) => {
+                let gate = Gate::new(state, variable, comparison);
+                let mu = finite(given[0].unwrap_or_else(|| multiplier(middle, gate.slopes())))?;
+                let nu = given[1].unwrap_or_default();
+                let on_piece = |factor: Interval, side: Option<Interval>| {
+                    side.map_or(f64::INFINITY, |side| (factor * gate.form - side * nu).lower)
+                };
+                self.pay(finite(on_piece(Interval::point(-mu), gate.off).min(on_piece(lambda - mu, gate.on)))?);
+                self.substitute(variable, mu);
+                self.add_value(*compared, nu.into());
+            }
             Kind::Relu => {
                 let hull = state.hull(Subject { variable, is_form: true });
-                let mu = finite(given[0].unwrap_or_else(|| relu_multiplier(middle, hull)))?;
+                let mu = finite(given[0].unwrap_or_else(|| multiplier(middle, relu_slopes(hull))))?;
                 let on_piece = |factor: Interval, side: Interval| {
                     let piece = hull.intersection(side);
                     if piece.is_empty() { f64::INFINITY } else { (factor * piece).lower }

@@ -1,205 +1,308 @@
-//! Bounds by one backward pass in floats. They cover every kind of unit but gates.
+//! Bounds by one backward pass in floats, for several problems at once: one to a *lane*.
 //!
 //! The argument is that of [`super::exact`], with a target on the left side. A step is first tried in plain floats,
 //! with one allowance for all rounding. Where that is too coarse, as at very small scales, it is redone in
 //! intervals by [`super::outward`].
 //!
 //! For the allowance, let `size_j` bound the sum of the magnitudes of unit `j`'s terms and constant, and `m_j` the
-//! magnitude of its hull. A sum of `k` rounded products errs by at most `k * 2^-53` of their magnitudes. Each
-//! `lambda` is a sum of at most `n` products and the total one of at most `2n`, where `n` counts variables and
+//! magnitude of its hull. A sum of `k` rounded products errs by at most `k * 2^-53` of their magnitudes, in any order.
+//! Each `lambda` is a sum of at most `n` products and the total one of at most `2n`, where `n` counts variables and
 //! multipliers. In both, all magnitudes together are at most `sum |mu_j| (size_j + m_j)`, plus the like for the
-//! target, the prices and the curved units. So `(2n + 32) * 2^-52` of that sum covers them, and the rounding of
-//! the weights as well.
+//! target, the prices, the compared variables and the curved units. So `(2n + 32) * 2^-52` of that sum covers them,
+//! and the rounding of the weights as well.
+//!
+//! A variable with an infinite magnitude makes that sum infinite or NaN in each lane that gives it a coefficient. So
+//! it does no harm that a minimum may drop a NaN.
 
-use super::circuit::{Circuit, Curved, Kind};
-use super::outward;
-use super::pass::{Item, Row, Target, relu_multiplier};
+use std::array::from_fn;
+use std::sync::Arc;
+
+use super::circuit::{Comparison, Curved, Kind};
+use super::pass::{Gate, Item, MAX_ALLOWANCE, Problem, UNDERFLOW, least_product, magnitude, multiplier, relu_slopes};
+use super::row::Row;
 use super::state::{State, Subject};
 use crate::enclosure::Interval;
 
-/// With magnitudes between these, and an allowance below `MAX_ALLOWANCE`, nothing has overflowed, and
-/// `UNDERFLOW` covers whatever underflowed.
-const MIN_MAGNITUDE: f64 = 1e-60;
-const MAX_MAGNITUDE: f64 = 1e61;
-const MAX_ALLOWANCE: f64 = 1e130;
-const UNDERFLOW: f64 = 1e-205;
+/// The most problems in one pass.
+pub(super) const MAX_LANES: usize = 16;
+/// Rows with the same columns are added this many at a time, which saves loads and stores.
+const GROUP: usize = 4;
+const CACHE_LINE: usize = 64;
 
-pub(super) struct Rounded {
-    rows: Vec<Row>,
+/// The multipliers that a unit is given on its two operands, or NaN.
+type Given<const LANES: usize> = [[f64; LANES]; 2];
+
+pub(super) struct Rounded<'a> {
+    rows: &'a [Row],
     /// Scratch: all zero, and all `None`, between passes.
     lambdas: Vec<f64>,
-    given: Vec<[Option<f64>; 2]>,
+    places: Vec<Option<u32>>,
 }
 
-/// What a pass has added up.
-#[derive(Default)]
-struct Sums {
-    total: f64,
+struct Pass<'a, const LANES: usize> {
+    state: &'a State<'a>,
+    rows: &'a [Row],
+    lambdas: &'a mut [[f64; LANES]],
+    /// Each variable's place in `given`.
+    places: &'a mut [Option<u32>],
+    given: Vec<Given<LANES>>,
+    /// Multiples of rows with the same columns that are still to be added to the lambdas.
+    waiting: Vec<(&'a Row, [f64; LANES])>,
+    total: [f64; LANES],
     /// At least the magnitudes of all that was rounded.
-    scale: f64,
+    scale: [f64; LANES],
 }
 
-/// At least the magnitude of a variable's form and of its value; infinite if that is too large.
-fn magnitude(state: &State, variable: usize) -> f64 {
-    let magnitude = state.hull(Subject::new(state.circuit, variable, true)).magnitude() + MIN_MAGNITUDE;
-    if magnitude < MAX_MAGNITUDE { magnitude } else { f64::INFINITY }
+impl<'a> Rounded<'a> {
+    pub(super) fn new(rows: &'a [Row]) -> Self {
+        Self { rows, lambdas: Vec::new(), places: vec![None; rows.len()] }
+    }
+
+    /// For each of at most [`MAX_LANES`] problems, a number that its target is not below at any solution.
+    pub(super) fn least(&mut self, state: &State, problems: &[Problem]) -> Vec<f64> {
+        match problems.len() {
+            0 => Vec::new(),
+            1 => self.least_in::<1>(state, problems),
+            2..=8 => self.least_in::<8>(state, problems),
+            _ => self.least_in::<MAX_LANES>(state, problems),
+        }
+    }
+
+    fn least_in<const LANES: usize>(&mut self, state: &State, problems: &[Problem]) -> Vec<f64> {
+        let (rows, spare) = (self.rows, CACHE_LINE / size_of::<f64>());
+        self.lambdas.resize(self.lambdas.len().max(LANES * rows.len() + spare), 0.0);
+        let aligned = self.lambdas.as_ptr().align_offset(CACHE_LINE).min(spare);
+        let (lambdas, _) = self.lambdas[aligned..].as_chunks_mut::<LANES>();
+        let (given, waiting, zero) = (Vec::new(), Vec::with_capacity(GROUP), [0.0; LANES]);
+        let mut pass =
+            Pass { state, rows, lambdas, places: &mut self.places, given, waiting, total: zero, scale: zero };
+        problems.iter().enumerate().for_each(|(lane, problem)| pass.pose(lane, problem));
+        let top = problems.iter().map(|problem| problem.top()).max().unwrap_or(0);
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || pass.run(top),
+        );
+        let bound = |(lane, problem): (usize, &Problem)| {
+            let (total, count) = (pass.total[lane], rows.len() + problem.items.len());
+            let allowance = (2 * count + 32) as f64 * f64::EPSILON * pass.scale[lane] + UNDERFLOW;
+            if allowance < MAX_ALLOWANCE && total.is_finite() { total - allowance } else { f64::NEG_INFINITY }
+        };
+        problems.iter().enumerate().map(bound).collect()
+    }
 }
 
-fn least_product(factor: f64, range: Interval) -> f64 {
-    factor * if factor < 0.0 { range.upper } else { range.lower }
+#[inline(always)]
+fn given_or(given: f64, default: f64) -> f64 {
+    if given.is_nan() { default } else { given }
 }
 
-impl Rounded {
-    pub(super) fn new(circuit: &Circuit) -> Self {
-        let (rows, variables) = (circuit.forms.iter().map(Row::new).collect(), circuit.forms.len());
-        Self { rows, lambdas: vec![0.0; variables], given: vec![[None; 2]; variables] }
-    }
+/// Unlike `f64::min`, this is one instruction.
+#[inline(always)]
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
 
-    /// Whether interval arithmetic on one unit puts a subject in `claim`. This also sets the size of a form.
-    pub(super) fn row_implies(&self, state: &mut State, subject: Subject, claim: Interval) -> bool {
-        let (variable, circuit) = (subject.variable, state.circuit);
-        match &circuit.kinds[variable] {
-            Kind::Curved(unit) => return claim.contains(state.value_hull(variable).intersection(unit.image(state))),
-            Kind::Input | Kind::Relu | Kind::Gate(_) if !subject.is_form => {
-                return claim.contains(state.value_hull(variable));
+impl<const LANES: usize> Pass<'_, LANES> {
+    fn pose(&mut self, lane: usize, problem: &Problem) {
+        match problem.target {
+            Some((Subject { variable, is_form: true }, sign)) => {
+                let row = &self.rows[variable];
+                self.total[lane] += sign * row.constant;
+                self.scale[lane] += self.state.sizes[variable] + magnitude(self.state, variable);
+                for (&column, weight) in row.columns.iter().zip(&row.weights) {
+                    self.lambdas[column][lane] += sign * weight;
+                }
             }
-            Kind::Input | Kind::Linear | Kind::Relu | Kind::Gate(_) => {}
+            Some((Subject { variable, is_form: false }, sign)) => self.add_value(lane, variable, sign),
+            None => {}
         }
-        let row = &self.rows[variable];
-        let (mut lower, mut upper, mut size) = (row.constant, row.constant, row.constant.abs() + 1e15 * UNDERFLOW);
-        for (&column, &weight) in row.columns.iter().zip(&row.weights) {
-            if matches!(circuit.kinds[column], Kind::Gate(_)) {
-                return false;
-            }
-            lower += least_product(weight, state.value_hull(column));
-            upper -= least_product(-weight, state.value_hull(column));
-            size += weight.abs() * magnitude(state, column);
-        }
-        let allowance = (row.columns.len() + 8) as f64 * f64::EPSILON * size;
-        let is_usable = size < MAX_MAGNITUDE;
-        state.set_size(variable, if is_usable { size + allowance } else { f64::INFINITY });
-        (is_usable && claim.contains(Interval::new(lower - allowance, upper + allowance)))
-            || claim.contains(outward::form_hull(state, row))
-    }
-
-    /// Whether a pass puts a subject in `claim`. An end that is known already needs none.
-    pub(super) fn implies(&mut self, state: &State, subject: Subject, claim: Interval, items: &[Item]) -> bool {
-        let known = state.hull(subject);
-        let mut is_at_least =
-            |sign: f64, floor: f64| self.exceeds(state, Some((subject, sign)), items, floor.next_down());
-        (claim.lower <= known.lower || is_at_least(1.0, claim.lower))
-            && (claim.upper >= known.upper || is_at_least(-1.0, -claim.upper))
-    }
-
-    /// Whether a pass shows that zero is above zero.
-    pub(super) fn refutes(&mut self, state: &State, items: &[Item]) -> bool {
-        self.exceeds(state, None, items, 0.0)
-    }
-
-    /// Whether either kind of pass gives a bound on the target that is a double above `floor`.
-    fn exceeds(&mut self, state: &State, target: Target, items: &[Item], floor: f64) -> bool {
-        self.least(state, target, items) > floor || outward::least(state, &self.rows, target, items) > floor
-    }
-
-    /// A number that the target is not below at any solution.
-    fn least(&mut self, state: &State, target: Target, items: &[Item]) -> f64 {
-        let (mut sums, mut top) = (Sums::default(), 0);
-        if let Some((subject, sign)) = target {
-            top = subject.variable + 1;
-            if subject.is_form {
-                self.substitute(state, subject.variable, sign, &mut sums);
-            } else {
-                self.add_value(state, subject.variable, sign, &mut sums);
-            }
-        }
-        for &item in items {
-            top = top.max(item.variable() + 1);
+        for &item in problem.items {
             match item {
-                Item::Multiplier { variable, operand, mu } => self.given[variable][operand] = Some(mu),
+                Item::Multiplier { variable, operand, mu } => {
+                    let place = *self.places[variable].get_or_insert_with(|| {
+                        self.given.push([[f64::NAN; LANES]; 2]);
+                        self.given.len() as u32 - 1
+                    });
+                    self.given[place as usize][operand][lane] = mu;
+                }
                 Item::Price { variable, price } => {
-                    self.add_value(state, variable, price, &mut sums);
-                    let charge = least_product(-price, state.value_hull(variable));
-                    sums.total += charge;
-                    sums.scale += charge.abs();
+                    self.add_value(lane, variable, price);
+                    self.pay(lane, least_product(-price, self.state.value_hull(variable)));
                 }
             }
         }
-        for variable in (0..top).rev() {
-            let (lambda, given) =
-                (std::mem::take(&mut self.lambdas[variable]), std::mem::take(&mut self.given[variable]));
-            if lambda == 0.0 && given == [None; 2] {
-                continue;
-            }
-            match state.circuit.kinds[variable] {
-                Kind::Input => sums.total += least_product(lambda, state.value_hull(variable)),
-                Kind::Linear => self.substitute(state, variable, lambda, &mut sums),
-                Kind::Gate(_) => sums.scale = f64::INFINITY,
-                Kind::Relu => self.pass_relu(state, variable, lambda, given[0], &mut sums),
-                Kind::Curved(unit) => self.pass_curved(state, variable, unit, lambda, given, &mut sums),
-            }
-        }
-        let allowance = (2 * (self.rows.len() + items.len()) + 32) as f64 * f64::EPSILON * sums.scale + UNDERFLOW;
-        if allowance < MAX_ALLOWANCE && sums.total.is_finite() { sums.total - allowance } else { f64::NEG_INFINITY }
     }
 
-    fn pass_relu(&mut self, state: &State, variable: usize, lambda: f64, given: Option<f64>, sums: &mut Sums) {
-        let hull = state.hull(Subject { variable, is_form: true });
-        let mu = given.unwrap_or_else(|| relu_multiplier(lambda, hull));
-        // `lambda * relu(s) - mu * s` is least at an end or at the kink.
-        let term = |s: f64| lambda * s.max(0.0) - mu * s;
-        let kink = 0f64.max(hull.lower).min(hull.upper);
-        sums.total += term(hull.lower).min(term(hull.upper)).min(term(kink));
-        self.substitute(state, variable, mu, sums);
+    /// Takes each variable out of the sum, from last to first.
+    #[inline(always)]
+    fn run(&mut self, top: usize) {
+        let (state, none) = (self.state, [[f64::NAN; LANES]; 2]);
+        for variable in (0..top).rev() {
+            if self.waiting.first().is_some_and(|(row, _)| row.columns.last() >= Some(&variable)) {
+                self.add_waiting();
+            }
+            let (lambda, place) = (self.lambdas[variable], self.places[variable].take());
+            if place.is_none() && is_zero(&lambda) {
+                continue;
+            }
+            self.lambdas[variable] = [0.0; LANES];
+            let given = place.map_or(none, |place| self.given[place as usize]);
+            let mu = match &state.circuit.kinds[variable] {
+                Kind::Input => {
+                    let hull = state.value_hull(variable);
+                    self.total = from_fn(|lane| self.total[lane] + least_product(lambda[lane], hull));
+                    continue;
+                }
+                Kind::Linear => lambda,
+                Kind::Relu => self.pass_relu(variable, lambda, given[0]),
+                Kind::Gate(comparison) => self.pass_gate(variable, comparison, lambda, given),
+                Kind::Curved(unit) => {
+                    self.pass_curved(variable, *unit, lambda, given);
+                    continue;
+                }
+            };
+            self.substitute(variable, mu);
+        }
+    }
+
+    /// Pays the least of `lambda * relu(s) - mu * s`, which is at an end or at the kink, and returns `mu`.
+    #[inline(always)]
+    fn pass_relu(&mut self, variable: usize, lambda: [f64; LANES], given: [f64; LANES]) -> [f64; LANES] {
+        let hull = self.state.hull(Subject { variable, is_form: true });
+        let (slopes, kink) = (relu_slopes(hull), 0f64.max(hull.lower).min(hull.upper));
+        let places = [hull.lower, hull.upper, kink].map(|s| (s, s.max(0.0)));
+        let mut mu = [0.0; LANES];
+        for lane in 0..LANES {
+            mu[lane] = given_or(given[lane], multiplier(lambda[lane], slopes));
+            let term = |(s, value): (f64, f64)| lambda[lane] * value - mu[lane] * s;
+            self.total[lane] += lesser(lesser(term(places[0]), term(places[1])), term(places[2]));
+        }
+        mu
+    }
+
+    /// Pays the least of `lambda * value - mu * s - nu * compared` over both pieces, and returns `mu`.
+    fn pass_gate(
+        &mut self,
+        variable: usize,
+        comparison: &Comparison,
+        lambda: [f64; LANES],
+        given: Given<LANES>,
+    ) -> [f64; LANES] {
+        let gate = Gate::new(self.state, variable, comparison);
+        let slopes = gate.slopes();
+        from_fn(|lane| {
+            let (mu, nu) = (given_or(given[0][lane], multiplier(lambda[lane], slopes)), given_or(given[1][lane], 0.0));
+            let on_piece = |factor: f64, side: Option<Interval>| match side {
+                Some(side) if nu != 0.0 => least_product(factor, gate.form) + least_product(-nu, side),
+                Some(_) => least_product(factor, gate.form),
+                None => f64::INFINITY,
+            };
+            self.pay(lane, lesser(on_piece(-mu, gate.off), on_piece(lambda[lane] - mu, gate.on)));
+            if nu != 0.0 {
+                self.add_value(lane, comparison.0, nu);
+            }
+            mu
+        })
     }
 
     /// Trades `lambda` times a curved unit's value for multiples of its operands, and a payment.
-    fn pass_curved(
-        &mut self,
-        state: &State,
-        variable: usize,
-        unit: Curved,
-        lambda: f64,
-        given: [Option<f64>; 2],
-        sums: &mut Sums,
-    ) {
-        let (multipliers, payment) = match state.relaxation(variable) {
-            _ if given != [None; 2] => {
-                let multipliers = given.map(Option::unwrap_or_default);
-                (multipliers, unit.least(state, lambda, multipliers))
+    fn pass_curved(&mut self, variable: usize, unit: Curved, lambda: [f64; LANES], given: Given<LANES>) {
+        let state = self.state;
+        for (lane, lambda) in lambda.into_iter().enumerate() {
+            let given = given.map(|operand| operand[lane]);
+            let (multipliers, payment) = match state.relaxation(variable) {
+                _ if given.iter().any(|mu| !mu.is_nan()) => {
+                    let multipliers = given.map(|mu| given_or(mu, 0.0));
+                    (multipliers, unit.least(state, lambda, multipliers))
+                }
+                _ if lambda == 0.0 => continue,
+                Some(relaxation) => {
+                    let plane = relaxation.plane_for(lambda);
+                    (plane.slopes.map(|slope| lambda * slope), lambda * plane.offset)
+                }
+                None => ([0.0; 2], least_product(lambda, state.value_hull(variable))),
+            };
+            self.pay(lane, payment);
+            for (operand, mu) in unit.operands().zip(multipliers) {
+                // A product that underflows to zero is covered only if its operand has a finite magnitude.
+                self.add_value(lane, operand, mu);
             }
-            Some(relaxation) => {
-                let plane = relaxation.plane_for(lambda);
-                (plane.slopes.map(|slope| lambda * slope), lambda * plane.offset)
-            }
-            None => ([0.0; 2], least_product(lambda, state.value_hull(variable))),
-        };
-        sums.total += payment;
-        sums.scale += payment.abs();
-        for (operand, mu) in unit.operands().zip(multipliers) {
-            // A product that underflows to zero is covered only if its operand has a finite magnitude.
-            self.add_value(state, operand, mu, sums);
         }
+    }
+
+    fn pay(&mut self, lane: usize, payment: f64) {
+        self.total[lane] += payment;
+        self.scale[lane] += payment.abs();
     }
 
     /// Adds `factor` times a variable's value.
-    fn add_value(&mut self, state: &State, variable: usize, factor: f64, sums: &mut Sums) {
-        self.lambdas[variable] += factor;
-        sums.scale += factor.abs() * magnitude(state, variable);
+    fn add_value(&mut self, lane: usize, variable: usize, factor: f64) {
+        self.lambdas[variable][lane] += factor;
+        self.scale[lane] += factor.abs() * magnitude(self.state, variable);
     }
 
     /// Adds `mu` times a unit's form.
-    fn substitute(&mut self, state: &State, variable: usize, mu: f64, sums: &mut Sums) {
-        if mu == 0.0 {
+    #[inline(always)]
+    fn substitute(&mut self, variable: usize, mu: [f64; LANES]) {
+        if is_zero(&mu) {
             return;
         }
-        let Row { columns, weights, constant, .. } = &self.rows[variable];
-        sums.total += mu * constant;
-        sums.scale += mu.abs() * (state.sizes[variable] + magnitude(state, variable));
-        match (columns.first(), columns.last()) {
-            (Some(&first), Some(&last)) if last - first + 1 == columns.len() => {
-                self.lambdas[first..=last].iter_mut().zip(weights).for_each(|(lambda, weight)| *lambda += mu * weight);
+        let (row, size) = (&self.rows[variable], self.state.sizes[variable] + magnitude(self.state, variable));
+        for (lane, mu) in mu.into_iter().enumerate() {
+            self.total[lane] += mu * row.constant;
+            self.scale[lane] += mu.abs() * size;
+        }
+        let is_unlike = self.waiting.first().is_some_and(|(first, _)| !Arc::ptr_eq(&first.columns, &row.columns));
+        if is_unlike || self.waiting.len() == GROUP {
+            self.add_waiting();
+        }
+        self.waiting.push((row, mu));
+    }
+
+    #[inline(always)]
+    fn add_waiting(&mut self) {
+        match self.waiting[..] {
+            [a, b, c, d] => add_rows(self.lambdas, [a, b, c, d]),
+            _ => {
+                for &row in &self.waiting {
+                    add_rows(self.lambdas, [row]);
+                }
             }
-            _ => columns.iter().zip(weights).for_each(|(&column, weight)| self.lambdas[column] += mu * weight),
+        }
+        self.waiting.clear();
+    }
+}
+
+#[inline(always)]
+fn is_zero<const LANES: usize>(numbers: &[f64; LANES]) -> bool {
+    numbers.iter().fold(true, |all, &number| all & (number == 0.0))
+}
+
+/// Adds multiples of rows that have the same columns.
+#[inline(always)]
+fn add_rows<const LANES: usize, const ROWS: usize>(lambdas: &mut [[f64; LANES]], rows: [(&Row, [f64; LANES]); ROWS]) {
+    let columns = &rows[0].0.columns[..];
+    let weights: [&[f64]; ROWS] = from_fn(|row| &rows[row].0.weights[..columns.len()]);
+    let add = |lambda: &mut [f64; LANES], at: usize| {
+        let mut sum = *lambda;
+        for (weights, (_, mu)) in weights.iter().zip(&rows) {
+            for lane in 0..LANES {
+                sum[lane] += weights[at] * mu[lane];
+            }
+        }
+        *lambda = sum;
+    };
+    match columns {
+        // With one lane, it takes neighbouring columns to fill a vector.
+        [first, .., last] if LANES == 1 && last - first + 1 == columns.len() => {
+            for (at, lambda) in lambdas[*first..][..columns.len()].iter_mut().enumerate() {
+                add(lambda, at);
+            }
+        }
+        _ => {
+            for (at, &column) in columns.iter().enumerate() {
+                add(&mut lambdas[column], at);
+            }
         }
     }
 }

@@ -1,9 +1,13 @@
 //! What is known in the current branch, and the way back to an earlier one.
 
-use amn_core::{Clause, Rational, Relation};
+use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::circuit::{Circuit, Comparison, Kind};
+use amn_core::{Clause, Rational};
+
+use super::circuit::{Circuit, Comparison, HalfLine, Kind};
 use super::curved::Relaxation;
+use super::range::Range;
 use crate::enclosure::Interval;
 
 /// The value of a variable, or the form of a ReLU or gate.
@@ -19,70 +23,40 @@ impl Subject {
         Self { variable, is_form: is_form && matches!(circuit.kinds[variable], Kind::Relu | Kind::Gate(_)) }
     }
 
+    pub(super) fn value(variable: usize) -> Self {
+        Self { variable, is_form: false }
+    }
+
     fn place(self) -> usize {
         2 * self.variable + usize::from(self.is_form)
     }
 }
 
+#[derive(Clone, PartialEq)]
 pub(super) enum Fact {
-    Bound(Subject, Relation, Rational),
+    Bound(Subject, HalfLine),
     Clause(usize, bool),
 }
 
 impl Fact {
     pub(super) fn negated(&self) -> Self {
         match self {
-            Self::Bound(subject, relation, bound) => Self::Bound(*subject, relation.negated(), bound.clone()),
+            Self::Bound(subject, half_line) => Self::Bound(*subject, half_line.complement()),
             Self::Clause(clause, holds) => Self::Clause(*clause, !holds),
         }
     }
 }
 
-/// An interval whose ends are absent, or a number and whether that number is excluded.
-#[derive(Clone, Default)]
-pub(super) struct Range {
-    pub(super) lower: Option<(Rational, bool)>,
-    pub(super) upper: Option<(Rational, bool)>,
-}
-
-impl Range {
-    /// The part that stands in `relation` to `bound`.
-    pub(super) fn and(mut self, relation: Relation, bound: &Rational) -> Self {
-        let end = if relation.is_upper() { &mut self.upper } else { &mut self.lower };
-        // The old end stays if it satisfies the new bound, or is that bound and excluded already.
-        if !end.as_ref().is_some_and(|(old, open)| relation.holds(old, bound) || (old == bound && *open)) {
-            *end = Some((bound.clone(), relation.is_strict()));
-        }
-        self
-    }
-
-    pub(super) fn intersection(mut self, other: &Self) -> Self {
-        for (end, relations) in
-            [(&other.lower, [Relation::Ge, Relation::Gt]), (&other.upper, [Relation::Le, Relation::Lt])]
-        {
-            if let Some((bound, open)) = end {
-                self = self.and(relations[usize::from(*open)], bound);
-            }
-        }
-        self
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        matches!((&self.lower, &self.upper), (Some(low), Some(high)) if low.0 > high.0 || (low.0 == high.0 && (low.1 || high.1)))
-    }
-
-    /// Whether some number in it stands in `relation` to `bound`.
-    pub(super) fn meets(&self, relation: Relation, bound: &Rational) -> bool {
-        !self.clone().and(relation, bound).is_empty()
-    }
-}
+/// Facts of which at least one holds.
+pub(super) type Lemma = Arc<[Fact]>;
 
 enum Change {
-    Range(usize, Range),
+    Range(usize, Box<Range>),
     Hull(usize, Interval),
     Relaxation(usize, Option<Box<Relaxation>>),
     Size(usize, f64),
     Truth(usize),
+    Lemma(usize, Option<Lemma>),
     Contradicted,
 }
 
@@ -94,7 +68,8 @@ pub(super) struct State<'a> {
     relaxations: Vec<Option<Box<Relaxation>>>,
     /// For each unit, at least the sum of the magnitudes of its form's terms and constant.
     pub(super) sizes: Vec<f64>,
-    truths: Vec<Option<bool>>,
+    pub(super) truths: Vec<Option<bool>>,
+    lemmas: HashMap<usize, Lemma>,
     contradicted: bool,
     trail: Vec<Change>,
 }
@@ -109,6 +84,7 @@ impl<'a> State<'a> {
             relaxations: vec![None; variables],
             sizes: vec![f64::INFINITY; variables],
             truths: vec![None; circuit.clauses.len()],
+            lemmas: HashMap::new(),
             contradicted: false,
             trail: Vec::new(),
         }
@@ -118,14 +94,23 @@ impl<'a> State<'a> {
         self.hulls[subject.place()]
     }
 
-    /// Holds a variable's value. For a ReLU it also draws on the hull of the form.
+    /// Holds a variable's value. For a ReLU or a gate it also draws on the hull of the form.
+    #[inline]
     pub(super) fn value_hull(&self, variable: usize) -> Interval {
-        let own = self.hull(Subject { variable, is_form: false });
-        if !matches!(self.circuit.kinds[variable], Kind::Relu) {
-            return own;
+        let (own, form) = (self.hull(Subject::value(variable)), self.hull(Subject { variable, is_form: true }));
+        match &self.circuit.kinds[variable] {
+            Kind::Input | Kind::Linear | Kind::Curved(_) => own,
+            Kind::Relu => own.intersection(Interval::new(form.lower.max(0.0), form.upper.max(0.0))),
+            Kind::Gate(comparison) => own.intersection(match self.truth(comparison) {
+                Some(true) => form,
+                Some(false) => Interval::ZERO,
+                None => form.hull(Interval::ZERO),
+            }),
         }
-        let form = self.hull(Subject { variable, is_form: true });
-        own.intersection(Interval::new(form.lower.max(0.0), form.upper.max(0.0)))
+    }
+
+    pub(super) fn lemma(&self, id: usize) -> Option<&Lemma> {
+        self.lemmas.get(&id)
     }
 
     /// The planes that a curved unit was last given in this branch.
@@ -141,12 +126,25 @@ impl<'a> State<'a> {
     }
 
     /// Whether a comparison holds all over its variable's range, or nowhere in it.
-    pub(super) fn truth(&self, Comparison(variable, relation, bound): &Comparison) -> Option<bool> {
-        let range = self.range(Subject { variable: *variable, is_form: false });
-        [(true, relation.negated()), (false, *relation)]
-            .into_iter()
-            .find(|side| !range.meets(side.1, bound))
-            .map(|side| side.0)
+    pub(super) fn truth(&self, Comparison(variable, half_line): &Comparison) -> Option<bool> {
+        self.lies_in(Subject::value(*variable), half_line)
+    }
+
+    /// Whether all of a subject's range lies in a half-line, or none of it.
+    pub(super) fn lies_in(&self, subject: Subject, HalfLine { relation, bound, end }: &HalfLine) -> Option<bool> {
+        let hull = self.hull(subject);
+        if hull.upper < end.lower || hull.lower > end.upper {
+            return Some((hull.upper < end.lower) == relation.is_upper());
+        } else if hull.lower.next_up() < end.lower && end.upper < hull.upper.next_down() {
+            // An exact end is within one double of the hull's.
+            return None;
+        }
+        let range = self.range(subject);
+        if range.meets(relation.negated(), bound) {
+            (!range.meets(*relation, bound)).then_some(false)
+        } else {
+            Some(true)
+        }
     }
 
     /// Whether a range has become empty, or a clause is both true and false.
@@ -154,69 +152,46 @@ impl<'a> State<'a> {
         self.contradicted
     }
 
-    /// Whether some clause's known truth disagrees with that of its parts.
-    pub(super) fn contradicts_formula(&self) -> bool {
-        let mut truths = Vec::<Option<bool>>::new();
-        for (clause, &known) in self.circuit.clauses.iter().zip(&self.truths) {
-            let join = |parts: &[usize], decisive: bool| match parts.iter().any(|&part| truths[part] == Some(decisive))
-            {
-                true => Some(decisive),
-                false => parts.iter().all(|&part| truths[part].is_some()).then_some(!decisive),
-            };
-            let derived = match clause {
-                Clause::Atom(comparison) => self.truth(comparison),
-                Clause::All(parts) => join(parts, false),
-                Clause::Any(parts) => join(parts, true),
-            };
-            if known.zip(derived).is_some_and(|(known, derived)| known != derived) {
-                return true;
+    /// Takes in a fact. A true conjunction makes its parts true, and a false disjunction makes them false.
+    pub(super) fn learn(&mut self, fact: &Fact) {
+        let mut pending = match fact {
+            Fact::Bound(subject, half_line) => return self.confine(*subject, half_line, true),
+            Fact::Clause(clause, holds) => vec![(*clause, *holds)],
+        };
+        while let Some((clause, holds)) = pending.pop() {
+            if let Some(known) = self.truths[clause] {
+                self.contradict_if(known != holds);
+                continue;
             }
-            truths.push(known.or(derived));
+            self.truths[clause] = Some(holds);
+            self.trail.push(Change::Truth(clause));
+            match (&self.circuit.clauses[clause], holds) {
+                (Clause::Atom(Comparison(variable, half_line)), _) => {
+                    self.confine(Subject::value(*variable), half_line, holds);
+                }
+                (Clause::All(parts), true) | (Clause::Any(parts), false) => {
+                    pending.extend(parts.iter().map(|&part| (part, holds)));
+                }
+                (Clause::All(_), false) | (Clause::Any(_), true) => {}
+            }
         }
-        false
     }
 
-    /// Takes in a fact. A true conjunction makes its parts true, and a false disjunction makes them false.
-    pub(super) fn learn(&mut self, fact: Fact) {
-        let mut pending = vec![fact];
-        while let Some(fact) = pending.pop() {
-            match fact {
-                Fact::Bound(subject, relation, bound) => {
-                    let narrowed = self.ranges[subject.place()].clone().and(relation, &bound);
-                    self.trail.push(Change::Range(
-                        subject.place(),
-                        std::mem::replace(&mut self.ranges[subject.place()], narrowed),
-                    ));
-                    let hull = match relation.is_upper() {
-                        true => Interval::new(f64::NEG_INFINITY, bound.to_f64_up()),
-                        false => Interval::new(bound.to_f64_down(), f64::INFINITY),
-                    };
-                    self.narrow(subject, hull);
-                    self.contradict_if(self.range(subject).is_empty());
-                }
-                Fact::Clause(clause, holds) if self.truths[clause].is_some() => {
-                    self.contradict_if(self.truths[clause] != Some(holds))
-                }
-                Fact::Clause(clause, holds) => {
-                    self.truths[clause] = Some(holds);
-                    self.trail.push(Change::Truth(clause));
-                    match (&self.circuit.clauses[clause], holds) {
-                        (Clause::Atom(Comparison(variable, relation, bound)), _) => {
-                            let relation = if holds { *relation } else { relation.negated() };
-                            pending.push(Fact::Bound(
-                                Subject { variable: *variable, is_form: false },
-                                relation,
-                                bound.clone(),
-                            ));
-                        }
-                        (Clause::All(parts), true) | (Clause::Any(parts), false) => {
-                            pending.extend(parts.iter().map(|&part| Fact::Clause(part, holds)));
-                        }
-                        _ => {}
-                    }
-                }
-            }
-        }
+    /// Learns that a subject lies in a half-line, or else outside it.
+    fn confine(&mut self, subject: Subject, half_line: &HalfLine, is_inside: bool) {
+        let relation = if is_inside { half_line.relation } else { half_line.relation.negated() };
+        let narrowed = self.ranges[subject.place()].clone().and(relation, &half_line.bound);
+        let old = std::mem::replace(&mut self.ranges[subject.place()], narrowed);
+        self.trail.push(Change::Range(subject.place(), Box::new(old)));
+        self.narrow(subject, half_line.hull(is_inside));
+        let hull = self.hull(subject);
+        let has_room = hull.lower.next_up() < hull.upper.next_down();
+        self.contradict_if(!has_room && self.range(subject).is_empty());
+    }
+
+    pub(super) fn add_lemma(&mut self, id: usize, lemma: Lemma) {
+        let old = self.lemmas.insert(id, lemma);
+        self.trail.push(Change::Lemma(id, old));
     }
 
     pub(super) fn narrow(&mut self, subject: Subject, hull: Interval) {
@@ -224,7 +199,7 @@ impl<'a> State<'a> {
         let new = old.intersection(hull);
         self.trail.push(Change::Hull(subject.place(), old));
         self.hulls[subject.place()] = new;
-        self.contradict_if(new.is_empty());
+        self.contradict_if(new.is_empty() || new.lower == f64::INFINITY || new.upper == f64::NEG_INFINITY);
     }
 
     pub(super) fn set_relaxation(&mut self, variable: usize, relaxation: Relaxation) {
@@ -236,7 +211,7 @@ impl<'a> State<'a> {
         self.trail.push(Change::Size(variable, std::mem::replace(&mut self.sizes[variable], size)));
     }
 
-    fn contradict_if(&mut self, condition: bool) {
+    pub(super) fn contradict_if(&mut self, condition: bool) {
         if condition && !self.contradicted {
             self.contradicted = true;
             self.trail.push(Change::Contradicted);
@@ -251,11 +226,13 @@ impl<'a> State<'a> {
     pub(super) fn undo(&mut self, mark: usize) {
         for change in self.trail.drain(mark..).rev() {
             match change {
-                Change::Range(place, range) => self.ranges[place] = range,
+                Change::Range(place, range) => self.ranges[place] = *range,
                 Change::Hull(place, hull) => self.hulls[place] = hull,
                 Change::Relaxation(variable, relaxation) => self.relaxations[variable] = relaxation,
                 Change::Size(variable, size) => self.sizes[variable] = size,
                 Change::Truth(clause) => self.truths[clause] = None,
+                Change::Lemma(id, Some(lemma)) => drop(self.lemmas.insert(id, lemma)),
+                Change::Lemma(id, None) => drop(self.lemmas.remove(&id)),
                 Change::Contradicted => self.contradicted = false,
             }
         }

@@ -2,7 +2,6 @@
 
 use amn_core::{Expr, Query};
 use amn_proof::encode::{Steps, Subject};
-use amn_proof::{Checker, Writer};
 
 use crate::{accepts, written};
 
@@ -90,28 +89,10 @@ fn a_product_is_bounded_at_the_corners() {
 }
 
 #[test]
-fn a_certificate_has_the_oldest_version_that_holds_it() {
+fn the_header_must_name_a_version_and_an_edition_that_cover_the_query() {
     const VERSION_AT: usize = "amn certificate\n".len();
-    let x = Expr::variable("x", 1);
-    assert_eq!(crate::certificate(&Query::new(&x.relu().lt(0)).unwrap())[VERSION_AT], 1);
-
     let (query, smooth) = (above_the_peak_by(1e-9), refutation_of_the_peak(|steps| steps.relax(1, 0.0, 0.5), &[]));
-    assert_eq!(smooth[VERSION_AT..][..2], [2, 1]);
-    for header in [&[1][..], &[2, 2], &[3, 1]] {
-        assert!(!accepts(&[&smooth[..VERSION_AT], header, &smooth[VERSION_AT + 2..]].concat(), &query));
-    }
-
-    // After a long start, the header is out, and an entry raises the version.
-    for (note, version) in [("short".to_owned(), 2), ("long".repeat(1 << 19), 1)] {
-        let writer = Writer::new(Vec::new()).unwrap();
-        writer.note(&note).unwrap();
-        writer.append(std::io::Cursor::new(&smooth)).unwrap();
-        let bytes = writer.finish().unwrap();
-        assert_eq!(bytes[VERSION_AT], version);
-        let checker = Checker::new(&bytes[..]).unwrap();
-        assert_eq!(
-            (checker.next_note(), checker.check(&query), checker.next_note()),
-            (Ok(Some(note)), Ok(()), Ok(None))
-        );
+    for (header, is_valid) in [(&[2, 1][..], true), (&[1], false), (&[2, 2], false), (&[3, 1], false)] {
+        assert_eq!(accepts(&[&smooth[..VERSION_AT], header, &smooth[VERSION_AT + 2..]].concat(), &query), is_valid);
     }
 }

@@ -1,0 +1,185 @@
+//! Goes through the steps of a refutation: what each does to the state, and why it may.
+
+use super::circuit::Circuit;
+use super::pass::{Item, Problem};
+use super::rounded::{MAX_LANES, Rounded};
+use super::row::{self, Row};
+use super::state::{Fact, Lemma, State, Subject};
+use super::step::{Leaf, Placed, Step};
+use super::{Fault, exact, logic, outward};
+use crate::decode::{Checked, require};
+use crate::enclosure::Interval;
+
+/// What holds on the second side of a branch.
+enum Side {
+    Fact(Fact),
+    Lemma(usize, Lemma),
+}
+
+pub(super) struct Replay<'a> {
+    state: State<'a>,
+    rows: &'a [Row],
+    rounded: Rounded<'a>,
+    /// The second sides that are still to be refuted, each with the state to go back to.
+    open: Vec<(usize, Side)>,
+}
+
+/// One end of a claim, or a leaf: the problem's bound must be above `floor`.
+#[derive(Clone, Copy)]
+struct Obligation<'a> {
+    problem: Problem<'a>,
+    floor: f64,
+}
+
+impl<'a> Replay<'a> {
+    pub(super) fn new(circuit: &'a Circuit, rows: &'a [Row]) -> Self {
+        let mut state = State::new(circuit);
+        state.learn(&Fact::Clause(circuit.clauses.len() - 1, true));
+        Self { state, rows, rounded: Rounded::new(rows), open: Vec::new() }
+    }
+
+    /// Takes steps on trust.
+    pub(super) fn follow(&mut self, steps: &[Placed]) -> Result<(), Fault> {
+        steps.iter().try_for_each(|placed| self.apply(&placed.step).map_err(|reason| placed.fault(reason)))
+    }
+
+    /// Takes steps, and fails at the first that does not follow.
+    pub(super) fn verify(&mut self, mut steps: &[Placed]) -> Result<(), Fault> {
+        while !steps.is_empty() {
+            let (batch, rest) = steps.split_at(self.batch_len(steps));
+            // What follows from the state before the batch also holds after some of its steps.
+            let are_shown = self.show_together(batch);
+            for (placed, is_shown) in batch.iter().zip(are_shown) {
+                let justified = if is_shown { Ok(()) } else { self.justify(&placed.step) };
+                justified.and_then(|()| self.apply(&placed.step)).map_err(|reason| placed.fault(reason))?;
+            }
+            steps = rest;
+        }
+        Ok(())
+    }
+
+    /// How many of the first steps are claims that fit in one pass and need none of each other; at least 1.
+    fn batch_len(&self, steps: &[Placed]) -> usize {
+        let (mut lanes, mut shallowest) = (0, u32::MAX);
+        let joins = |placed: &&Placed| {
+            let Step::Bound(subject, claim, items) = &placed.step else { return false };
+            let depth = self.rows[subject.variable].depth;
+            let deepest = items.iter().map(|item| self.rows[item.variable()].depth).fold(depth, u32::max);
+            let is_independent = deepest <= shallowest;
+            lanes += self.obligations(*subject, *claim, items).count();
+            shallowest = shallowest.min(depth);
+            is_independent && lanes <= MAX_LANES
+        };
+        steps.iter().take(MAX_LANES).take_while(joins).count().max(1)
+    }
+
+    /// For each step of a batch, whether one pass over all of them shows its claim.
+    fn show_together(&mut self, batch: &[Placed]) -> [bool; MAX_LANES] {
+        if batch.len() < 2 || self.state.is_contradicted() {
+            return [false; MAX_LANES];
+        }
+        let (mut problems, mut floors) = (Vec::with_capacity(MAX_LANES), Vec::with_capacity(MAX_LANES));
+        let mut are_shown = [false; MAX_LANES];
+        for (at, placed) in batch.iter().enumerate() {
+            let Step::Bound(subject, claim, items) = &placed.step else { continue };
+            are_shown[at] = true;
+            for Obligation { problem, floor } in self.obligations(*subject, *claim, items) {
+                problems.push(problem);
+                floors.push((at, floor));
+            }
+        }
+        for (least, (at, floor)) in self.rounded.least(&self.state, &problems).into_iter().zip(floors) {
+            are_shown[at] &= least > floor;
+        }
+        are_shown
+    }
+
+    /// The ends of a claim that are not known already.
+    fn obligations<'s>(
+        &self,
+        subject: Subject,
+        claim: Interval,
+        items: &'s [Item],
+    ) -> impl Iterator<Item = Obligation<'s>> + use<'s> {
+        let known = self.state.hull(subject);
+        let at_least = |sign: f64, end: f64| Obligation {
+            problem: Problem { target: Some((subject, sign)), items },
+            floor: end.next_down(),
+        };
+        let lower = (claim.lower > known.lower).then(|| at_least(1.0, claim.lower));
+        let upper = (claim.upper < known.upper).then(|| at_least(-1.0, -claim.upper));
+        lower.into_iter().chain(upper)
+    }
+
+    /// Fails unless a step's claim follows from the state.
+    fn justify(&mut self, step: &Step) -> Checked<()> {
+        const NO_BOUND: &str = "a claimed bound does not follow";
+        match step {
+            _ if self.state.is_contradicted() => Ok(()),
+            Step::Row(subject, claim) => require(row::implies(&self.state, self.rows, *subject, *claim), NO_BOUND),
+            Step::Bound(subject, claim, items) => {
+                require(self.obligations(*subject, *claim, items).all(|end| self.meets(end)), NO_BOUND)
+            }
+            Step::Leaf(leaf) => require(self.closes(leaf), "a branch is closed without a contradiction"),
+            // These claim nothing: the checker finds what follows.
+            Step::Branch(_) | Step::Lemma(..) | Step::Propagate(_) | Step::Deduce(_) | Step::Relax(..) => Ok(()),
+        }
+    }
+
+    fn closes(&mut self, leaf: &Leaf) -> bool {
+        match leaf {
+            Leaf::Evident => logic::contradicts_formula(&self.state),
+            Leaf::OffGraph(variable) => exact::is_off_graph(&self.state, *variable),
+            Leaf::Exact { multipliers, through } => exact::refutes(&self.state, multipliers, *through),
+            Leaf::Rounded(items) => self.meets(Obligation { problem: Problem { target: None, items }, floor: 0.0 }),
+        }
+    }
+
+    fn meets(&mut self, Obligation { problem, floor }: Obligation) -> bool {
+        self.rounded.least(&self.state, &[problem])[0] > floor
+            || outward::least(&self.state, self.rows, problem) > floor
+    }
+
+    /// Changes the state as a step says. The result does not depend on whether the step was verified.
+    fn apply(&mut self, step: &Step) -> Checked<()> {
+        let state = &mut self.state;
+        match step {
+            Step::Branch(fact) => {
+                self.open.push((state.mark(), Side::Fact(fact.negated())));
+                state.learn(fact);
+            }
+            Step::Lemma(id, lemma) => {
+                self.open.push((state.mark(), Side::Lemma(*id, lemma.clone())));
+                lemma.iter().for_each(|fact| state.learn(&fact.negated()));
+            }
+            Step::Leaf(_) => {
+                let Some((mark, side)) = self.open.pop() else { return Ok(()) };
+                state.undo(mark);
+                match side {
+                    Side::Fact(fact) => state.learn(&fact),
+                    Side::Lemma(id, lemma) => state.add_lemma(id, lemma),
+                }
+            }
+            _ if state.is_contradicted() => {}
+            Step::Propagate(id) => logic::propagate(state, *id)?,
+            Step::Deduce(clause) => logic::deduce(state, *clause)?,
+            Step::Row(subject, claim) => {
+                row::measure(state, self.rows, *subject);
+                state.narrow(*subject, *claim);
+            }
+            Step::Bound(subject, claim, _) => state.narrow(*subject, *claim),
+            Step::Relax(variable, unit, planes) => {
+                let [below, above] = **planes;
+                state.set_relaxation(*variable, unit.relaxation(state, below, above));
+                state.narrow(Subject::value(*variable), unit.image(state));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Placed {
+    fn fault(&self, reason: String) -> Fault {
+        Fault { offset: self.offset, reason }
+    }
+}
