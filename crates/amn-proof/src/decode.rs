@@ -4,7 +4,8 @@ use std::io::{BufReader, ErrorKind, Read};
 
 use amn_core::{Rational, Relation};
 
-use crate::format::{DOUBLE, EDITION, FRACTION, MAGIC, RELATIONS, Version};
+use crate::enclosure::Interval;
+use crate::format::{DOUBLE, EDITION, FAR_MIDDLE, FRACTION, MAGIC, RELATIONS, Version};
 
 /// The longest text of one fraction.
 const MAX_DIGITS: usize = 1 << 20;
@@ -96,6 +97,28 @@ impl<'a> Decoder<'a> {
             }
         }
         Err("an index or a count is out of range for this query".into())
+    }
+
+    /// A whole number of either sign, whose size is below 2^61.
+    pub(crate) fn signed(&mut self) -> Checked<i64> {
+        let zigzag = self.below(usize::MAX >> 2)? as i64;
+        Ok((zigzag >> 1) ^ -(zigzag & 1))
+    }
+
+    /// The upper half of an `f32`.
+    pub(crate) fn short(&mut self) -> Checked<f64> {
+        let upper_half = u16::from_le_bytes(self.bytes()?);
+        self.float_after(u32::from(upper_half) << u16::BITS)
+    }
+
+    /// An interval whose ends are whole multiples of one power of two.
+    pub(crate) fn packed_interval(&mut self) -> Checked<Interval> {
+        let [exponent, width, middle] = self.bytes()?;
+        let middle = if middle as i8 == FAR_MIDDLE { self.signed()? } else { (middle as i8).into() };
+        let lower = middle - i64::from(width / 2);
+        let biased = i64::from(exponent as i8) + i64::from(f64::MAX_EXP - 1);
+        let unit = f64::from_bits((biased as u64) << (f64::MANTISSA_DIGITS - 1));
+        Ok(Interval::new(lower as f64 * unit, (lower + i64::from(width)) as f64 * unit))
     }
 
     pub(crate) fn relation(&mut self) -> Checked<Relation> {

@@ -24,6 +24,9 @@ pub(crate) enum Version {
 pub(crate) const DOUBLE: u32 = 0x7fc0_0001;
 pub(crate) const FRACTION: u32 = 0x7fc0_0002;
 
+/// Stands for the middle of a packed interval that does not fit in a byte, and that follows.
+pub(crate) const FAR_MIDDLE: i8 = i8::MIN;
+
 /// Relations, by their code.
 pub(crate) const RELATIONS: [Relation; 4] = [Relation::Le, Relation::Lt, Relation::Ge, Relation::Gt];
 
@@ -68,6 +71,11 @@ pub(crate) mod step {
     pub(crate) const PACKED_LOWER: u8 = 15;
     pub(crate) const PACKED_UPPER: u8 = 16;
     pub(crate) const PACKED_REFUTE: u8 = 17;
+
+    /// As `SUBSTITUTE`, with a packed interval.
+    pub(crate) const PACKED_SUBSTITUTE: u8 = 31;
+    /// Each later code is one too, whose subject lies `code - SAME_SUBJECT` after that of the one before.
+    pub(crate) const SAME_SUBJECT: u8 = 48;
 }
 
 /// The first count of a literal. Those before these are relations.

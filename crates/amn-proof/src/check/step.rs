@@ -52,12 +52,14 @@ pub(super) struct Reader<'a, 'source> {
     decoder: &'a mut Decoder<'source>,
     /// The sides that still need a leaf, the current one included.
     open_sides: u64,
+    /// The code of the subject of the last packed claim.
+    packed: usize,
     fault: Option<Fault>,
 }
 
 impl<'a, 'source> Reader<'a, 'source> {
     pub(super) fn new(circuit: &'a Circuit, decoder: &'a mut Decoder<'source>) -> Self {
-        Self { circuit, decoder, open_sides: 1, fault: None }
+        Self { circuit, decoder, open_sides: 1, packed: 0, fault: None }
     }
 
     /// Whether the tree is complete, or cannot be read further.
@@ -100,6 +102,13 @@ impl<'a, 'source> Reader<'a, 'source> {
             step::DEDUCE => Step::Deduce(self.clause()?),
             step::ROW => Step::Row(self.subject()?, self.interval()?),
             step::SUBSTITUTE => Step::Bound(self.subject()?, self.interval()?, Box::default()),
+            step::PACKED_SUBSTITUTE.. => {
+                self.packed = match code {
+                    step::PACKED_SUBSTITUTE => self.decoder.below(usize::MAX >> 1)?,
+                    _ => (self.packed + usize::from(code)).wrapping_sub(step::SAME_SUBJECT.into()),
+                };
+                Step::Bound(self.subject_of(self.packed)?, self.decoder.packed_interval()?, Box::default())
+            }
             step::LOWER | step::PACKED_LOWER => {
                 let (subject, lower) = (self.subject()?, self.decoder.float()?);
                 Step::Bound(subject, Interval::new(lower, f64::INFINITY), self.items(code == step::PACKED_LOWER)?)
@@ -140,12 +149,19 @@ impl<'a, 'source> Reader<'a, 'source> {
     }
 
     fn items(&mut self, are_packed: bool) -> Checked<Box<[Item]>> {
-        self.list(|reader| {
-            let parts = if are_packed { 3 } else { 2 };
-            let code = reader.decoder.below(parts * reader.circuit.listed.len())?;
-            let number = reader.decoder.float()?;
-            reader.item(reader.circuit.listed[code / parts], code % parts, number)
-        })
+        if !are_packed {
+            return self.list(|reader| {
+                let (code, number) = (reader.decoder.below(usize::MAX)?, reader.decoder.float()?);
+                reader.item(reader.listed(code / 2)?, code % 2, number)
+            });
+        }
+        let (head, mut key) = (self.decoder.below(2 * MAX_LIST)?, 0usize);
+        let item = |_| {
+            key = key.wrapping_add_signed(self.decoder.signed()? as isize);
+            let number = if head % 2 == 1 { self.decoder.short()? } else { self.decoder.float()? };
+            self.item(self.listed(key / 3)?, key % 3, number)
+        };
+        (0..head / 2).map(item).collect()
     }
 
     /// Part 0 of a variable is its value, part 1 its form or first operand, and part 2 its second operand.
@@ -168,13 +184,22 @@ impl<'a, 'source> Reader<'a, 'source> {
         self.decoder.below(self.circuit.clauses.len())
     }
 
+    fn listed(&self, place: usize) -> Checked<usize> {
+        self.circuit.listed.get(place).copied().ok_or_else(|| "a step names a variable that this query lacks".into())
+    }
+
     fn variable(&mut self) -> Checked<usize> {
-        Ok(self.circuit.listed[self.decoder.below(self.circuit.listed.len())?])
+        let place = self.decoder.below(usize::MAX)?;
+        self.listed(place)
     }
 
     fn subject(&mut self) -> Checked<Subject> {
-        let code = self.decoder.below(2 * self.circuit.listed.len())?;
-        Ok(Subject::new(self.circuit, self.circuit.listed[code / 2], code % 2 == 1))
+        let code = self.decoder.below(usize::MAX)?;
+        self.subject_of(code)
+    }
+
+    fn subject_of(&self, code: usize) -> Checked<Subject> {
+        Ok(Subject::new(self.circuit, self.listed(code / 2)?, code % 2 == 1))
     }
 
     /// Memory grows only with the items that are really there.

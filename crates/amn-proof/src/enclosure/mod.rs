@@ -9,6 +9,8 @@ mod elementary;
 mod interval;
 mod pieces;
 mod series;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use self::curve::Curve;
 pub(crate) use self::interval::Interval;

@@ -46,7 +46,7 @@ fn no_mutation_proves_a_false_claim() {
             let end = bytes.len().min(at + rng.usize(1..40));
             match rng.u8(..4) {
                 0 => mutant[at] ^= 1 << rng.u8(..8),
-                1 => mutant[at] = rng.u8(..11),
+                1 => mutant[at] = rng.u8(..32),
                 2 => drop(mutant.drain(at..end)),
                 _ => drop(mutant.splice(at..at, bytes[at..end].to_vec())),
             }

@@ -21,9 +21,13 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-use amn_core::{Rational, Relation};
+mod packed;
 
-use crate::format::{DOUBLE, FRACTION, RELATIONS, hint, literal, step};
+use amn_core::{Interval, Rational, Relation};
+
+pub use self::packed::packed_range;
+use self::packed::{Packed, short, zigzag};
+use crate::format::{DOUBLE, FAR_MIDDLE, FRACTION, RELATIONS, hint, literal, step};
 
 /// What a bound or a multiplier belongs to. For an input or a linear unit, value and form are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -87,17 +91,22 @@ impl Literal {
 /// proof of their first side and then by that of the second; a *leaf* ends a side. So an inference is
 /// written as a split on its negation, a leaf, and then whatever comes next.
 #[derive(Clone, Debug, Default)]
-pub struct Steps(Vec<u8>);
+pub struct Steps {
+    bytes: Vec<u8>,
+    /// The subject of the last packed claim.
+    packed: Option<usize>,
+}
 
 impl Steps {
     /// The encoding.
     pub fn bytes(&self) -> &[u8] {
-        &self.0
+        &self.bytes
     }
 
     /// Forgets what was written.
     pub fn clear(&mut self) {
-        self.0.clear();
+        self.bytes.clear();
+        self.packed = None;
     }
 
     /// First `subject relation bound`, then its negation.
@@ -160,12 +169,29 @@ impl Steps {
         self.byte(step::ROW).count(subject.code()).float(lower).float(upper);
     }
 
-    /// Bounds that follow by plain back-substitution.
+    /// Bounds that follow by plain back-substitution. Those of a [`packed_range`] take the least room.
     pub fn substitute(&mut self, subject: Subject, lower: f64, upper: f64) {
-        self.byte(step::SUBSTITUTE).count(subject.code()).float(lower).float(upper);
+        let Some(Packed { exponent, lower, width }) = Packed::new(Interval::new(lower, upper)) else {
+            self.byte(step::SUBSTITUTE).count(subject.code()).float(lower).float(upper);
+            return;
+        };
+        let near =
+            |last: usize| u8::try_from((subject.code() + usize::from(step::SAME_SUBJECT)).checked_sub(last)?).ok();
+        match self.packed.replace(subject.code()).and_then(near) {
+            Some(code) if code > step::PACKED_SUBSTITUTE => self.byte(code),
+            _ => self.byte(step::PACKED_SUBSTITUTE).count(subject.code()),
+        };
+        self.byte(exponent as u8).byte(width);
+        let middle = lower + i64::from(width / 2);
+        match i8::try_from(middle) {
+            Ok(middle) if middle != FAR_MIDDLE => self.byte(middle as u8),
+            _ => self.byte(FAR_MIDDLE as u8).count(zigzag(middle)),
+        };
     }
 
     /// A lower or upper bound by back-substitution with prices on values and multipliers on forms and operands.
+    ///
+    /// The list takes the least room if neighbouring variables stand together, and every number has 8 significant bits.
     pub fn bound(&mut self, subject: Subject, upper: bool, bound: f64, multipliers: &[(Subject, f64)]) {
         self.byte(if upper { step::PACKED_UPPER } else { step::PACKED_LOWER })
             .count(subject.code())
@@ -223,14 +249,14 @@ impl Steps {
     /// A whole number, seven bits to a byte.
     pub fn count(&mut self, mut value: usize) -> &mut Self {
         while value >= 0x80 {
-            self.0.push(value as u8 | 0x80);
+            self.bytes.push(value as u8 | 0x80);
             value >>= 7;
         }
         self.byte(value as u8)
     }
 
     pub(crate) fn byte(&mut self, byte: u8) -> &mut Self {
-        self.0.push(byte);
+        self.bytes.push(byte);
         self
     }
 
@@ -239,7 +265,7 @@ impl Steps {
     }
 
     pub(crate) fn text(&mut self, text: &str) -> &mut Self {
-        self.count(text.len()).0.extend(text.as_bytes());
+        self.count(text.len()).bytes.extend(text.as_bytes());
         self
     }
 
@@ -247,7 +273,7 @@ impl Steps {
         match value.as_f64() {
             Some(float) => self.float(float),
             None => {
-                self.0.extend(FRACTION.to_le_bytes());
+                self.bytes.extend(FRACTION.to_le_bytes());
                 self.text(&value.to_string())
             }
         }
@@ -255,18 +281,25 @@ impl Steps {
 
     fn float(&mut self, value: f64) -> &mut Self {
         if f64::from(value as f32) == value {
-            self.0.extend((value as f32).to_le_bytes());
+            self.bytes.extend((value as f32).to_le_bytes());
         } else {
-            self.0.extend(DOUBLE.to_le_bytes());
-            self.0.extend(value.to_le_bytes());
+            self.bytes.extend(DOUBLE.to_le_bytes());
+            self.bytes.extend(value.to_le_bytes());
         }
         self
     }
 
     fn floats(&mut self, multipliers: &[(Subject, f64)]) {
-        self.count(multipliers.len());
+        let are_short = multipliers.iter().all(|item| short(item.1).is_some());
+        self.count(2 * multipliers.len() + usize::from(are_short));
+        let mut last = 0;
         for &(subject, multiplier) in multipliers {
-            self.count(3 * subject.variable + usize::from(subject.part)).float(multiplier);
+            let key = 3 * subject.variable as i64 + i64::from(subject.part);
+            self.count(zigzag(key - std::mem::replace(&mut last, key)));
+            match short(multiplier) {
+                Some(bits) if are_short => self.bytes.extend(bits.to_le_bytes()),
+                _ => _ = self.float(multiplier),
+            }
         }
     }
 }
