@@ -36,6 +36,7 @@ mod task;
 
 pub use amn_io::Place;
 pub use error::Error;
+pub use eval::cofactors::inverse_by_cofactors;
 pub use kind::TaskKind;
 pub use model::Model;
 pub use print::format_network;

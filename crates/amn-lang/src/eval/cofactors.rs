@@ -7,6 +7,12 @@ use amn_core::Expr;
 /// The graph doubles with each further row, and its bounds grow looser.
 pub(super) const MAX_SIZE: usize = 6;
 
+/// What `inv` makes of a square matrix with variables, row by row; nothing if it is too large. For bindings.
+#[doc(hidden)]
+pub fn inverse_by_cofactors(entries: &Expr, size: usize) -> Option<Expr> {
+    (size <= MAX_SIZE).then(|| inverse(entries, size))
+}
+
 /// The inverse by Cramer's rule. Unlike elimination it divides only once, so it is defined wherever the inverse exists.
 pub(super) fn inverse(entries: &Expr, size: usize) -> Expr {
     let mut minors =

@@ -3,7 +3,7 @@
 mod arithmetic;
 mod builtins;
 mod call;
-mod cofactors;
+pub(crate) mod cofactors;
 mod files;
 mod flow;
 mod linear;
