@@ -3,8 +3,9 @@
 use std::rc::Rc;
 
 use amn_core::{Atom, Clause, Interval, Query, Rational};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::faces::hidden_faces;
 use super::linear::LANES;
 use super::pass::Pass;
 
@@ -13,6 +14,8 @@ pub(super) struct Cases<'a> {
     clauses: &'a [Clause],
     /// By node, for an input: the place of its first entry in a point.
     places: Vec<Option<usize>>,
+    /// By clause: the comparisons of inputs that stand for it.
+    hidden_faces: FxHashMap<usize, Vec<Atom>>,
     /// By clause: whether it holds a comparison of an input.
     bounds_inputs: Vec<bool>,
     input_len: usize,
@@ -41,18 +44,19 @@ impl<'a> Cases<'a> {
             places[input.index()] = Some(next);
             next += graph.len_of(input);
         }
+        let hidden_faces = hidden_faces(query);
         let mut bounds_inputs = Vec::<bool>::with_capacity(clauses.len());
-        for clause in clauses {
+        for (position, clause) in clauses.iter().enumerate() {
             bounds_inputs.push(match clause {
-                Clause::Atom(atom) => places[atom.node.index()].is_some(),
+                Clause::Atom(atom) => places[atom.node.index()].is_some() || hidden_faces.contains_key(&position),
                 Clause::All(parts) | Clause::Any(parts) => parts.iter().any(|&part| bounds_inputs[part]),
             });
         }
-        Self { clauses, places, bounds_inputs, input_len: next }
+        Self { clauses, places, hidden_faces, bounds_inputs, input_len: next }
     }
 
     /// A case for each lane; nothing if one leaves an input unbounded.
-    pub(super) fn draw_batch(&self, rng: &mut fastrand::Rng) -> Option<Vec<Rc<Case<'a>>>> {
+    pub(super) fn draw_batch(&self, rng: &mut fastrand::Rng) -> Option<Vec<Rc<Case<'_>>>> {
         let is_choice = |(clause, &bounds_inputs): (&Clause, &bool)| bounds_inputs && matches!(clause, Clause::Any(_));
         if self.clauses.iter().zip(&self.bounds_inputs).any(is_choice) {
             return (0..LANES).map(|_| self.draw(rng).map(Rc::new)).collect();
@@ -61,15 +65,18 @@ impl<'a> Cases<'a> {
     }
 
     /// A case with a random part of each disjunction that bounds inputs. Other disjunctions stay whole.
-    fn draw(&self, rng: &mut fastrand::Rng) -> Option<Case<'a>> {
+    fn draw(&self, rng: &mut fastrand::Rng) -> Option<Case<'_>> {
         let mut case = Case::default();
         let (mut pending, mut seen) = (vec![self.clauses.len() - 1], FxHashSet::default());
         while let Some(clause) = pending.pop() {
             match &self.clauses[clause] {
-                Clause::Atom(atom) => match self.places[atom.node.index()] {
-                    Some(first) => case.faces.push((first + atom.index, atom)),
-                    None => case.goals.push(clause),
-                },
+                Clause::Atom(atom) if self.bounds_inputs[clause] => {
+                    let faces = self.hidden_faces.get(&clause).map_or(std::slice::from_ref(atom), Vec::as_slice);
+                    let placed =
+                        faces.iter().filter_map(|face| Some((self.places[face.node.index()]? + face.index, face)));
+                    case.faces.extend(placed);
+                }
+                Clause::Atom(_) => case.goals.push(clause),
                 _ if !seen.insert(clause) => {}
                 Clause::All(parts) => pending.extend(parts),
                 Clause::Any(parts) if self.bounds_inputs[clause] => pending.push(parts[rng.usize(..parts.len())]),
@@ -117,7 +124,9 @@ impl<'a> Cases<'a> {
     }
 
     /// Seeds a lane's loss with the comparisons that stand between it and holding by `margin`, each by its distance.
-    pub(super) fn seed(&self, aims: &[usize], misses: &[f32], margin: f32, lane: usize, pass: &mut Pass) {
+    ///
+    /// Returns how far the loss must fall.
+    pub(super) fn seed(&self, aims: &[usize], misses: &[f32], margin: f32, lane: usize, pass: &mut Pass) -> f32 {
         let is_short = |clause: &usize| misses[*clause] >= -margin;
         let mut pending: Vec<_> = aims.iter().copied().filter(is_short).collect();
         let (mut seen, mut seeds) = (FxHashSet::default(), Vec::new());
@@ -130,10 +139,11 @@ impl<'a> Cases<'a> {
             }
         }
         let farthest = seeds.iter().map(|seed| seed.1).fold(0.0, f32::max);
-        for (atom, distance) in seeds {
+        for &(atom, distance) in &seeds {
             let weight = distance / farthest;
             pass.seed(atom.node.index(), atom.index, lane, if atom.relation.is_upper() { weight } else { -weight });
         }
+        seeds.iter().map(|&(_, distance)| distance / farthest * distance).sum()
     }
 }
 

@@ -16,6 +16,9 @@ const FREE_LANES: usize = LANES / 2;
 /// A replay that floats do not settle can take seconds, so only this many may fail.
 const MOST_FAILED_REPLAYS: usize = 4;
 
+/// By lane: how many times as far as the gradient says it must go, at most. The short ones hit narrow goals.
+const OVERSHOOTS: [f32; 4] = [1.05, 1.5, 4.0, f32::INFINITY];
+
 /// How a round ended.
 pub(super) enum End {
     Solution(Vec<Rational>),
@@ -35,11 +38,15 @@ pub(super) struct Descent<'a> {
     directions: Vec<Lanes>,
     /// The clauses that each lane heads for.
     aims: [Vec<usize>; LANES],
+    /// How far each lane's loss must fall.
+    losses: Lanes,
     /// The miss of each clause, for one lane at a time.
     clause_misses: Vec<f32>,
     /// By how much a case must hold before its point is replayed. It grows when rounding has misled.
     margin: f32,
     failed_replays: usize,
+    /// The least miss of the earlier rounds.
+    earlier_miss: f32,
 }
 
 impl<'a> Descent<'a> {
@@ -54,9 +61,11 @@ impl<'a> Descent<'a> {
             directions: points.clone(),
             points,
             aims: Default::default(),
+            losses: ZERO,
             clause_misses: Vec::new(),
             margin: 0.0,
             failed_replays: 0,
+            earlier_miss: f32::INFINITY,
         }
     }
 
@@ -64,7 +73,8 @@ impl<'a> Descent<'a> {
     pub(super) fn round(&mut self, batch: &Batch, steps: usize, rng: &mut fastrand::Rng, budget: &Budget) -> End {
         let tuning = self.tuning;
         self.start(batch, rng);
-        let has_many_jumps = self.pass.fit_stand_ins() >= tuning.many_jumps;
+        let jumps = self.pass.fit_stand_ins();
+        let has_many_jumps = jumps >= tuning.many_jumps;
         let patience = if has_many_jumps { tuning.patience_with_jumps } else { tuning.patience };
 
         // After each step, the least miss so far.
@@ -79,16 +89,21 @@ impl<'a> Descent<'a> {
             }
             let least = record.last().map_or(miss, |least| least.min(miss));
             record.push(least);
-            let is_promising = has_many_jumps && least <= tuning.promising_miss * record[0];
-            let has_stalled = step >= 2 && least > patience * (record[step / 2] - least) && !is_promising;
-            if has_stalled || !least.is_finite() || self.failed_replays == MOST_FAILED_REPLAYS || budget.is_exhausted()
-            {
+            if !least.is_finite() || self.failed_replays == MOST_FAILED_REPLAYS || budget.is_exhausted() {
                 break;
             }
-            self.advance(batch, step as f32 / steps as f32);
+            let is_promising = has_many_jumps && least <= tuning.promising_miss * record[0].min(self.earlier_miss);
             if step == steps && is_promising {
+                self.earlier_miss = least;
                 return End::Promising;
             }
+            let has_stalled = step >= 2 && least > patience * (record[step / 2] - least);
+            if step == steps || (has_stalled && !is_promising) {
+                break;
+            }
+            let progress = step as f32 / steps as f32;
+            self.differentiate(progress);
+            self.advance(batch, progress, jumps == 0);
         }
         End::GivenUp
     }
@@ -117,30 +132,43 @@ impl<'a> Descent<'a> {
                 let rank = lane.checked_sub(FREE_LANES).map(|rank| rank + 1);
                 self.aims[lane] = self.cases.aims(case, rank, &self.clause_misses);
             }
-            self.cases.seed(&self.aims[lane], &self.clause_misses, self.margin, lane, &mut self.pass);
+            self.losses[lane] =
+                self.cases.seed(&self.aims[lane], &self.clause_misses, self.margin, lane, &mut self.pass);
         }
         best
     }
 
-    /// Takes one step and evaluates the new points. Steps and stand-ins narrow as `progress` goes from 0 to 1.
-    fn advance(&mut self, batch: &Batch, progress: f32) {
-        let tuning = self.tuning;
-        let temperature = tuning.first_temperature * tuning.last_temperature.powf(progress);
+    /// Finds the gradients. The stand-ins narrow as `progress` goes from 0 to 1.
+    fn differentiate(&mut self, progress: f32) {
+        let temperature = self.tuning.first_temperature * self.tuning.last_temperature.powf(progress);
         // The best width differs between networks, so the lanes try some from half of it to nearly twice.
         let temperatures = from_fn(|lane| temperature * 2f32.powf((lane % 4) as f32 / 2.0 - 0.75));
         self.pass.backward(temperatures, &mut self.gradients);
+        self.gradients.as_flattened_mut().iter_mut().filter(|slope| !slope.is_finite()).for_each(|slope| *slope = 0.0);
+    }
 
+    /// Takes one step and evaluates the new points. Only a true gradient tells how far away the goal is.
+    fn advance(&mut self, batch: &Batch, progress: f32, are_gradients_true: bool) {
+        let longest = self.tuning.first_step * self.tuning.last_step.powf(progress);
         let mut sizes = [f32::MIN_POSITIVE; LANES];
-        for gradient in &mut self.gradients {
-            *gradient = gradient.map(|slope| if slope.is_finite() { slope } else { 0.0 });
-            sizes = from_fn(|lane| sizes[lane] + gradient[lane].abs());
+        // What a step across the whole box would take off each loss, by the inputs that have room to move.
+        let mut falls = ZERO;
+        for (input, (values, gradients)) in self.points.iter().zip(&self.gradients).enumerate() {
+            for (lane, case) in batch.iter().enumerate() {
+                let ([lower, upper], slope) = (case.ranges[input], gradients[lane]);
+                let has_room = if slope > 0.0 { values[lane] > lower } else { values[lane] < upper };
+                sizes[lane] += slope.abs();
+                falls[lane] += if has_room { slope.abs() * (upper - lower) } else { 0.0 };
+            }
         }
-        let step = tuning.first_step * tuning.last_step.powf(progress);
+        let needed = |lane: usize| OVERSHOOTS[lane % OVERSHOOTS.len()] * self.losses[lane] / falls[lane];
+        let steps: Lanes = from_fn(|lane| if are_gradients_true { longest.min(needed(lane)) } else { longest });
+
         for (input, (values, directions)) in self.points.iter_mut().zip(&mut self.directions).enumerate() {
             for (lane, case) in batch.iter().enumerate() {
-                directions[lane] = tuning.momentum * directions[lane] + self.gradients[input][lane] / sizes[lane];
+                directions[lane] = self.tuning.momentum * directions[lane] + self.gradients[input][lane] / sizes[lane];
                 let [lower, upper] = case.ranges[input];
-                let length = if directions[lane] == 0.0 { 0.0 } else { step * (upper - lower) };
+                let length = if directions[lane] == 0.0 { 0.0 } else { steps[lane] * (upper - lower) };
                 values[lane] = (values[lane] - length.copysign(directions[lane])).clamp(lower, upper);
             }
         }

@@ -6,11 +6,12 @@
 //! |---|---|
 //! | [`program`], [`hinge`] | turn the graph into steps |
 //! | [`pass`], [`linear`], [`stand_in`] | give the values and the gradients of a batch |
-//! | [`case`] | reads a box and a loss off the formula |
+//! | [`case`], [`faces`] | read a box and a loss off the formula |
 //! | [`descent`] | moves the points |
 
 mod case;
 mod descent;
+mod faces;
 mod hinge;
 mod linear;
 mod pass;
@@ -19,7 +20,7 @@ mod stand_in;
 #[cfg(test)]
 mod tests;
 
-use amn_core::{Budget, Query, Rational};
+use amn_core::{Budget, Graph, Node, NodeId, Query, Rational};
 
 use self::case::Cases;
 use self::descent::{Descent, End};
@@ -28,10 +29,10 @@ use crate::tuning::Attack;
 
 /// A point at which the formula holds, with an entry for each input of the graph.
 ///
-/// It is for large graphs whose inputs are bounded directly, and passes over any other at once. Where no solution is
+/// It is for large or binarised graphs whose inputs lie in boxes, and passes over any other at once. Where no solution is
 /// near, it gives up after a few evaluations. It never takes more than half of the time that is left.
 pub(crate) fn falsify(query: &Query, budget: &Budget, tuning: &Attack) -> Option<Vec<Rational>> {
-    if query.graph().multiplication_count() < tuning.least_multiplications {
+    if !is_worth_attacking(query.graph(), tuning) {
         return None;
     }
     let budget = budget.remaining().into_iter().fold(budget.clone(), |budget, left| budget.with_timeout(left / 2));
@@ -48,4 +49,13 @@ pub(crate) fn falsify(query: &Query, budget: &Budget, tuning: &Attack) -> Option
         }
     }
     None
+}
+
+fn is_worth_attacking(graph: &Graph, tuning: &Attack) -> bool {
+    let is_constant = |id: NodeId| graph.node(id).as_constant().is_some();
+    let plateaus = graph.nodes().map(|(id, node)| match *node {
+        Node::Mux { then, otherwise, .. } if is_constant(then) && is_constant(otherwise) => graph.len_of(id),
+        _ => 0,
+    });
+    graph.multiplication_count() >= tuning.least_multiplications || plateaus.sum::<usize>() >= tuning.least_plateaus
 }

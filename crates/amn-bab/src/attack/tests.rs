@@ -111,6 +111,23 @@ fn disjunctions_of_boxes_and_of_goals_are_searched() {
 }
 
 #[test]
+fn a_box_is_found_however_it_is_written() {
+    let x = Expr::variable("x", 41);
+    for within in [(&x - 3).norm_inf().le(1), (6 - &x * 2).abs().lt(2), x.max_entry().le(4) & x.min_entry().ge(2)] {
+        assert!(falsify(&(&within & x.sum().ge(163))).is_some());
+        assert!(falsify(&(&within & x.sum().gt(164))).is_none());
+    }
+    assert!(falsify(&x.sum().ge(163)).is_none());
+}
+
+#[test]
+fn a_narrow_band_is_hit() {
+    let x = Expr::variable("x", 5);
+    let y = (&dense(&mut Rng::with_seed(4), 30, 5) * &x).tanh().sum();
+    assert!(falsify(&(x.ge(-1) & x.le(1) & y.ge(0.5) & y.le(0.501))).is_some());
+}
+
+#[test]
 fn an_input_that_no_float_can_hold_is_put_on_its_bound() {
     let (x, u, tenth) = (Expr::variable("x", 1), Expr::variable("u", 1), "0.1".parse::<Rational>().unwrap());
     let point = falsify(&(x.equals(&tenth) & u.ge(0) & u.le(1) & (&x + &u).ge(1))).unwrap();

@@ -3,8 +3,10 @@
 table! {
     /// Gradient steps in `f32`, before any lowering.
     Attack {
-        /// A graph with fewer multiplications is lowered sooner than the attack would be set up.
-        least_multiplications: usize = 100_000, in 1.0..1e6;
+        /// A graph with fewer multiplications is often lowered and decided in the time that the attack would take.
+        least_multiplications: usize = 2_000_000, in 1.0..1e7;
+        /// A smaller graph is attacked too if it has this many steps between constants, which hide it from true gradients.
+        least_plateaus: usize = 100, in 1.0..1e4;
         /// The steps of the first round. Each further round has twice as many.
         steps: usize = 16, in 1.0..64.0;
         /// The first step of a round, as a share of each input's range. Long steps reach the corners sooner.
@@ -25,7 +27,7 @@ table! {
         patience_with_jumps: f32 = 32.0, in 1.0..100.0;
         /// The most rounds with many jumps.
         rounds_with_jumps: usize = 5, in 1.0..8.0;
-        /// Another round is worth its time if no more than this share of the first miss is left.
-        promising_miss: f32 = 0.4, in 0.01..1.0;
+        /// Another round is worth its time if a round leaves at most this share of the least miss before it.
+        promising_miss: f32 = 0.6, in 0.01..1.0;
     }
 }
