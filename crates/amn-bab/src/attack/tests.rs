@@ -89,7 +89,7 @@ fn two_signs_in_a_row_are_one_step() {
 #[test]
 fn stand_ins_lead_through_layers_of_jumps() {
     let binarisers: [fn(&Expr) -> Expr; 2] =
-        [Expr::sign, |y| Expr::mux(-Expr::from(vec![1.0; 80]), y * 0 + 1, y + 0.5)];
+        [Expr::sign, |y| Expr::mux(-Expr::from(vec![1.0; 80]), y * 0.0 + 1, y + 0.5)];
     for binarise in binarisers {
         let mut rng = Rng::with_seed(2);
         let (first, second) = (dense(&mut rng, 80, 200), dense(&mut rng, 80, 80));

@@ -54,8 +54,8 @@ fn undefined_values() -> Vec<Case> {
     let (x, inside) = boxed("x", 1);
     let undefined = |name: &str, condition| Case::new(name, given(&inside & condition), Expected::Undefined);
     vec![
-        undefined("zero times a logarithm", (x.log() * 0).gt(1)),
-        undefined("zero times a quotient", (x.recip() * 0).gt(1)),
+        undefined("zero times a logarithm", (x.log() * 0.0).gt(1)),
+        undefined("zero times a quotient", (x.recip() * 0.0).gt(1)),
         unsat("a guarded quotient", &inside & x.abs().ge(0.5) & x.recip().gt(2.5)),
         unsat("a root in a branch", &inside & x.ge(0).select(x.sqrt(), 0).gt(2.5)),
         sat("a witness beside undefined points", &inside & x.sqrt().lt(0.5)),

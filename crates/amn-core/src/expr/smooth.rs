@@ -79,7 +79,7 @@ impl Expr {
         let base = if exponent < 0 { 1 / self } else { self.clone() };
         match exponent.unsigned_abs() {
             // The product keeps the result undefined wherever the base is.
-            0 => base * 0 + 1,
+            0 => base * 0.0 + 1,
             1 => base,
             size => base.entrywise(Function::Power(size)),
         }

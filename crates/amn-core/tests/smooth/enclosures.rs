@@ -152,7 +152,7 @@ fn derivatives(function: Function, x: &Expr) -> [Expr; 2] {
             let n = n as i32;
             [n * x.powi(n - 1), n * (n - 1) * x.powi(n - 2)]
         }
-        Function::Floor => [x * 0, x * 0],
+        Function::Floor => [x * 0.0, x * 0.0],
         other => panic!("{other} is not in the table"),
     }
 }

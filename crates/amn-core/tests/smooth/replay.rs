@@ -108,7 +108,7 @@ fn only_smooth_graphs_are_stored_as_version_two() {
 #[test]
 fn simplification_keeps_what_is_undefined() {
     let bodies: [fn(&Expr) -> Expr; 3] =
-        [|x| x.log() * 0, |x| Expr::mux(x, x, x.sqrt()), |x| (Expr::concat([x.log(), x.clone()]) * [0, 1]).sum()];
+        [|x| x.log() * 0.0, |x| Expr::mux(x, x, x.sqrt()), |x| (Expr::concat([x.log(), x.clone()]) * [0, 1]).sum()];
     for body in bodies {
         let simple = Network::from_fn(1, body).unwrap().simplify().unwrap();
         assert!(matches!(simple.evaluate_exact(&[number("-1")]), Err(Error::Undefined(_))));

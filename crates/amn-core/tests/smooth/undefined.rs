@@ -44,7 +44,7 @@ fn guards_and_requirements_keep_undefined_values_away() {
     let small = || x.log().le(1);
     let undefined = "`log` is undefined at x = -2, which no requirement excludes";
     assert_eq!(prove(x, &[], small()), undefined);
-    assert_eq!(prove(x, &[], (x.log() * 0).le(1)), undefined);
+    assert_eq!(prove(x, &[], (x.log() * 0.0).le(1)), undefined);
     assert_eq!(prove(x, &[], small() | true), undefined);
     assert_eq!(prove(x, &[], small() | x.le(0)), undefined);
     assert_eq!(prove(x, &[], x.le(0) | small()), "proved");
@@ -103,10 +103,10 @@ fn random_value(rng: &mut Rng, x: &Expr, depth: u32) -> Meant<Expr, Rational> {
     match rng.u8(..7) {
         0 => (a / b, both(|a, b| a.checked_div(&b))),
         1 => (a * b, both(|a, b| Some(a * b))),
-        2 => (a * 0 - b, both(|_, b| Some(-b))),
+        2 => (a * 0.0 - b, both(|_, b| Some(-b))),
         3 => (a.max(b), both(|a, b| Some(a.max(b)))),
-        4 => (a.sqrt() * 0 + b, both(|a, b| (!a.is_negative()).then_some(b))),
-        5 => (a.relu().log() * 0 + b, both(|a, b| a.is_positive().then_some(b))),
+        4 => (a.sqrt() * 0.0 + b, both(|a, b| (!a.is_negative()).then_some(b))),
+        5 => (a.relu().log() * 0.0 + b, both(|a, b| a.is_positive().then_some(b))),
         _ => {
             let (test, at_test) = random_condition(rng, x, depth - 1);
             (test.select(a, b), each(|at| if at_test[at]? { at_a[at].clone() } else { at_b[at].clone() }))

@@ -19,12 +19,8 @@ pub(super) fn upgrade(call: &mut Call) -> Result<()> {
             dropped.extend(["axis", "broadcast"]);
         }
         "Gemm" => dropped.push("broadcast"),
-        "PRelu" => {
-            // A vector has one slope for each channel.
-            if call.input(1)?.rank() == 1 && call.item(0)?.outline()?.rank() > 1 {
-                align_second_input(call, 1)?;
-            }
-        }
+        // A vector has one slope for each channel.
+        "PRelu" if call.input(1)?.rank() == 1 && call.item(0)?.outline()?.rank() > 1 => align_second_input(call, 1)?,
         "BatchNormalization" | "Dropout" => {
             let is_test = call.int("is_test")?;
             ensure!(is_test != Some(0), "the node is in training mode: export the model in evaluation mode");
