@@ -1,0 +1,87 @@
+//! Pieces of the initial set, and what to try when one fails.
+
+use amn_core::Interval;
+
+use super::attempt::Failure;
+use crate::BoundedSet;
+use crate::propagate::Errors;
+use crate::tuning::*;
+
+/// A box of starts, with the effort to spend on it.
+#[derive(Clone, Debug)]
+pub(super) struct Piece {
+    pub(super) ranges: Vec<Interval>,
+    /// The entries that have an initial symbol, in its order.
+    pub(super) entries: Vec<usize>,
+    pub(super) refinements: u32,
+    /// Its share of the whole box.
+    pub(super) share: f64,
+    /// The time and the miss of the last failure among its ancestors that was progress.
+    record: Option<(f64, f64)>,
+    /// The splits since then.
+    stalls: usize,
+}
+
+impl Piece {
+    pub(super) fn whole(init: &BoundedSet) -> Self {
+        let (ranges, entries) = (init.ranges().to_vec(), init.wide_entries());
+        Self { ranges, entries, refinements: 0, share: 1.0, record: None, stalls: 0 }
+    }
+
+    /// The corner toward which a failure grows, or the middle where that is not known.
+    pub(super) fn worst_corner(&self, failure: &Failure) -> Vec<f64> {
+        let mut corner = Vec::from_iter(self.ranges.iter().map(|range| range.middle()));
+        for (&entry, &slope) in self.entries.iter().zip(&failure.gradient).filter(|(_, slope)| **slope != 0.0) {
+            corner[entry] = if slope > 0.0 { self.ranges[entry].upper } else { self.ranges[entry].lower };
+        }
+        corner
+    }
+
+    /// Pieces that cover this one, with the likeliest to fail last. There are none if nothing is left to try.
+    pub(super) fn successors(mut self, init: &BoundedSet, failure: &Failure, errors: &Errors) -> Vec<Self> {
+        let is_progress = self.record.is_none_or(|(time, miss)| {
+            failure.time > time + NOTABLE_DELAY || (failure.miss < NOTABLE_GAIN * miss && failure.time > time - NOTABLE_DELAY)
+        });
+        if is_progress {
+            (self.record, self.stalls) = (Some((failure.time, failure.miss)), 0);
+        }
+        let can_refine = self.refinements < MOST_REFINEMENTS;
+        let is_wasteful = errors.waste > NOTABLE_WASTE.max(errors.blame.iter().sum());
+        let has_stalled = self.stalls > STALLS_PER_ENTRY * self.entries.len();
+        match self.symbol_to_split(init, failure, errors) {
+            Some(symbol) if !has_stalled && !(can_refine && is_wasteful) => self.halves(symbol, failure),
+            _ if can_refine => vec![Self { refinements: self.refinements + 1, stalls: self.stalls / 2, ..self }],
+            _ => Vec::new(),
+        }
+    }
+
+    /// The symbol that is most to blame for the errors. Where there are few errors, the one that moves the failure.
+    fn symbol_to_split(&self, init: &BoundedSet, failure: &Failure, errors: &Errors) -> Option<usize> {
+        let width = |symbol: usize| self.ranges[self.entries[symbol]].width() / init.ranges()[self.entries[symbol]].width();
+        let can_split = |&symbol: &usize| {
+            let range = self.ranges[self.entries[symbol]];
+            width(symbol) > NARROWEST_PIECE && range.lower < range.middle() && range.middle() < range.upper
+        };
+        let mut scores = errors.clone();
+        scores.charge(&Vec::from_iter(failure.gradient.iter().map(|slope| slope.abs())), GRADIENT_BLAME);
+        // The longer splitting has brought nothing, the more it turns to the entries that it has left alone.
+        let total: f64 = scores.blame.iter().sum();
+        let stalled = self.stalls as f64 / self.entries.len() as f64;
+        scores.charge(&Vec::from_iter((0..self.entries.len()).map(width)), total * stalled + f64::MIN_POSITIVE);
+        let score = |symbol: &usize| scores.blame.get(*symbol).copied().unwrap_or(0.0);
+        (0..self.entries.len()).filter(can_split).max_by(|a, b| score(a).total_cmp(&score(b)))
+    }
+
+    fn halves(self, symbol: usize, failure: &Failure) -> Vec<Self> {
+        let entry = self.entries[symbol];
+        let range = self.ranges[entry];
+        let half = |part: Interval| {
+            let mut half = Self { share: 0.5 * self.share, stalls: self.stalls + 1, ..self.clone() };
+            half.ranges[entry] = part;
+            half
+        };
+        let lower = half(Interval::new(range.lower, range.middle()));
+        let upper = half(Interval::new(range.middle(), range.upper));
+        if failure.gradient.get(symbol).is_some_and(|&slope| slope < 0.0) { vec![upper, lower] } else { vec![lower, upper] }
+    }
+}
