@@ -34,7 +34,7 @@ impl Invariance {
         let target = self.target.as_ref().unwrap_or(&self.set);
         let verdict = run.ensure(&self.set.contains(run.start()), target.requirements(run.end()), solver, budget)?;
         let mut report = Report::from(verdict);
-        report.warn_if_vacuous(Some(("the set", &self.set)), &self.system, solver, budget)?;
+        report.warn_if_vacuous(Some(("the set", &self.set)), self.system.disturbance(), solver, budget)?;
         Ok(report)
     }
 

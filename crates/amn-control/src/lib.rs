@@ -1,4 +1,4 @@
-//! Stability and safety proofs for piecewise-affine closed loops.
+//! Stability and safety proofs for closed loops with neural networks.
 //!
 //! Describe a [`System`], directly or from a [`Plant`] and a controller, and state a claim about it.
 //! Any [`Solver`](amn_core::Solver) then proves the claim, or gives an exact run that breaks it.
@@ -8,6 +8,7 @@
 //! | Does a step stay in a set? | [`Invariance`] |
 //! | Does a polyhedron shrink, and how fast? | [`Contraction`] |
 //! | Do runs stay safe, and arrive? | [`Reach`] |
+//! | The same for a differential equation, between samples too? | [`FlowReach`] |
 //! | Do runs converge, and from where? | [`lyapunov`] |
 //! | How much perturbation does a claim bear? | [`margin()`] |
 //! | Which inputs cost least? | [`OptimalControl`], [`Mpc`] |
@@ -30,8 +31,11 @@
 //! # Ok::<(), amn_control::Error>(())
 //! ```
 
+mod bounding;
 mod contraction;
 mod error;
+mod finding;
+mod flow;
 mod hold;
 mod invariance;
 pub mod lyapunov;
@@ -41,6 +45,7 @@ mod numbers;
 mod optimal;
 mod plant;
 mod plot;
+mod propagation;
 mod reach;
 mod report;
 mod sampling;
@@ -51,6 +56,7 @@ mod unrolling;
 
 pub use contraction::{Contraction, LeastRate};
 pub use error::{Error, Result};
+pub use flow::{Flow, FlowReach};
 pub use invariance::Invariance;
 pub use margin::{Margin, margin};
 pub use mpc::{Mpc, MpcEnd, MpcRun};

@@ -166,7 +166,7 @@ impl OptimalControl {
     fn replay(&self, start: Vec<Rational>, witness: &Witness) -> Result<Trajectory> {
         let mut run = Trajectory::starting_at(start);
         for input in witness.point().chunks(self.plant.input_len()) {
-            run.advance(self.plant.network(), input.to_vec())?;
+            run.advance_rounding(self.plant.network(), input.to_vec())?;
         }
         Ok(run)
     }

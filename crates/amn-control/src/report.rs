@@ -2,9 +2,11 @@
 
 use std::fmt;
 
-use amn_core::{Budget, Evidence, Solver};
+use amn_core::{Budget, Evidence, Reason, Solver};
+use amn_flow::{Counterexample, Tube};
 
-use crate::{Induction, LeastRate, Result, Set, System, Trajectory, Waypoints};
+use crate::finding::Finding;
+use crate::{Induction, LeastRate, Result, Set, Trajectory, Waypoints};
 
 /// Whether a claim holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -12,7 +14,7 @@ use crate::{Induction, LeastRate, Result, Set, System, Trajectory, Waypoints};
 pub enum Verdict {
     /// It holds.
     Proved(Evidence),
-    /// This run, replayed in exact arithmetic, breaks it at its last state.
+    /// This run, replayed exactly or in enclosures, breaks it at its last state.
     Refuted(Trajectory),
     /// It was not decided, for this reason.
     Unknown(String),
@@ -29,30 +31,13 @@ impl Verdict {
             Self::Unknown(_) | Self::TimedOut => None,
         }
     }
-
-    /// The verdict on this claim together with a second, which is checked only if this one is proved.
-    pub(crate) fn and_then(self, second: impl FnOnce() -> Result<Self>) -> Result<Self> {
-        let Self::Proved(first) = self else { return Ok(self) };
-        Ok(match second()? {
-            Self::Proved(second) => Self::Proved(first.max(second)),
-            other => other,
-        })
-    }
-
-    /// The verdict when `budget` has run out.
-    pub(crate) fn stopped(budget: &Budget) -> Self {
-        match budget.stopped() {
-            amn_core::Outcome::Unknown(reason) => Self::Unknown(reason),
-            _ => Self::TimedOut,
-        }
-    }
 }
 
 impl fmt::Display for Verdict {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Proved(evidence) => write!(out, "proved ({evidence})"),
-            Self::Refuted(run) => write!(out, "refuted at step {}", run.steps()),
+            Self::Refuted(run) => write!(out, "refuted at {}", run.ending()),
             Self::Unknown(reason) => write!(out, "unknown: {reason}"),
             Self::TimedOut => write!(out, "timed out"),
         }
@@ -64,11 +49,14 @@ impl fmt::Display for Verdict {
 #[must_use]
 pub struct Report {
     pub(crate) verdict: Verdict,
+    pub(crate) unknown_reason: Option<Reason>,
     pub(crate) reason: Option<String>,
     pub(crate) warnings: Vec<String>,
     pub(crate) least_rate: Option<LeastRate>,
     pub(crate) induction: Option<Induction>,
     pub(crate) waypoints: Option<Waypoints>,
+    pub(crate) tube: Option<Tube>,
+    pub(crate) violation: Option<Counterexample>,
 }
 
 impl Report {
@@ -80,6 +68,11 @@ impl Report {
     /// The run that breaks the claim, if it is refuted.
     pub fn counterexample(&self) -> Option<&Trajectory> {
         if let Verdict::Refuted(run) = &self.verdict { Some(run) } else { None }
+    }
+
+    /// Why the verdict is unknown, if it is, as a type to branch on.
+    pub fn unknown_reason(&self) -> Option<Reason> {
+        self.unknown_reason
     }
 
     /// What a counterexample shows, where there is more to say than that the claim fails.
@@ -108,18 +101,28 @@ impl Report {
         self.waypoints.as_ref()
     }
 
+    /// Boxes that hold every run, if set propagation proved the claim. No certificate covers such a proof.
+    pub fn tube(&self) -> Option<&Tube> {
+        self.tube.as_ref()
+    }
+
+    /// The time and the signals of the counterexample, if set propagation found it.
+    pub fn violation(&self) -> Option<&Counterexample> {
+        self.violation.as_ref()
+    }
+
     /// Warns if a proved claim is about no run at all.
     pub(crate) fn warn_if_vacuous(
         &mut self,
         start: Option<(&str, &Set)>,
-        system: &System,
+        disturbance: Option<&Set>,
         solver: &dyn Solver,
         budget: &Budget,
     ) -> Result<()> {
         if self.verdict.holds() != Some(true) {
             return Ok(());
         }
-        for (name, set) in start.into_iter().chain(system.disturbance().map(|set| ("the disturbance set", set))) {
+        for (name, set) in start.into_iter().chain(disturbance.map(|set| ("the disturbance set", set))) {
             if set.is_proved_empty(solver, budget)? {
                 self.warnings.push(format!("{name} is empty, so the claim holds vacuously"));
             }
@@ -130,6 +133,27 @@ impl Report {
 
 impl From<Verdict> for Report {
     fn from(verdict: Verdict) -> Self {
-        Self { verdict, reason: None, warnings: Vec::new(), least_rate: None, induction: None, waypoints: None }
+        Self {
+            unknown_reason: matches!(verdict, Verdict::Unknown(_)).then_some(Reason::Other),
+            verdict,
+            reason: None,
+            warnings: Vec::new(),
+            least_rate: None,
+            induction: None,
+            waypoints: None,
+            tube: None,
+            violation: None,
+        }
+    }
+}
+
+impl From<Finding> for Report {
+    fn from(finding: Finding) -> Self {
+        match finding {
+            Finding::Proved(evidence) => Verdict::Proved(evidence).into(),
+            Finding::Refuted(run) => Verdict::Refuted(run).into(),
+            Finding::Unknown(reason, text) => Self { unknown_reason: Some(reason), ..Verdict::Unknown(text).into() },
+            Finding::TimedOut => Verdict::TimedOut.into(),
+        }
     }
 }

@@ -36,7 +36,7 @@ pub(crate) fn members(set: &Set, count: usize, solver: &dyn Solver, budget: &Bud
             low + (high - low) * Rational::from(random.i32(0..=parts)) / Rational::from(parts)
         };
         let point: Vec<_> = hull.iter().map(between).collect();
-        if !points.contains(&point) && set.contains_point(&point)? {
+        if !points.contains(&point) && set.includes_point(&point)? {
             points.push(point);
         }
     }

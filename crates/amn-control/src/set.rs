@@ -84,9 +84,26 @@ impl Set {
         Ok(self.membership.holds_at(point)?)
     }
 
+    /// Whether a point is certainly in the set. It is not where the condition is undefined, or an irrational tie.
+    pub(crate) fn includes_point(&self, point: &[Rational]) -> Result<bool> {
+        Ok(self.membership.is_witness(point)?)
+    }
+
+    /// Whether a point is certainly outside the set.
+    pub(crate) fn excludes_point(&self, point: &[Rational]) -> Result<bool> {
+        match self.membership.holds_at(point) {
+            Err(amn_core::Error::Undefined(_) | amn_core::Error::Undecided) => Ok(false),
+            holds => Ok(!holds?),
+        }
+    }
+
+    pub(crate) fn query(&self) -> &Query {
+        &self.membership
+    }
+
     /// Whether the solver shows that the set has no point.
     pub(crate) fn is_proved_empty(&self, solver: &dyn Solver, budget: &Budget) -> Result<bool> {
-        if self.contains_point(&vec![Rational::ZERO; self.point_len()])? {
+        if self.includes_point(&vec![Rational::ZERO; self.point_len()])? {
             return Ok(false);
         }
         Ok(matches!(self.membership.solve(solver, budget)?, Outcome::Unsat(_)))

@@ -112,6 +112,9 @@ impl System {
     }
 
     /// The exact run with one step for each disturbance; give empty ones if the system has none.
+    ///
+    /// # Errors
+    /// If a size does not fit, or a state is irrational or undefined.
     pub fn simulate_exact(
         &self,
         start: impl Into<Expr>,
@@ -125,6 +128,11 @@ impl System {
             run.advance(&self.step, disturbance)?;
         }
         Ok(run)
+    }
+
+    /// Whether its step has a smooth function or a product.
+    pub(crate) fn is_smooth(&self) -> bool {
+        self.step.graph().has_smooth_nodes()
     }
 
     pub(crate) fn disturbance_len(&self) -> usize {

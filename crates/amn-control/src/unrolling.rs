@@ -1,8 +1,11 @@
 //! A run of a system as expressions: the one place where claims become queries.
 
-use amn_core::{Budget, Condition, Evidence, Expr, Outcome, Query, QueryBuilder, Solver, Witness};
+use amn_core::{Budget, Condition, Evidence, Explained, Expr, Outcome, Query, QueryBuilder, Reason, Solver, Witness};
 
-use crate::{Error, Result, System, Trajectory, Verdict};
+use crate::finding::Finding;
+use crate::numbers::show_exact;
+use crate::trajectory::BITS;
+use crate::{Error, Result, System, Trajectory};
 
 /// Far beyond what a solver can take, and short of exhausting memory.
 const MOST_STEPS: usize = 100_000;
@@ -52,16 +55,17 @@ impl<'a> Unrolling<'a> {
     }
 
     /// Decides the claim that `condition` holds on no run.
-    pub(crate) fn exclude(&self, condition: Condition, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+    pub(crate) fn exclude(&self, condition: Condition, solver: &dyn Solver, budget: &Budget) -> Result<Finding> {
         if budget.is_exhausted() {
-            return Ok(Verdict::stopped(budget));
+            return Ok(Finding::stopped(budget));
         }
-        Ok(match self.query(condition).build()?.solve(solver, budget)? {
-            Outcome::Unsat(evidence) => Verdict::Proved(evidence),
-            Outcome::Sat(witness) => Verdict::Refuted(self.trajectory(&witness)?),
-            Outcome::TimedOut => Verdict::TimedOut,
-            Outcome::Unknown(reason) => Verdict::Unknown(reason),
-            other => Verdict::Unknown(format!("the back-end answered {other:?}")),
+        let Explained { answer, reason, .. } = self.query(condition).build()?.solve_explained(solver, budget)?;
+        Ok(match answer {
+            Outcome::Unsat(evidence) => Finding::Proved(evidence),
+            Outcome::Sat(witness) => self.refutation(&witness)?,
+            Outcome::TimedOut => Finding::TimedOut,
+            Outcome::Unknown(text) => Finding::Unknown(reason.unwrap_or(Reason::Other), text),
+            other => Finding::Unknown(Reason::Other, format!("the back-end answered {other:?}")),
         })
     }
 
@@ -72,16 +76,30 @@ impl<'a> Unrolling<'a> {
         requirements: impl IntoIterator<Item = Condition>,
         solver: &dyn Solver,
         budget: &Budget,
-    ) -> Result<Verdict> {
-        requirements.into_iter().try_fold(Verdict::Proved(Evidence::Exact), |verdict, requirement| {
+    ) -> Result<Finding> {
+        requirements.into_iter().try_fold(Finding::Proved(Evidence::Exact), |verdict, requirement| {
             verdict.and_then(|| self.exclude(assumption & !requirement, solver, budget))
         })
     }
 
-    fn trajectory(&self, witness: &Witness) -> Result<Trajectory> {
+    /// The refutation by a witness of one of its queries.
+    pub(crate) fn refutation(&self, witness: &Witness) -> Result<Finding> {
         let (start, rest) = witness.point().split_at(self.system.state_len());
         let width = self.system.disturbance_len();
-        self.system.simulate_exact(start, (0..self.steps()).map(|step| rest[step * width..][..width].to_vec()))
+        let disturbances = (0..self.steps()).map(|step| rest[step * width..][..width].to_vec());
+        if !self.system.is_smooth() || self.steps() == 0 {
+            return self.system.simulate_exact(start, disturbances).map(Finding::Refuted);
+        }
+        // The whole run is enclosed at once, since rounding each state could send it the other way at a jump.
+        let states = match witness.enclose(&Expr::concat(&self.states[1..]), BITS) {
+            Err(error @ (amn_core::Error::Undefined(_) | amn_core::Error::Undecided)) => {
+                return Ok(Finding::Unknown(Reason::UndefinedValue, format!("on the run from {}, {error}", show_exact(start))));
+            }
+            states => states?,
+        };
+        let mut run = Trajectory::starting_at(start.to_vec());
+        disturbances.zip(states.chunks(start.len())).for_each(|(input, next)| run.push_enclosed(input, next));
+        Ok(Finding::Refuted(run))
     }
 
     fn steps(&self) -> usize {

@@ -113,7 +113,8 @@ impl BoundedSet {
         let mut inside = self.members.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?.clone();
         for _ in 0..EDGE_HALVINGS {
             let between = Vec::from_iter(inside.iter().zip(&outside).map(|(a, b)| halfway(a, b)));
-            *(if self.contains(&between) { &mut inside } else { &mut outside }) = between;
+            let replaced = if self.contains(&between) { &mut inside } else { &mut outside };
+            *replaced = between;
         }
         Some(inside)
     }

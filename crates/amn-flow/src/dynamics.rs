@@ -97,7 +97,8 @@ impl Dynamics {
         &self.period
     }
 
-    pub(crate) fn is_discrete(&self) -> bool {
+    /// Whether it is a map.
+    pub fn is_discrete(&self) -> bool {
         self.plant.is_none()
     }
 

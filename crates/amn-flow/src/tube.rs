@@ -23,6 +23,9 @@ pub struct TubeBox {
     ranges: Vec<Interval>,
 }
 
+// No time and no end of a range is NaN.
+impl Eq for Tube {}
+
 impl Tube {
     /// The boxes.
     pub fn boxes(&self) -> &[TubeBox] {

@@ -51,14 +51,15 @@ impl TaskKind {
     }
 
     /// The fields that must be given, then those that may. A kind that holds statements has none.
+    /// A `plant` stands in for the `system`.
     pub(crate) fn fields(self) -> (&'static [Field], &'static [Field]) {
         use Field::*;
         match self {
             Self::Prove | Self::Find | Self::Minimize | Self::Maximize => (&[], &[]),
             Self::Invariant => (&[System, Set], &[Into, Disturbance]),
             Self::Contractive => (&[System, Faces, Offsets], &[Rate]),
-            Self::Reach => (&[System, Init], &[Always, Finally, Steps, Disturbance, Lemma]),
-            Self::Lyapunov => (&[System], &[Equilibrium, Domain, Covers, Rate, Candidate, Time]),
+            Self::Reach => (&[System, Init], &[Always, Finally, Steps, Disturbance, Lemma, Plant, Controller, Period, Memory, Noise]),
+            Self::Lyapunov => (&[System], &[Equilibrium, Domain, Covers, Rate, Candidate, Time, Plant, Controller, Period, Memory]),
         }
     }
 
@@ -80,6 +81,11 @@ impl fmt::Display for TaskKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Field {
     System,
+    Plant,
+    Controller,
+    Period,
+    Memory,
+    Noise,
     Disturbance,
     Set,
     Into,
@@ -103,8 +109,11 @@ impl Field {
     /// The name and the body of a function that the field could take, if it takes one.
     pub(crate) fn example_function(self) -> Option<(&'static str, &'static str)> {
         match self {
-            Self::Faces | Self::Offsets | Self::Rate | Self::Steps | Self::Equilibrium | Self::Time => None,
+            Self::Faces | Self::Offsets | Self::Rate | Self::Steps | Self::Equilibrium | Self::Time | Self::Period => None,
             Self::System => Some(("step", "A*x")),
+            Self::Plant => Some(("motion", "A*x")),
+            Self::Controller => Some(("control", "K*x")),
+            Self::Memory => Some(("update", "...")),
             Self::Candidate => Some(("v", "norm_inf(x)")),
             _ => Some(("inside", "abs(x) <= 1")),
         }
@@ -113,6 +122,11 @@ impl Field {
     pub(crate) fn as_str(self) -> &'static str {
         match self {
             Self::System => "system",
+            Self::Plant => "plant",
+            Self::Controller => "controller",
+            Self::Period => "period",
+            Self::Memory => "memory",
+            Self::Noise => "noise",
             Self::Disturbance => "disturbance",
             Self::Set => "set",
             Self::Into => "into",

@@ -137,7 +137,7 @@ impl Model {
             let problem = match syntax.kind {
                 TaskKind::Invariant => Problem::Invariant(fields.invariance()?),
                 TaskKind::Contractive => Problem::Contractive(fields.contraction()?),
-                TaskKind::Reach => Problem::Reach(fields.reach()?),
+                TaskKind::Reach => fields.reach()?,
                 TaskKind::Lyapunov => Problem::Lyapunov(fields.lyapunov(self)?),
                 _ => Problem::Program(Program::new(syntax, evaluator.draft, &evaluator.frame, source)?),
             };

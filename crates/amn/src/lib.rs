@@ -32,6 +32,7 @@ pub use amn_bab as bab;
 pub use amn_bounds as bounds;
 pub use amn_control as control;
 pub use amn_core::*;
+pub use amn_flow as flow;
 pub use amn_io as io;
 pub use amn_lang as lang;
 pub use amn_lp as lp;

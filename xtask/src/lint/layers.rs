@@ -6,7 +6,7 @@ use serde_json::Value;
 const LAYERS: [&[&str]; 7] = [
     &["amn-core"],
     &["amn-io", "amn-plot", "amn-lp", "amn-bounds", "amn-proof"],
-    &["amn-onnx", "amn-vnnlib", "amn-bab", "amn-smt", "amn-mip"],
+    &["amn-onnx", "amn-vnnlib", "amn-bab", "amn-smt", "amn-mip", "amn-flow"],
     &["amn-control", "amn-train"],
     &["amn-lang"],
     &["amn"],

@@ -37,7 +37,7 @@ fn short_form(value: &Rational) -> Option<String> {
 }
 
 /// Nine significant digits, which tell any two `f32` numbers apart.
-fn rounded(value: &Rational) -> String {
+pub(super) fn rounded(value: &Rational) -> String {
     let nearest = value.to_f64();
     if !nearest.is_finite() {
         return if value.is_negative() { "-1e308 or less" } else { "1e308 or more" }.to_owned();

@@ -7,7 +7,7 @@ use amn::Rational;
 use amn::lang::{NamedValue, TaskKind};
 use amn::run::{Report, Verdict};
 
-use super::numbers::{equation, shown_len};
+use super::numbers::{equation, rounded, shown_len};
 
 /// Beyond these, a list is cut short; the JSON report has all of it.
 const MOST_VALUES: usize = 20;
@@ -27,6 +27,7 @@ pub(super) fn write_report(out: &mut dyn Write, report: &Report) -> Result<()> {
     write_values(out, report)?;
     write_witness(out, report)?;
     write_trajectory(out, report)?;
+    write_tube(out, report)?;
     if let Some(equilibrium) = &report.equilibrium {
         write_value(out, "  ", "equilibrium", equilibrium)?;
     }
@@ -76,7 +77,8 @@ fn write_witness(out: &mut dyn Write, report: &Report) -> Result<()> {
     // A run shows its own first state.
     let repeats_run = |value: &NamedValue| report.trajectory.len() > 1 && value.name == "x";
     let unknowns: Vec<_> = unknowns.iter().filter(|value| !repeats_run(value)).collect();
-    let heading = if report.trajectory.len() > 1 { "disturbances, in time order" } else { heading };
+    let signals = if report.times.is_empty() { "disturbances, in time order" } else { "signals, in time order" };
+    let heading = if report.trajectory.len() > 1 { signals } else { heading };
     write_group(out, heading, &unknowns)?;
 
     let is_new = |value: &&NamedValue| !unknowns.contains(value);
@@ -108,17 +110,28 @@ fn write_trajectory(out: &mut dyn Write, report: &Report) -> Result<()> {
     if run.len() < 2 {
         return Ok(());
     }
-    let ending = if report.kind == TaskKind::Lyapunov { "" } else { ", which breaks the claim at its last step" };
+    let ending = match (report.kind, report.times.is_empty()) {
+        (TaskKind::Lyapunov, _) => "",
+        (_, true) => ", which breaks the claim at its last step",
+        (_, false) => ", which breaks the claim at its end",
+    };
     writeln!(out, "  run{ending}:")?;
     let skipped = MOST_STATES / 2..MOST_STATES / 2 + run.len() - shown_len(run.len(), MOST_STATES);
     for (step, state) in run.iter().enumerate() {
         if !skipped.contains(&step) {
-            write_value(out, "    ", &format!("step {step}: x"), state)?;
+            let when = report.times.get(step).map_or_else(|| format!("step {step}"), |time| format!("time {}", rounded(time)));
+            write_value(out, "    ", &format!("{when}: x"), state)?;
         } else if step == skipped.start {
             writeln!(out, "    … {} more, see --json", skipped.len())?;
         }
     }
     Ok(())
+}
+
+fn write_tube(out: &mut dyn Write, report: &Report) -> Result<()> {
+    let Some(tube) = &report.tube else { return Ok(()) };
+    let pieces = if tube.pieces() == 1 { "one piece".to_owned() } else { format!("{} pieces", tube.pieces()) };
+    writeln!(out, "  every run is enclosed, from the initial set in {pieces}; --json has the tube")
 }
 
 fn write_value(out: &mut dyn Write, indent: &str, name: &str, entries: &[Rational]) -> Result<()> {

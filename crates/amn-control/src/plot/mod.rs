@@ -2,6 +2,7 @@
 
 mod over_time;
 mod reach;
+mod scene;
 mod slice;
 mod step;
 

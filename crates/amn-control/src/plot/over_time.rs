@@ -53,7 +53,7 @@ impl OptimalControl {
 }
 
 /// One entry of each vector against its step.
-pub(super) fn series(vectors: &[Vec<Rational>], axis: usize) -> Vec<[f64; 2]> {
+fn series(vectors: &[Vec<Rational>], axis: usize) -> Vec<[f64; 2]> {
     vectors.iter().enumerate().map(|(step, vector)| [step as f64, vector[axis].to_f64()]).collect()
 }
 
@@ -75,7 +75,7 @@ pub(super) fn intervals(
 }
 
 /// Horizontal bands across a whole plot.
-pub(super) fn bands(intervals: Vec<[f64; 2]>) -> Layer {
+fn bands(intervals: Vec<[f64; 2]>) -> Layer {
     let corners = |[low, high]: [f64; 2]| [[f64::NEG_INFINITY, low], [f64::INFINITY, high]];
     Layer::boxes(intervals.into_iter().map(corners)).size(0.0).opacity(0.15)
 }

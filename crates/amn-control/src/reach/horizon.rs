@@ -8,7 +8,8 @@ use std::time::Duration;
 use amn_core::{Budget, Condition, Evidence, Expr, Rational, Solver};
 
 use super::simulation::Simulation;
-use crate::{Reach, ReachBox, Report, Result, Set, Verdict, Waypoints};
+use crate::finding::Finding;
+use crate::{Reach, ReachBox, Report, Result, Set, Waypoints};
 
 const FIRST_SLICE: Duration = Duration::from_secs(2);
 const STRIDES: [usize; 8] = [1, 2, 3, 4, 6, 8, 12, 16];
@@ -25,12 +26,12 @@ pub(super) fn decide(claim: &Reach, duties: &[(usize, &Set)], solver: &dyn Solve
     let mut unrolled = Chain::new(horizon.max(1));
     let mut slice = FIRST_SLICE;
     let first = unrolled.advance(claim, duties, f64::INFINITY, solver, &budget.clone().with_timeout(slice))?;
-    if first != Verdict::TimedOut || budget.is_exhausted() {
+    if first != Finding::TimedOut || budget.is_exhausted() {
         return Ok(unrolled.report(first));
     }
     let simulation = Simulation::new(claim, horizon, solver, budget)?;
     if let Some(run) = simulation.counterexample(claim, budget)? {
-        return Ok(Verdict::Refuted(run).into());
+        return Ok(Finding::Refuted(run).into());
     }
     let too_large = SWOLLEN * (1.0 + simulation.states().flatten().fold(0.0, |most, entry| entry.abs().max(most)));
     let mut chains: Vec<_> = STRIDES.into_iter().filter(|&stride| stride < horizon).map(Chain::new).collect();
@@ -40,10 +41,10 @@ pub(super) fn decide(claim: &Reach, duties: &[(usize, &Set)], solver: &dyn Solve
             if overruns < OVERRUNS_PER_ROUND {
                 let turn = budget.clone().with_timeout(slice);
                 match chain.advance(claim, duties, too_large, solver, &turn)? {
-                    proved @ Verdict::Proved(_) => {
+                    proved @ Finding::Proved(_) => {
                         return Ok(chain.report(proved));
                     }
-                    Verdict::TimedOut if turn.is_exhausted() => overruns += 1,
+                    Finding::TimedOut if turn.is_exhausted() => overruns += 1,
                     _ => continue,
                 }
             }
@@ -52,7 +53,7 @@ pub(super) fn decide(claim: &Reach, duties: &[(usize, &Set)], solver: &dyn Solve
         slice = slice.saturating_mul(3);
         let turn = if chains.is_empty() { budget.clone() } else { budget.clone().with_timeout(slice) };
         let verdict = unrolled.advance(claim, duties, too_large, solver, &turn)?;
-        if verdict != Verdict::TimedOut || chains.is_empty() || budget.is_exhausted() {
+        if verdict != Finding::TimedOut || chains.is_empty() || budget.is_exhausted() {
             return Ok(unrolled.report(verdict));
         }
     }
@@ -80,7 +81,7 @@ impl Chain {
         }
     }
 
-    fn report(self, verdict: Verdict) -> Report {
+    fn report(self, verdict: Finding) -> Report {
         Report { waypoints: (verdict.holds() == Some(true)).then_some(self.waypoints), ..verdict.into() }
     }
 
@@ -92,28 +93,28 @@ impl Chain {
         too_large: f64,
         solver: &dyn Solver,
         budget: &Budget,
-    ) -> Result<Verdict> {
+    ) -> Result<Finding> {
         while let Some(&(step, set)) = duties.get(self.duties_done) {
             while self.waypoints.sets().len() < self.waypoints.legs_before(step) {
                 if !self.extend(claim, too_large, solver, budget)? {
-                    let coarse = Verdict::Unknown("the boxes are too coarse".into());
-                    return Ok(if budget.is_exhausted() { Verdict::stopped(budget) } else { coarse });
+                    let coarse = Finding::no_argument("the boxes are too coarse");
+                    return Ok(if budget.is_exhausted() { Finding::stopped(budget) } else { coarse });
                 }
             }
             match self.waypoints.is_in(claim, set, step, solver, budget)? {
-                Verdict::Proved(evidence) => self.evidence = self.evidence.max(evidence),
+                Finding::Proved(evidence) => self.evidence = self.evidence.max(evidence),
                 other => return Ok(other),
             }
             self.duties_done += 1;
         }
         while self.links_done < self.waypoints.sets().len() {
             match self.waypoints.link(claim, self.links_done, solver, budget)? {
-                Verdict::Proved(evidence) => self.evidence = self.evidence.max(evidence),
+                Finding::Proved(evidence) => self.evidence = self.evidence.max(evidence),
                 other => return Ok(other),
             }
             self.links_done += 1;
         }
-        Ok(Verdict::Proved(self.evidence))
+        Ok(Finding::Proved(self.evidence))
     }
 
     /// Adds a box around the end of the next leg, if a useful one is found.

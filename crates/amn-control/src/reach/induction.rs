@@ -3,7 +3,8 @@
 use amn_core::{Budget, Condition, Expr, Solver};
 
 use crate::unrolling::Unrolling;
-use crate::{Reach, Report, Result, Set, System, Verdict};
+use crate::finding::Finding;
+use crate::{Reach, Report, Result, Set, System};
 
 /// An argument that runs are safe for ever: the first `depth` states of every run are *good*, and any
 /// `depth` good states in a row are followed by another. Good means safe and in the lemma, if any.
@@ -38,12 +39,12 @@ impl Induction {
     /// Checks the whole argument, with the same queries that end a successful search for it.
     pub(super) fn check(&self, claim: &Reach, safe: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
         let fails = |verdict, reason: &str| match verdict {
-            Verdict::Refuted(_) => Verdict::Unknown(reason.into()),
+            Finding::Refuted(_) => Finding::no_argument(reason),
             other => other,
         };
         let base = match claim.stays_in(safe, 0..self.depth, solver, budget)? {
-            Verdict::Refuted(run) if claim.steps.is_some_and(|steps| run.steps() > steps) => {
-                Verdict::Unknown("a run becomes unsafe after the horizon, so no induction can hold".into())
+            Finding::Refuted(run) if claim.steps.is_some_and(|steps| run.steps() > steps) => {
+                Finding::no_argument("a run becomes unsafe after the horizon, so no induction can hold")
             }
             other => other,
         };
@@ -55,15 +56,15 @@ impl Induction {
     }
 
     /// Decides that the first `depth` states of every run are in the lemma.
-    pub(super) fn lemma_base(&self, claim: &Reach, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+    pub(super) fn lemma_base(&self, claim: &Reach, solver: &dyn Solver, budget: &Budget) -> Result<Finding> {
         match &self.lemma {
             Some(lemma) => claim.stays_in(lemma, 0..self.depth, solver, budget),
-            None => Ok(Verdict::Proved(amn_core::Evidence::Exact)),
+            None => Ok(Finding::Proved(amn_core::Evidence::Exact)),
         }
     }
 
     /// Decides the induction step. Its counterexample starts anywhere, so it refutes only the argument.
-    pub(super) fn step(&self, system: &System, safe: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+    pub(super) fn step(&self, system: &System, safe: &Set, solver: &dyn Solver, budget: &Budget) -> Result<Finding> {
         let good = |state: &Expr| Condition::all(self.lemma.iter().chain([safe]).map(|set| set.contains(state)));
         let run = Unrolling::new(system, self.depth)?;
         let in_lemma = self.lemma.iter().map(|lemma| lemma.contains(run.end()));

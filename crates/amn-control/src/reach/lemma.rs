@@ -58,16 +58,18 @@ impl Guesses {
         Set::from_fn(self.states, |x| Condition::all(strongest.map(|guess| guess.contains(x))))
     }
 
-    /// Drops the guesses that fail at `state`.
-    pub(super) fn admit(&mut self, state: &[Rational]) -> Result<()> {
+    /// Drops the guesses that fail at `state`, and tells whether there were any.
+    pub(super) fn admit(&mut self, state: &[Rational]) -> Result<bool> {
+        let mut has_dropped = false;
         for ladder in &mut self.ladders {
             while let Some(guess) = ladder.last()
-                && !guess.contains_point(state)?
+                && !guess.includes_point(state)?
             {
                 ladder.pop();
+                has_dropped = true;
             }
         }
-        Ok(())
+        Ok(has_dropped)
     }
 }
 

@@ -6,6 +6,7 @@ mod induction;
 mod lemma;
 mod search;
 mod simulation;
+mod smooth;
 mod waypoints;
 
 pub use boxes::ReachBox;
@@ -16,6 +17,7 @@ use amn_core::{Budget, Evidence, Solver};
 
 use crate::error::same_dimension;
 use crate::unrolling::{Unrolling, check_horizon};
+use crate::finding::Finding;
 use crate::{Error, Report, Result, Set, System, Trajectory, Verdict};
 
 /// Up to this horizon, induction is not tried; beyond it, that may be the shorter way.
@@ -109,24 +111,38 @@ impl Reach {
         if self.always.is_none() && self.finally.is_none() {
             return Err(Error::invalid("a reach claim", "needs `always`, `finally` or both"));
         }
+        let has_argument = self.induction.is_some() || self.waypoints.is_some();
+        let mut report = match self.steps.filter(|_| self.system.is_smooth() && !has_argument) {
+            Some(steps) => smooth::decide(self, steps, solver, budget)?,
+            None => self.by_queries(solver, budget)?,
+        };
+        report.warn_if_vacuous(Some(("the initial set", &self.init)), self.system.disturbance(), solver, budget)?;
+        Ok(report)
+    }
+
+    /// Decides the claim by induction, unrolling or waypoints.
+    fn by_queries(&self, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
         let mut warnings = Vec::new();
         let for_ever = self.for_all_time(solver, budget, &mut warnings)?;
         let mut report = match (for_ever, self.steps) {
-            (Some(report), Some(steps)) if report.verdict.holds() == Some(true) => {
-                let rest = self.over_horizon(None, steps, solver, budget)?;
-                Report { verdict: report.verdict.and_then(|| Ok(rest.verdict))?, waypoints: rest.waypoints, ..report }
+            (Some(Report { verdict: Verdict::Proved(first), induction, .. }), Some(steps)) => {
+                let mut rest = self.over_horizon(None, steps, solver, budget)?;
+                if let Verdict::Proved(evidence) = &mut rest.verdict {
+                    *evidence = first.max(*evidence);
+                }
+                Report { induction, ..rest }
             }
             (Some(report), _) => report,
             (None, steps) => self.over_horizon(self.always.as_ref(), steps.unwrap_or(0), solver, budget)?,
         };
         report.reason = report.counterexample().map(|run| self.broken_part(run)).transpose()?;
         report.warnings.append(&mut warnings);
-        report.warn_if_vacuous(Some(("the initial set", &self.init)), &self.system, solver, budget)?;
         Ok(report)
     }
 
     fn broken_part(&self, run: &Trajectory) -> Result<String> {
-        let is_safe = self.always.as_ref().map_or(Ok(true), |safe| safe.contains_point(run.end()))?;
+        let goal = self.finally.as_ref().filter(|_| self.steps == Some(run.steps()));
+        let is_safe = goal.is_some() && !self.always.as_ref().map_or(Ok(false), |safe| safe.excludes_point(run.end()))?;
         Ok(format!("`{}` fails at step {}", if is_safe { "finally" } else { "always" }, run.steps()))
     }
 
@@ -162,8 +178,8 @@ impl Reach {
         steps: impl Iterator<Item = usize>,
         solver: &dyn Solver,
         budget: &Budget,
-    ) -> Result<Verdict> {
-        let mut verdict = Verdict::Proved(Evidence::Exact);
+    ) -> Result<Finding> {
+        let mut verdict = Finding::Proved(Evidence::Exact);
         for step in steps {
             verdict = verdict.and_then(|| self.is_in(set, step, solver, budget))?;
             if verdict.holds() != Some(true) {
@@ -174,7 +190,7 @@ impl Reach {
     }
 
     /// Decides that every run is in `set` at one step.
-    fn is_in(&self, set: &Set, step: usize, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+    fn is_in(&self, set: &Set, step: usize, solver: &dyn Solver, budget: &Budget) -> Result<Finding> {
         let run = Unrolling::new(&self.system, step)?;
         run.ensure(&self.init.contains(run.start()), set.requirements(run.end()), solver, budget)
     }

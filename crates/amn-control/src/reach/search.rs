@@ -10,7 +10,8 @@ use amn_core::{Budget, Evidence, Solver};
 use super::lemma::Guesses;
 use super::simulation::{self, Simulation};
 use crate::numbers::show_exact;
-use crate::{Induction, Reach, Report, Result, Set, Trajectory, Verdict};
+use crate::finding::Finding;
+use crate::{Induction, Reach, Report, Result, Set, Trajectory};
 
 const DEPTHS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];
 /// With a horizon there are other ways, so induction gets one round, at depths well short of it.
@@ -43,7 +44,7 @@ pub(super) fn prove_safe(
             if overruns < OVERRUNS_PER_ROUND {
                 match search.attempt(&mut attempt, slice)? {
                     Ending::Decided(report) => return Ok(*report),
-                    _ if budget.is_exhausted() => return Ok(Verdict::stopped(budget).into()),
+                    _ if budget.is_exhausted() => return Ok(Finding::stopped(budget).into()),
                     Ending::Failed => continue,
                     Ending::Overran => overruns += 1,
                 }
@@ -51,13 +52,13 @@ pub(super) fn prove_safe(
             pending.push(attempt);
         }
         if claim.steps.is_some() {
-            return Ok(Verdict::Unknown("no shallow induction was found".into()).into());
+            return Ok(Finding::no_argument("no shallow induction was found").into());
         }
         slice = slice.saturating_mul(4);
     }
     let deepest = DEPTHS[DEPTHS.len() - 1];
     Ok(Report::from(match search.unroll_to(deepest, budget)? {
-        Verdict::Proved(_) => Verdict::Unknown(format!(
+        Finding::Proved(_) => Finding::no_argument(format!(
             "every run is safe for {deepest} steps, but no induction up to that depth was found"
         )),
         verdict => verdict,
@@ -107,7 +108,7 @@ impl Search<'_> {
         }
         if attempt.lemma == Lemma::Guessed && attempt.guesses.is_none() {
             if let Some(run) = self.sample()? {
-                return Ok(Ending::Decided(Box::new(Verdict::Refuted(run).into())));
+                return Ok(Ending::Decided(Box::new(Finding::Refuted(run).into())));
             }
             attempt.guesses.clone_from(&self.guesses);
         }
@@ -118,7 +119,7 @@ impl Search<'_> {
             return Ok(Ending::Decided(Box::new(base.into())));
         }
         if let Some(lemma) = given
-            && let Verdict::Refuted(run) = self.claim.stays_in(lemma, 0..=attempt.depth, self.solver, &budget)?
+            && let Finding::Refuted(run) = self.claim.stays_in(lemma, 0..=attempt.depth, self.solver, &budget)?
         {
             let (start, step) = (show_exact(run.start()), run.steps());
             self.warnings.push(format!("the lemma is not used: the run from {start} is outside it at step {step}"));
@@ -132,29 +133,31 @@ impl Search<'_> {
                 .and_then(|| induction.step(&self.claim.system, self.safe, self.solver, &budget))?
                 .and_then(|| induction.lemma_base(self.claim, self.solver, &budget))?;
             match (verdict, &mut attempt.guesses) {
-                (proved @ Verdict::Proved(_), _) => {
+                (proved @ Finding::Proved(_), _) => {
                     return Ok(Ending::Decided(Box::new(Report { induction: Some(induction), ..proved.into() })));
                 }
                 // A run that ends unsafe would also defeat every weaker lemma.
-                (Verdict::Refuted(run), Some(guesses)) if self.safe.contains_point(run.end())? => {
-                    guesses.admit(run.end())?
+                (Finding::Refuted(run), Some(guesses)) if self.safe.includes_point(run.end())? => {
+                    if !guesses.admit(run.end())? {
+                        return Ok(Ending::Failed);
+                    }
                 }
-                (Verdict::TimedOut, _) if budget.is_exhausted() => return Ok(Ending::Overran),
+                (Finding::TimedOut, _) if budget.is_exhausted() => return Ok(Ending::Overran),
                 _ => return Ok(Ending::Failed),
             }
         }
     }
 
     /// Decides that runs are safe up to `last`, going on from the steps already proved.
-    fn unroll_to(&mut self, last: usize, budget: &Budget) -> Result<Verdict> {
+    fn unroll_to(&mut self, last: usize, budget: &Budget) -> Result<Finding> {
         while self.safe_states <= last {
             match self.claim.is_in(self.safe, self.safe_states, self.solver, budget)? {
-                Verdict::Proved(evidence) => self.evidence = self.evidence.max(evidence),
+                Finding::Proved(evidence) => self.evidence = self.evidence.max(evidence),
                 other => return Ok(other),
             }
             self.safe_states += 1;
         }
-        Ok(Verdict::Proved(self.evidence))
+        Ok(Finding::Proved(self.evidence))
     }
 
     /// Simulates, once. It makes the guesses, and may come upon a counterexample.

@@ -1,8 +1,10 @@
 //! Simulated runs of a claim, for guesses and for counterexamples deeper than unrolling can go.
 
-use amn_core::{Budget, Solver};
+use amn_core::{Budget, Condition, Solver, Witness};
 
+use crate::finding::Finding;
 use crate::sampling::{self, SampledRun};
+use crate::unrolling::Unrolling;
 use crate::{Reach, Result, Set, Trajectory};
 
 const RUNS: usize = 48;
@@ -37,10 +39,13 @@ impl Simulation {
 
 /// The exact run up to the first state that breaks the claim, if there is one by step `last`.
 fn replay(claim: &Reach, sampled: &SampledRun, last: usize, budget: &Budget) -> Result<Option<Trajectory>> {
+    if claim.system.is_smooth() {
+        return replay_enclosed(claim, sampled, last);
+    }
     let mut run = Trajectory::starting_at(sampled.start.clone());
     loop {
         for set in required_at(claim, run.steps()) {
-            if !set.contains_point(run.end())? {
+            if set.excludes_point(run.end())? {
                 return Ok(Some(run));
             }
         }
@@ -49,6 +54,20 @@ fn replay(claim: &Reach, sampled: &SampledRun, last: usize, budget: &Budget) -> 
         }
         run.advance(claim.system.network(), sampled.disturbances[run.steps()].clone())?;
     }
+}
+
+/// The run to step `last`, if enclosures show that it breaks the claim there.
+fn replay_enclosed(claim: &Reach, sampled: &SampledRun, last: usize) -> Result<Option<Trajectory>> {
+    let run = Unrolling::new(&claim.system, last)?;
+    let query = run.query(Condition::any(required_at(claim, last).map(|set| !set.contains(run.end())))).build()?;
+    let point = [sampled.start.clone(), sampled.disturbances[..last].concat()].concat();
+    if !query.is_witness(&point)? {
+        return Ok(None);
+    }
+    Ok(match run.refutation(&Witness::new(&query, point)?)? {
+        Finding::Refuted(run) => Some(run),
+        Finding::Proved(_) | Finding::Unknown(..) | Finding::TimedOut => None,
+    })
 }
 
 fn required_at(claim: &Reach, step: usize) -> impl Iterator<Item = &Set> {

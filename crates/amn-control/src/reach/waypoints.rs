@@ -2,7 +2,8 @@
 
 use amn_core::{Budget, Evidence, Solver};
 
-use crate::{Error, Reach, Result, Set, Verdict};
+use crate::finding::Finding;
+use crate::{Error, Reach, Result, Set};
 
 /// An argument that splits a horizon into legs of `stride` steps: every run is in the first set after
 /// one leg, in the second after two, and so on. No query then spans more than one leg.
@@ -50,13 +51,13 @@ impl Waypoints {
         step: usize,
         solver: &dyn Solver,
         budget: &Budget,
-    ) -> Result<Verdict> {
+    ) -> Result<Finding> {
         let legs = self.legs_before(step).min(self.sets.len());
         self.leg(claim, legs).is_in(set, step - legs * self.stride, solver, budget)
     }
 
     /// Decides that the runs of one leg end in its set.
-    pub(super) fn link(&self, claim: &Reach, leg: usize, solver: &dyn Solver, budget: &Budget) -> Result<Verdict> {
+    pub(super) fn link(&self, claim: &Reach, leg: usize, solver: &dyn Solver, budget: &Budget) -> Result<Finding> {
         self.leg(claim, leg).is_in(&self.sets[leg], self.stride, solver, budget)
     }
 
@@ -67,7 +68,7 @@ impl Waypoints {
         duties: &[(usize, &Set)],
         solver: &dyn Solver,
         budget: &Budget,
-    ) -> Result<Verdict> {
+    ) -> Result<Finding> {
         if self.stride == 0 {
             return Err(Error::invalid("the stride", "must be at least one step"));
         }
@@ -76,12 +77,12 @@ impl Waypoints {
         let mut evidence = Evidence::Exact;
         for verdict in links.chain(duties) {
             match verdict? {
-                Verdict::Proved(more) => evidence = evidence.max(more),
+                Finding::Proved(more) => evidence = evidence.max(more),
                 // The run may start at a state of a waypoint that nothing reaches.
-                Verdict::Refuted(_) => return Ok(Verdict::Unknown("the waypoints do not prove the claim".into())),
+                Finding::Refuted(_) => return Ok(Finding::no_argument("the waypoints do not prove the claim")),
                 stopped => return Ok(stopped),
             }
         }
-        Ok(Verdict::Proved(evidence))
+        Ok(Finding::Proved(evidence))
     }
 }

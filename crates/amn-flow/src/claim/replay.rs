@@ -22,6 +22,9 @@ pub struct Counterexample {
     run: Run,
 }
 
+// All of its floats are finite.
+impl Eq for Counterexample {}
+
 impl Counterexample {
     /// The initial state.
     pub fn start(&self) -> &[Rational] {

@@ -149,7 +149,7 @@ impl Exponential {
     /// Moves a point `[x; u; 1]` on by a time that is a power of two, in plain floats.
     pub(crate) fn simulate(&self, point: &[f64], time: f64) -> impl Iterator<Item = f64> {
         let rows = self.level(time).flow.rows().into_iter();
-        rows.map(|row| row.iter().zip(point).map(|(entry, x)| entry.center * x).sum())
+        rows.map(move |row| row.iter().zip(point).map(|(entry, x)| entry.center * x).sum())
     }
 
     /// A power of two, in which time the state does not turn far.

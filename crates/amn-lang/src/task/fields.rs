@@ -5,6 +5,7 @@ use std::fmt::Display;
 use amn_control::{Contraction, Invariance, Reach, Set, System};
 use amn_core::{Condition, Expr, Matrix, Query, Rational};
 
+use super::Problem;
 use crate::error::{Fault, Result, count};
 use crate::eval::value::{Function, Shape, Value};
 use crate::eval::{Evaluator, Operand};
@@ -16,7 +17,7 @@ use crate::source::Span;
 pub(crate) struct Fields<'a, 'b> {
     pub(super) evaluator: &'a mut Evaluator<'b>,
     given: Vec<(Field, Operand)>,
-    task: Span,
+    pub(super) task: Span,
 }
 
 impl<'a, 'b> Fields<'a, 'b> {
@@ -48,20 +49,13 @@ impl<'a, 'b> Fields<'a, 'b> {
         Ok(rate.into_iter().fold(claim, Contraction::rate))
     }
 
-    pub(crate) fn reach(&mut self) -> Result<Reach> {
+    pub(crate) fn reach(&mut self) -> Result<Problem> {
+        if self.get(Field::Plant).is_some() {
+            return self.flow_reach().map(Problem::FlowReach);
+        }
         let system = self.system()?;
         let mut claim = Reach::new(&system, &self.set(&self.needed(Field::Init)?, system.state_len())?);
-        match (self.get(Field::Always), self.get(Field::Finally), self.get(Field::Steps)) {
-            (None, None, _) => {
-                return Err(
-                    Fault::new(self.task, "this task claims nothing").help("add `always = SET` or `finally = SET`")
-                );
-            }
-            (_, Some(goal), None) => {
-                return Err(Fault::new(goal.span, "`finally` needs a last step").help("add a line `steps = N`"));
-            }
-            _ => {}
-        }
+        self.check_claims_something()?;
         if let (Some(lemma), None) = (self.get(Field::Lemma), self.get(Field::Always)) {
             return Err(Fault::new(lemma.span, "a `lemma` helps to prove `always`, which this task lacks")
                 .help("add a line `always = SET`, or leave the lemma out"));
@@ -69,7 +63,19 @@ impl<'a, 'b> Fields<'a, 'b> {
         claim = self.optional_set(Field::Lemma, &system)?.iter().fold(claim, Reach::with_lemma);
         claim = self.horizon()?.into_iter().fold(claim, Reach::steps);
         claim = self.optional_set(Field::Always, &system)?.iter().fold(claim, Reach::always);
-        Ok(self.optional_set(Field::Finally, &system)?.iter().fold(claim, Reach::finally))
+        Ok(Problem::Reach(self.optional_set(Field::Finally, &system)?.iter().fold(claim, Reach::finally)))
+    }
+
+    pub(super) fn check_claims_something(&self) -> Result<()> {
+        match (self.get(Field::Always), self.get(Field::Finally), self.get(Field::Steps)) {
+            (None, None, _) => {
+                Err(Fault::new(self.task, "this task claims nothing").help("add `always = SET` or `finally = SET`"))
+            }
+            (_, Some(goal), None) => {
+                Err(Fault::new(goal.span, "`finally` needs a last step").help("add a line `steps = N`"))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn horizon(&self) -> Result<Option<usize>> {
@@ -77,7 +83,7 @@ impl<'a, 'b> Fields<'a, 'b> {
         let horizon = self.evaluator.as_count(&steps, 0, "`steps`")?;
         if horizon > limits::HORIZON {
             return Err(Fault::new(steps.span, format!("`steps` is past the limit of {}", limits::HORIZON))
-                .help("leave it out to claim `always` for ever"));
+                .help(if self.get(Field::Plant).is_some() { "claim a shorter time" } else { "leave it out to claim `always` for ever" }));
         }
         Ok(Some(horizon))
     }
@@ -86,7 +92,7 @@ impl<'a, 'b> Fields<'a, 'b> {
         self.given.iter().find(|given| given.0 == field).map(|given| given.1.clone())
     }
 
-    fn needed(&self, field: Field) -> Result<Operand> {
+    pub(super) fn needed(&self, field: Field) -> Result<Operand> {
         self.get(field).ok_or_else(|| Fault::new(self.task, format!("this task has no `{}`", field.as_str())))
     }
 
@@ -98,6 +104,7 @@ impl<'a, 'b> Fields<'a, 'b> {
     }
 
     pub(super) fn system(&mut self) -> Result<System> {
+        self.refuse_fields_of_flows()?;
         let (operand, disturbance) = (self.needed(Field::System)?, self.get(Field::Disturbance));
         let (span, name) = (operand.span, self.evaluator.quote(operand.span));
         let step = self.evaluator.network_of_numbers(&self.function(&operand, "fn f(x[2]) = A*x")?, span)?;
@@ -139,7 +146,7 @@ impl<'a, 'b> Fields<'a, 'b> {
         Ok((variable, value))
     }
 
-    fn set(&mut self, operand: &Operand, dimension: usize) -> Result<Set> {
+    pub(super) fn set(&mut self, operand: &Operand, dimension: usize) -> Result<Set> {
         const EXAMPLE: &str = "fn inside(x[2]) = norm_inf(x) <= 1";
         let span = operand.span;
         let (point, value) = self.trace(&self.function(operand, EXAMPLE)?, dimension, span)?;
@@ -152,7 +159,11 @@ impl<'a, 'b> Fields<'a, 'b> {
     }
 
     pub(super) fn optional_set(&mut self, field: Field, system: &System) -> Result<Option<Set>> {
-        self.get(field).map(|operand| self.set(&operand, system.state_len())).transpose()
+        self.optional_set_of(field, system.state_len())
+    }
+
+    pub(super) fn optional_set_of(&mut self, field: Field, dimension: usize) -> Result<Option<Set>> {
+        self.get(field).map(|operand| self.set(&operand, dimension)).transpose()
     }
 
     /// A constant column of `len` entries, or a scalar for all of them.

@@ -4,6 +4,7 @@ mod caveats;
 mod draft;
 mod explanation;
 mod fields;
+mod flow;
 mod lyapunov;
 mod program;
 
@@ -13,7 +14,7 @@ pub(crate) use fields::Fields;
 pub use lyapunov::Lyapunov;
 pub use program::Program;
 
-use amn_control::{Contraction, Invariance, Reach};
+use amn_control::{Contraction, FlowReach, Invariance, Reach};
 use amn_core::Query;
 
 use crate::kind::TaskKind;
@@ -38,10 +39,12 @@ pub enum Problem {
     Invariant(Invariance),
     /// A `contractive` task.
     Contractive(Contraction),
-    /// A `reach` task.
+    /// A `reach` task with a `system`.
     Reach(Reach),
     /// A `lyapunov` task.
     Lyapunov(Lyapunov),
+    /// A `reach` task with a `plant`.
+    FlowReach(FlowReach),
 }
 
 impl Task {

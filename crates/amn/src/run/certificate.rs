@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use amn_bab::BranchAndBound;
 use amn_control::lyapunov::Certificate;
@@ -19,6 +19,9 @@ use serde::{Deserialize, Serialize};
 
 use super::report::Analysis;
 use super::{Report, TaskError, Verdict, add_caveats, control, decide, report_on, run_task};
+
+/// How long a claim that set propagation has proved is unrolled for a certificate.
+const TIME_TO_UNROLL: Duration = Duration::from_secs(20);
 
 /// The name of a task, and what a search has found for it. None of it is taken on trust.
 #[derive(Default, Serialize, Deserialize)]
@@ -88,20 +91,32 @@ pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, TaskError> {
     let mut argument = Argument { task: task.name().to_owned(), ..Argument::default() };
 
     // These searches depend on the clock, so only the argument that they end with is recorded.
-    let searches = matches!(task.problem(), Problem::Reach(_) | Problem::Lyapunov(_));
+    let searches = matches!(task.problem(), Problem::Reach(_) | Problem::FlowReach(_) | Problem::Lyapunov(_));
     let searched = searches.then(|| run_task(task, &solver, budget)).transpose()?;
     if let Some(report) = &searched {
         match &report.analysis {
+            Some(Analysis::Safety(_)) if is_settled(report) && matches!(task.problem(), Problem::FlowReach(_)) => {
+                let mut report = report.clone();
+                report.warnings.push("it has no certificate, since none covers a differential equation".to_owned());
+                return Ok(report);
+            }
             Some(Analysis::Stability(found)) if is_settled(report) => argument.lyapunov = found.certificate().cloned(),
             Some(Analysis::Safety(found)) if is_settled(report) => argument.set_reach(found),
             _ => return Ok(report.clone()),
         }
     }
 
+    // What set propagation has proved must be proved again by unrolling, which may be out of reach.
+    let is_propagated = searched.as_ref().is_some_and(|report| report.tube.is_some());
+    let limited = budget.clone().with_timeout(TIME_TO_UNROLL);
+    let budget = if is_propagated { &limited } else { budget };
     let (recorded, file) = record(task, &argument, budget)?;
     // A step that was skipped for lack of time would be missing from the record.
     let proof = (is_settled(&recorded) && !budget.is_exhausted()).then(|| Arc::new(Mutex::new(file)));
-    let cause = recorded.reason.clone().unwrap_or_else(|| "time ran out".to_owned());
+    let mut cause = recorded.reason.clone().unwrap_or_else(|| "time ran out".to_owned());
+    if is_propagated {
+        cause = format!("none covers set propagation, and unrolling failed ({cause})");
+    }
     let mut report = Report { proof, ..searched.unwrap_or(recorded) };
     if is_settled(&report) && !report.is_certified() {
         report.warnings.push(format!("its certificate was not finished: {cause}"));
@@ -223,7 +238,7 @@ fn follow(task: &Task, argument: &Argument, solver: &dyn Solver, budget: &Budget
             let claim = argument.waypoints().or(unrolling).iter().fold(claim, Reach::by_waypoints);
             claim.prove(solver, budget).map(|found| control::record(found, report))
         }
-        (Problem::Lyapunov(_) | Problem::Reach(_), _) => {
+        (Problem::Lyapunov(_) | Problem::Reach(_) | Problem::FlowReach(_), _) => {
             report.give_up("the certificate has no argument for this kind of task".to_owned());
             Ok(())
         }

@@ -15,10 +15,15 @@ pub(super) fn record(found: amn_control::Report, report: &mut Report) {
         Finding::Refuted(run) => {
             report.conclude(Verdict::Refuted, Evidence::Exact);
             report.reason = found.reason().map(String::from);
-            let disturbances = Some(run.inputs().concat()).filter(|joined| !joined.is_empty());
-            let state = NamedValue::new("x", run.start().to_vec());
-            report.witness = Some([state].into_iter().chain(disturbances.map(|w| NamedValue::new("w", w))).collect());
+            let mut witness = vec![NamedValue::new("x", run.start().to_vec())];
+            match found.violation().filter(|_| !run.times().is_empty()) {
+                Some(violation) => witness.extend(signals(violation)),
+                None => witness.push(NamedValue::new("w", run.inputs().concat())),
+            }
+            witness.retain(|value| !value.entries.is_empty());
+            report.witness = Some(witness);
             report.trajectory = run.states().to_vec();
+            report.times = run.times().to_vec();
         }
         Finding::TimedOut => report.verdict = Verdict::TimedOut,
         Finding::Unknown(reason) => report.give_up(reason.clone()),
@@ -28,7 +33,14 @@ pub(super) fn record(found: amn_control::Report, report: &mut Report) {
         (report.value, report.bound) = (rate.upper.clone(), Some(rate.lower.clone()));
     }
     report.warnings.extend_from_slice(found.warnings());
+    report.tube = found.tube().cloned();
     report.analysis = Some(Analysis::Safety(Box::new(found)));
+}
+
+/// The disturbance and the noise under which a flow breaks its claim.
+fn signals(violation: &amn_flow::Counterexample) -> [NamedValue; 3] {
+    let (times, values): (Vec<_>, Vec<_>) = violation.disturbance().iter().cloned().unzip();
+    [NamedValue::new("w", values.concat()), NamedValue::new("w_from", times), NamedValue::new("noise", violation.noise().concat())]
 }
 
 /// Records the outcome of a `lyapunov` task.

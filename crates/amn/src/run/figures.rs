@@ -28,6 +28,7 @@ pub fn figures(
         (Problem::Invariant(claim), Some(Analysis::Safety(found))) => claim.figure(found, solver, budget).map(one),
         (Problem::Contractive(claim), Some(Analysis::Safety(found))) => claim.figure(found, solver, budget).map(one),
         (Problem::Reach(claim), Some(Analysis::Safety(found))) => claim.figure(found, solver, budget).map(one),
+        (Problem::FlowReach(claim), Some(Analysis::Safety(found))) => claim.figure(found, solver, budget).map(one),
         (Problem::Lyapunov(lyapunov), Some(Analysis::Stability(found))) => {
             let named = |(suffix, figure)| (format!("{}-{suffix}", task.name()), figure);
             lyapunov.claim().figures(found).map(|figures| figures.into_iter().map(named).collect())

@@ -1,6 +1,7 @@
 //! Reports as JSON.
 
 use amn_core::Rational;
+use amn_flow::{Tube, TubeBox};
 use amn_lang::NamedValue;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
@@ -43,6 +44,11 @@ impl Serialize for Report {
             failure.map(|failed| Failure { line: failed.line, text: &failed.text, values: Floats(&failed.values) });
         entry(&mut map, "failed_assertion", failure)?;
         entry(&mut map, "trajectory", some(&self.trajectory).map(|run| Vec::from_iter(run.iter().map(|x| floats(x)))))?;
+        entry(&mut map, "times", some(&self.times).map(floats))?;
+        entry(&mut map, "time", self.times.last().map(float))?;
+        entry(&mut map, "exact_time", self.times.last())?;
+        entry(&mut map, "pieces", self.tube.as_ref().map(Tube::pieces))?;
+        entry(&mut map, "tube", self.tube.as_ref().map(|tube| Vec::from_iter(tube.boxes().iter().map(TimedBox::of))))?;
         entry(&mut map, "equilibrium", self.equilibrium.as_deref().map(floats))?;
         entry(&mut map, "exact_equilibrium", self.equilibrium.as_ref())?;
         entry(&mut map, "rate", self.rate.as_ref().map(float))?;
@@ -75,6 +81,20 @@ struct Failure<'a> {
     line: usize,
     text: &'a str,
     values: Floats<'a>,
+}
+
+#[derive(Serialize)]
+struct TimedBox {
+    times: [f64; 2],
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+}
+
+impl TimedBox {
+    fn of(found: &TubeBox) -> Self {
+        let (lower, upper) = found.ranges().iter().map(|range| (range.lower, range.upper)).unzip();
+        Self { times: found.times(), lower, upper }
+    }
 }
 
 struct Floats<'a>(&'a [NamedValue]);

@@ -69,6 +69,7 @@ fn decide(task: &Task, solver: &dyn Solver, budget: &Budget, report: &mut Report
         Problem::Invariant(claim) => claim.prove(solver, budget)?,
         Problem::Contractive(claim) => claim.prove(solver, budget)?,
         Problem::Reach(claim) => claim.prove(solver, budget)?,
+        Problem::FlowReach(claim) => claim.prove(solver, budget)?,
         _ => return Err(amn_core::Error::Unsupported(format!("`{}` tasks cannot be run", task.kind())).into()),
     };
     control::record(found, report);

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use amn_core::{Evidence, Rational};
+use amn_flow::Tube;
 use amn_lang::{FailedAssertion, NamedValue, TaskKind};
 
 /// The answer to a task, in a word.
@@ -79,13 +80,18 @@ pub struct Report {
     /// Nothing beats this.
     pub bound: Option<Rational>,
     /// The unknowns; for a control task the state `x` and any disturbances `w`, joined in time order.
+    /// A flow adds `w_from`, the time from which each value of `w` holds, and the `noise` at each sample.
     pub witness: Option<Vec<NamedValue>>,
     /// The task's own `let`s at the witness.
     pub values: Vec<NamedValue>,
     /// The first assertion that fails at the witness.
     pub failed_assertion: Option<FailedAssertion>,
-    /// The states of the run from the witness.
+    /// The states of the run from the witness. Those of a smooth system or a flow are rounded.
     pub trajectory: Vec<Vec<Rational>>,
+    /// For a flow, the time of each of those states. The claim fails at the last.
+    pub times: Vec<Rational>,
+    /// Boxes that hold every run, if set propagation proved the claim.
+    pub tube: Option<Tube>,
     /// The exact fixed point that a `lyapunov` task found.
     pub equilibrium: Option<Vec<Rational>>,
     /// The decay rate that it proved.
@@ -124,6 +130,8 @@ impl Report {
             values: Vec::new(),
             failed_assertion: None,
             trajectory: Vec::new(),
+            times: Vec::new(),
+            tube: None,
             equilibrium: None,
             rate: None,
             certificate: None,

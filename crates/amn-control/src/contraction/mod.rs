@@ -1,11 +1,15 @@
 //! Contractive polyhedra.
 
-use amn_core::{Budget, Condition, Expr, Matrix, Rational, Relation, Solver};
+mod origin;
+
+use amn_core::{Budget, Condition, Expr, Matrix, Network, Rational, Reason, Relation, Solver};
 
 use crate::error::same_dimension;
 use crate::numbers::show_exact;
+use crate::trajectory::BITS;
 use crate::unrolling::Unrolling;
-use crate::{Error, Report, Result, System, Trajectory, Verdict, numbers};
+use crate::finding::Finding;
+use crate::{Error, Report, Result, System, Trajectory, numbers};
 
 /// Halvings before giving up on telling a rate from 1.
 const MOST_HALVINGS: usize = 128;
@@ -69,16 +73,19 @@ impl Contraction {
             None => self.find_least_rate(solver, budget)?,
         };
         report.reason = report.counterexample().map_or(Ok(None), |run| self.drift(run))?;
-        report.warn_if_vacuous(None, &self.system, solver, budget)?;
+        report.warn_if_vacuous(None, self.system.disturbance(), solver, budget)?;
         Ok(report)
     }
 
     /// Says so if the origin, under the run's disturbance, steps out of the small copies of the polyhedron.
     fn drift(&self, run: &Trajectory) -> Result<Option<String>> {
         let mut from_origin = Trajectory::starting_at(vec![Rational::ZERO; self.system.state_len()]);
-        from_origin.advance(self.system.network(), run.inputs().concat())?;
+        match from_origin.advance_rounding(self.system.network(), run.inputs().concat()) {
+            Err(Error::Core(amn_core::Error::Undefined(_) | amn_core::Error::Undecided)) => return Ok(None),
+            result => result?,
+        }
         let cause = if self.system.disturbance().is_some() { " under this disturbance" } else { "" };
-        Ok(self.gauge(from_origin.end())?.is_positive().then(|| {
+        Ok(self.least_gauge_after(&from_origin)?.is_positive().then(|| {
             format!("0 is not a fixed point{cause}, so no rate can hold: it maps to {}", show_exact(from_origin.end()))
         }))
     }
@@ -86,6 +93,16 @@ impl Contraction {
     /// The scale of the least copy of the polyhedron that holds a state.
     pub(crate) fn gauge(&self, state: &[Rational]) -> Result<Rational> {
         numbers::scalar("the gauge", (&self.faces * Expr::from(state)).max_entry())
+    }
+
+    /// The gauge after a run of one step, rounded down if that state is irrational.
+    fn least_gauge_after(&self, run: &Trajectory) -> Result<Rational> {
+        if run.is_exact() {
+            return self.gauge(run.end());
+        }
+        let step = self.system.network();
+        let gauge = Network::from_fn(step.input_len(), |point| (&self.faces * step.call(point)).max_entry())?;
+        Ok(gauge.evaluate_enclosed(&[run.start(), &run.inputs()[0]].concat(), BITS)?[0].lower().clone())
     }
 
     fn check_rate(&self, rate: &Rational, solver: &dyn Solver, budget: &Budget) -> Result<Report> {
@@ -107,14 +124,14 @@ impl Contraction {
         let (mut level, mut halvings, mut warnings) = (Rational::ONE, 0, Vec::new());
         loop {
             match next {
-                Verdict::Proved(evidence) => {
+                Finding::Proved(evidence) => {
                     bounds.upper = Some(level);
-                    verdict = verdict.and_then(|| Ok(Verdict::Proved(evidence)))?;
+                    verdict = verdict.and_then(|| Ok(Finding::Proved(evidence)))?;
                 }
-                Verdict::Refuted(run) => {
+                Finding::Refuted(run) => {
                     let ratio = self.ratio(&run)?;
                     if verdict.holds() == Some(false) {
-                        verdict = Verdict::Refuted(run);
+                        verdict = Finding::Refuted(run);
                     }
                     let Some(ratio) = ratio.filter(|ratio| ratio.to_f64() < LARGEST_RATE) else {
                         warnings.push(
@@ -130,6 +147,7 @@ impl Contraction {
                     break;
                 }
                 stopped => {
+                    let stopped = Report::from(stopped).verdict;
                     warnings.push(format!("the search for the least rate stopped early ({stopped})"));
                     break;
                 }
@@ -139,7 +157,7 @@ impl Contraction {
                 Some(upper) if upper - &bounds.lower <= budget.gap_at(upper) && !bounds.straddles_one() => break,
                 Some(_) if halvings >= MOST_HALVINGS && bounds.straddles_one() => {
                     verdict =
-                        Verdict::Unknown("every step contracts, but at rates too close to 1 to tell from it".into());
+                        Finding::Unknown(Reason::NoMargin, "every step contracts, but at rates too close to 1 to tell from it".into());
                     break;
                 }
                 Some(upper) => {
@@ -159,9 +177,24 @@ impl Contraction {
         rate: &Rational,
         solver: &dyn Solver,
         budget: &Budget,
-    ) -> Result<Verdict> {
+    ) -> Result<Finding> {
+        if self.system.is_smooth() {
+            return self.exclude_smooth_ratio(relation, rate, solver, budget);
+        }
+        self.exclude_ratio_above(&Rational::ZERO, relation, rate, solver, budget)
+    }
+
+    /// The same for the copies whose `e` is above `least`.
+    fn exclude_ratio_above(
+        &self,
+        least: &Rational,
+        relation: Relation,
+        rate: &Rational,
+        solver: &dyn Solver,
+        budget: &Budget,
+    ) -> Result<Finding> {
         let (run, scale) = (Unrolling::new(&self.system, 1)?, Expr::variable("e", 1));
-        let inside = scale.gt(0) & scale.le(1) & (&self.faces * run.start()).le(&scale);
+        let inside = scale.gt(least) & scale.le(1) & (&self.faces * run.start()).le(&scale);
         let excess = &self.faces * run.end() - &scale * rate;
         let beyond = (0..self.faces.rows()).map(|face| Condition::entry(&excess, face, relation, Rational::ZERO));
         run.exclude(inside & Condition::any(beyond), solver, budget)
@@ -170,7 +203,7 @@ impl Contraction {
     /// By how much a counterexample's step grows the least copy of the polyhedron around its state;
     /// nothing if every copy holds its start.
     fn ratio(&self, run: &Trajectory) -> Result<Option<Rational>> {
-        let (before, after) = (self.gauge(run.start())?, self.gauge(run.end())?);
+        let (before, after) = (self.gauge(run.start())?, self.least_gauge_after(run)?);
         Ok(before.is_positive().then(|| after / before))
     }
 }
