@@ -30,7 +30,10 @@ impl Set {
         let (mut lower, mut upper, mut members) = (Vec::new(), Vec::new(), Vec::new());
         let mut evidence = Evidence::Exact;
         for entry in 0..self.point_len() {
-            let sides = [(points.clone().minimize(x.at(entry)), &mut lower), (points.clone().maximize(x.at(entry)), &mut upper)];
+            let sides = [
+                (points.clone().minimize(x.at(entry)), &mut lower),
+                (points.clone().maximize(x.at(entry)), &mut upper),
+            ];
             for (query, corner) in sides {
                 let Explained { answer, reason, .. } = query.build()?.optimize_explained(solver, budget)?;
                 let unknown = |reason, text| Ok(Bounding::Failed(Finding::Unknown(reason, text)));
@@ -42,7 +45,10 @@ impl Set {
                     }
                     Optimum::Infeasible(evidence) => return Ok(Bounding::Empty(evidence)),
                     Optimum::Unbounded(_) => {
-                        return unknown(Reason::UnboundedVariable, format!("{name} must be bounded, but its entry {entry} is not"));
+                        return unknown(
+                            Reason::UnboundedVariable,
+                            format!("{name} must be bounded, but its entry {entry} is not"),
+                        );
                     }
                     Optimum::Unknown(_, text) => {
                         let text = format!("no bound was found on entry {entry} of {name}: {text}");

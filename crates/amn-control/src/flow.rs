@@ -95,7 +95,9 @@ impl Flow {
         let controls = self.controller.as_ref().map_or(0, Network::output_len);
         let inputs = self.plant.output_len() + controls + self.disturbance.as_ref().map_or(0, Set::point_len);
         same_dimension("the plant's input", inputs, self.plant.input_len())?;
-        self.noise.iter().try_for_each(|set| same_dimension("the noise set", self.plant.output_len(), set.point_len()))?;
+        self.noise
+            .iter()
+            .try_for_each(|set| same_dimension("the noise set", self.plant.output_len(), set.point_len()))?;
         Ok(match &self.controller {
             Some(controller) => Dynamics::sampled(&self.plant, controller, self.memory.as_ref(), &self.period)?,
             None if self.memory.is_some() => return Err(Error::invalid("a memory", "needs a controller")),
@@ -166,10 +168,13 @@ impl FlowReach {
 
     pub(crate) fn prepare(&self, solver: &dyn Solver, budget: &Budget) -> Result<Result<Propagation, Box<Report>>> {
         let (always, finally) = (self.always.as_ref(), self.finally.as_ref());
-        for (what, set) in [("the initial set", Some(&self.init)), ("the set `always`", always), ("the set `finally`", finally)] {
+        for (what, set) in
+            [("the initial set", Some(&self.init)), ("the set `always`", always), ("the set `finally`", finally)]
+        {
             set.iter().try_for_each(|set| same_dimension(what, self.flow.state_len(), set.point_len()))?;
         }
         let (dynamics, disturbance, noise) = (self.flow.dynamics()?, self.flow.disturbance(), self.flow.noise());
-        Problem { dynamics, disturbance, noise, init: &self.init, always, finally, steps: self.steps }.prepare(solver, budget)
+        Problem { dynamics, disturbance, noise, init: &self.init, always, finally, steps: self.steps }
+            .prepare(solver, budget)
     }
 }

@@ -31,14 +31,20 @@ pub(crate) struct Propagation {
 impl Problem<'_> {
     /// Bounds the sets. If one is empty or has no bounds, that is the report on the claim.
     pub(crate) fn prepare(self, solver: &dyn Solver, budget: &Budget) -> Result<Result<Propagation, Box<Report>>> {
-        let named = [("the initial set", Some(self.init)), ("the disturbance set", self.disturbance), ("the noise set", self.noise)];
+        let named = [
+            ("the initial set", Some(self.init)),
+            ("the disturbance set", self.disturbance),
+            ("the noise set", self.noise),
+        ];
         let mut evidence = Evidence::Exact;
         let mut bounded = [None, None, None];
         for ((name, set), bounded) in named.into_iter().zip(&mut bounded) {
             match set.map(|set| set.bounded(name, solver, budget)).transpose()? {
                 None => {}
                 Some(Bounding::Bounded(set, more)) => (*bounded, evidence) = (Some(set), evidence.max(more)),
-                Some(Bounding::Empty(evidence)) => return Ok(Err(Box::new(self.without_runs(name, evidence, solver, budget)?))),
+                Some(Bounding::Empty(evidence)) => {
+                    return Ok(Err(Box::new(self.without_runs(name, evidence, solver, budget)?)));
+                }
                 Some(Bounding::Failed(finding)) => return Ok(Err(Box::new(finding.into()))),
             }
         }

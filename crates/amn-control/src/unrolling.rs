@@ -93,7 +93,10 @@ impl<'a> Unrolling<'a> {
         // The whole run is enclosed at once, since rounding each state could send it the other way at a jump.
         let states = match witness.enclose(&Expr::concat(&self.states[1..]), BITS) {
             Err(error @ (amn_core::Error::Undefined(_) | amn_core::Error::Undecided)) => {
-                return Ok(Finding::Unknown(Reason::UndefinedValue, format!("on the run from {}, {error}", show_exact(start))));
+                return Ok(Finding::Unknown(
+                    Reason::UndefinedValue,
+                    format!("on the run from {}, {error}", show_exact(start)),
+                ));
             }
             states => states?,
         };

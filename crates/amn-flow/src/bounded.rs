@@ -41,14 +41,17 @@ impl BoundedSet {
     /// The solutions of a query, if it only bounds each entry from both sides, as `abs(x - c) <= r` does, and has any.
     pub fn from_box(query: &Query) -> Result<Option<Self>> {
         let condition = Condition::new(query)?;
-        let both = |[lower, upper]: [Option<Rational>; 2]| Some([lower?, upper?]).filter(|[lower, upper]| lower <= upper);
+        let both =
+            |[lower, upper]: [Option<Rational>; 2]| Some([lower?, upper?]).filter(|[lower, upper]| lower <= upper);
         let bounds: Option<Vec<_>> = condition.bounds().into_iter().map(both).collect();
-        let set = bounds.filter(|_| condition.is_box()).map(|bounds| Self::new(query, condition, bounds)).transpose()?;
+        let set =
+            bounds.filter(|_| condition.is_box()).map(|bounds| Self::new(query, condition, bounds)).transpose()?;
         Ok(set.filter(|set| !set.members.is_empty()))
     }
 
     fn new(query: &Query, condition: Condition, bounds: Vec<[Rational; 2]>) -> Result<Self> {
-        let ranges = Vec::from_iter(bounds.iter().map(|[lower, upper]| Interval::new(lower.to_f64_down(), upper.to_f64_up())));
+        let ranges =
+            Vec::from_iter(bounds.iter().map(|[lower, upper]| Interval::new(lower.to_f64_down(), upper.to_f64_up())));
         if let Some(entry) = bounds.iter().position(|[lower, upper]| lower > upper) {
             return Err(Error::Invalid(format!("the box is empty: entry {entry} has its lower bound above its upper")));
         }
@@ -107,7 +110,8 @@ impl BoundedSet {
             return Some(outside);
         }
         let distance = |member: &&Vec<Rational>| {
-            let shares = member.iter().zip(point).zip(&self.ranges).map(|((a, b), range)| (a.to_f64() - b) / range.width());
+            let shares =
+                member.iter().zip(point).zip(&self.ranges).map(|((a, b), range)| (a.to_f64() - b) / range.width());
             shares.filter(|share| share.is_finite()).map(|share| share * share).sum::<f64>()
         };
         let mut inside = self.members.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?.clone();
@@ -142,7 +146,8 @@ impl BoundedSet {
             let mut point = Vec::from_iter(self.ranges.iter().map(|range| range.lower));
             for (bit, &entry) in wide.iter().enumerate() {
                 // The first two are always the lowest and the highest corner.
-                let is_upper = if has_few { corner >> bit & 1 == 1 } else { corner == 1 || (corner > 1 && random.bool()) };
+                let is_upper =
+                    if has_few { corner >> bit & 1 == 1 } else { corner == 1 || (corner > 1 && random.bool()) };
                 if is_upper {
                     point[entry] = self.ranges[entry].upper;
                 }

@@ -56,12 +56,15 @@ impl Dynamics {
     /// With a `memory`, the state is `[x; z]`. At each sample, once the controller has read it, `z` becomes
     /// `memory(x, z)`.
     pub fn sampled(plant: &Network, controller: &Network, memory: Option<&Network>, period: &Rational) -> Result<Self> {
-        let state_len = state_len_of("the plant", plant, controller.output_len())? + memory.map_or(0, Network::output_len);
+        let state_len =
+            state_len_of("the plant", plant, controller.output_len())? + memory.map_or(0, Network::output_len);
         for (name, network) in [("the controller", Some(controller)), ("the memory", memory)] {
             network.map_or(Ok(()), |network| same_len(name, network.input_len(), state_len))?;
         }
         let both = match memory {
-            Some(memory) => Network::from_fn(state_len, |seen| Expr::concat([memory.call(seen), controller.call(seen)]))?,
+            Some(memory) => {
+                Network::from_fn(state_len, |seen| Expr::concat([memory.call(seen), controller.call(seen)]))?
+            }
             None => controller.clone(),
         };
         let sampler = Some(Arc::new(Program::new(&both)?));
@@ -123,7 +126,9 @@ impl Dynamics {
     pub(crate) fn check_complete(&self) -> Result<()> {
         let set = if self.is_discrete() { &self.noise } else { &self.disturbance };
         match self.disturbance_len() {
-            len @ 1.. if set.is_none() => Err(Error::Invalid(format!("{len} inputs are left over, and need a disturbance set"))),
+            len @ 1.. if set.is_none() => {
+                Err(Error::Invalid(format!("{len} inputs are left over, and need a disturbance set")))
+            }
             _ => Ok(()),
         }
     }

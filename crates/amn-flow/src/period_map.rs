@@ -71,12 +71,16 @@ impl Dynamics {
         propagator.cuts_at_jumps = false;
         let mut held = propagator.sample(set, self.noise_ranges())?.pop().ok_or(Cause::Jump)?;
         let mut tube = states.to_vec();
-        propagator.flow(&mut held, self.disturbance_ranges(), 1.0, |passage| self.follow(passage, &mut jacobian, &mut tube))?;
+        propagator.flow(&mut held, self.disturbance_ranges(), 1.0, |passage| {
+            self.follow(passage, &mut jacobian, &mut tube)
+        })?;
 
         let image = propagator.release(held).ranges();
         match (0..state_len).find(|&state| !jacobian.row(state).iter().all(|entry| entry.is_finite())) {
             Some(state) => Err(Cause::TooWide { state }),
-            None => Ok(PeriodMap { tube: hull(&tube, &image), image, jacobian: jacobian.slice_move(s![..state_len, ..]) }),
+            None => {
+                Ok(PeriodMap { tube: hull(&tube, &image), image, jacobian: jacobian.slice_move(s![..state_len, ..]) })
+            }
         }
     }
 
@@ -84,7 +88,12 @@ impl Dynamics {
     ///
     /// The difference of two runs obeys `d' = A(t)*d`, with `A(t)` in the slopes of the field over a convex set that
     /// holds both.
-    fn follow(&self, passage: &Passage<'_>, jacobian: &mut Array2<Interval>, tube: &mut Vec<Interval>) -> Result<(), Cause> {
+    fn follow(
+        &self,
+        passage: &Passage<'_>,
+        jacobian: &mut Array2<Interval>,
+        tube: &mut Vec<Interval>,
+    ) -> Result<(), Cause> {
         let Some(field) = &self.plant else { return Ok(()) };
         let (plant_len, state_len) = (self.plant_len(), self.state_len());
         let length = passage.length() / JACOBIAN_PARTS as f64;
@@ -130,9 +139,9 @@ fn slopes(program: &Program, inputs: &Enclosure, columns: usize) -> Result<Array
                 range if range.lower >= 0.0 => vec![(Interval::ONE, operand)],
                 _ => vec![(Interval::new(0.0, 1.0), operand)],
             }),
-            Unit::Select { guard, then, otherwise } => {
-                values.sign(guard, &[]).map(|is_enabled| vec![(Interval::ONE, if is_enabled { then } else { otherwise })])
-            }
+            Unit::Select { guard, then, otherwise } => values
+                .sign(guard, &[])
+                .map(|is_enabled| vec![(Interval::ONE, if is_enabled { then } else { otherwise })]),
         };
         let add = |mut row: Vec<Interval>, (slope, operand): (Interval, usize)| {
             row.iter_mut().zip(rows[operand].as_ref()?).for_each(|(sum, term)| *sum = *sum + *term * slope);

@@ -80,7 +80,8 @@ impl<'a> Propagator<'a> {
     pub(crate) fn new(dynamics: &'a Dynamics, refinements: u32, budget: &'a Budget) -> Self {
         let tolerance = REFINEMENT.powi(refinements as i32);
         let integrator = dynamics.plant.as_deref().map(|field| Integrator::new(field, tolerance));
-        let kept_symbols = (SYMBOLS_PER_STATE * dynamics.state_len()).max(FEWEST_ERROR_SYMBOLS) * (1 + refinements as usize);
+        let kept_symbols =
+            (SYMBOLS_PER_STATE * dynamics.state_len()).max(FEWEST_ERROR_SYMBOLS) * (1 + refinements as usize);
         Self { dynamics, budget, integrator, kept_symbols, cuts_at_jumps: true, errors: Errors::default() }
     }
 

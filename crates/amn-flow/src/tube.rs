@@ -68,7 +68,8 @@ pub(crate) struct Recorder {
 
 impl Recorder {
     pub(crate) fn new(dynamics: &Dynamics, steps: usize) -> Self {
-        let finest = if dynamics.is_discrete() { 1.0 } else { power_of_two_below(steps.max(1) as f64 / FEWEST_BOXES as f64) };
+        let finest =
+            if dynamics.is_discrete() { 1.0 } else { power_of_two_below(steps.max(1) as f64 / FEWEST_BOXES as f64) };
         let slot_length = finest.min(1.0).max(power_of_two_below(2.0 * steps.max(1) as f64 / MOST_BOXES as f64));
         Self { slot_length, state_len: dynamics.state_len(), ranges: Vec::new(), steps: 0 }
     }

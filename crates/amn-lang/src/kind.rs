@@ -58,8 +58,13 @@ impl TaskKind {
             Self::Prove | Self::Find | Self::Minimize | Self::Maximize => (&[], &[]),
             Self::Invariant => (&[System, Set], &[Into, Disturbance]),
             Self::Contractive => (&[System, Faces, Offsets], &[Rate]),
-            Self::Reach => (&[System, Init], &[Always, Finally, Steps, Disturbance, Lemma, Plant, Controller, Period, Memory, Noise]),
-            Self::Lyapunov => (&[System], &[Equilibrium, Domain, Covers, Rate, Candidate, Time, Plant, Controller, Period, Memory]),
+            Self::Reach => (
+                &[System, Init],
+                &[Always, Finally, Steps, Disturbance, Lemma, Plant, Controller, Period, Memory, Noise],
+            ),
+            Self::Lyapunov => {
+                (&[System], &[Equilibrium, Domain, Covers, Rate, Candidate, Time, Plant, Controller, Period, Memory])
+            }
         }
     }
 
@@ -109,7 +114,9 @@ impl Field {
     /// The name and the body of a function that the field could take, if it takes one.
     pub(crate) fn example_function(self) -> Option<(&'static str, &'static str)> {
         match self {
-            Self::Faces | Self::Offsets | Self::Rate | Self::Steps | Self::Equilibrium | Self::Time | Self::Period => None,
+            Self::Faces | Self::Offsets | Self::Rate | Self::Steps | Self::Equilibrium | Self::Time | Self::Period => {
+                None
+            }
             Self::System => Some(("step", "A*x")),
             Self::Plant => Some(("motion", "A*x")),
             Self::Controller => Some(("control", "K*x")),

@@ -119,7 +119,8 @@ fn write_trajectory(out: &mut dyn Write, report: &Report) -> Result<()> {
     let skipped = MOST_STATES / 2..MOST_STATES / 2 + run.len() - shown_len(run.len(), MOST_STATES);
     for (step, state) in run.iter().enumerate() {
         if !skipped.contains(&step) {
-            let when = report.times.get(step).map_or_else(|| format!("step {step}"), |time| format!("time {}", rounded(time)));
+            let when =
+                report.times.get(step).map_or_else(|| format!("step {step}"), |time| format!("time {}", rounded(time)));
             write_value(out, "    ", &format!("{when}: x"), state)?;
         } else if step == skipped.start {
             writeln!(out, "    … {} more, see --json", skipped.len())?;

@@ -5,10 +5,10 @@ mod origin;
 use amn_core::{Budget, Condition, Expr, Matrix, Network, Rational, Reason, Relation, Solver};
 
 use crate::error::same_dimension;
+use crate::finding::Finding;
 use crate::numbers::show_exact;
 use crate::trajectory::BITS;
 use crate::unrolling::Unrolling;
-use crate::finding::Finding;
 use crate::{Error, Report, Result, System, Trajectory, numbers};
 
 /// Halvings before giving up on telling a rate from 1.
@@ -156,8 +156,10 @@ impl Contraction {
                 None => (&bounds.lower * &bounds.lower).floor() + Rational::ONE,
                 Some(upper) if upper - &bounds.lower <= budget.gap_at(upper) && !bounds.straddles_one() => break,
                 Some(_) if halvings >= MOST_HALVINGS && bounds.straddles_one() => {
-                    verdict =
-                        Finding::Unknown(Reason::NoMargin, "every step contracts, but at rates too close to 1 to tell from it".into());
+                    verdict = Finding::Unknown(
+                        Reason::NoMargin,
+                        "every step contracts, but at rates too close to 1 to tell from it".into(),
+                    );
                     break;
                 }
                 Some(upper) => {

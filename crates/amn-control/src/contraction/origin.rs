@@ -4,7 +4,9 @@
 //! Jacobian. The claim about all such `J` is the same at every scale, and is piecewise affine. The larger copies of
 //! the polyhedron are left to the solver.
 
-use amn_core::{Budget, Condition, Evidence, Expr, Interval, Matrix, Outcome, Query, Rational, Reason, Relation, Solver};
+use amn_core::{
+    Budget, Condition, Evidence, Expr, Interval, Matrix, Outcome, Query, Rational, Reason, Relation, Solver,
+};
 use amn_flow::Dynamics;
 use ndarray::Array2;
 
@@ -14,8 +16,12 @@ use crate::finding::Finding;
 use crate::unrolling::Unrolling;
 use crate::{Result, Set};
 
-/// The scales of the inner copy that are tried, as powers of two. A larger one leaves less to the solver.
-const INNER_SCALES: [i64; 9] = [-1, -2, -4, -6, -9, -12, -16, -20, -26];
+/// The scales of the inner copy that are tried, as powers of a half. A larger one leaves less to the solver.
+const INNER_SCALES: [u32; 9] = [1, 2, 4, 6, 9, 12, 16, 20, 26];
+
+fn scale_of(exponent: u32) -> Rational {
+    Rational::ONE / Rational::from(1_i32 << exponent)
+}
 
 impl Contraction {
     /// Decides that no step from a copy scaled by `e` ends with a face in `relation` to `rate * e`.
@@ -27,11 +33,12 @@ impl Contraction {
         budget: &Budget,
     ) -> Result<Finding> {
         if let Some((scale, evidence)) = self.inner_copy(relation, rate, solver, budget)? {
-            return Finding::Proved(evidence).and_then(|| self.exclude_ratio_above(&scale, relation, rate, solver, budget));
+            return Finding::Proved(evidence)
+                .and_then(|| self.exclude_ratio_above(&scale, relation, rate, solver, budget));
         }
         // The claim is likely false, and a step from a large copy is the easiest to find.
         for exponent in INNER_SCALES {
-            match self.exclude_ratio_above(&Rational::power_of_two(exponent), relation, rate, solver, budget)? {
+            match self.exclude_ratio_above(&scale_of(exponent), relation, rate, solver, budget)? {
                 Finding::Proved(_) => {}
                 other => return Ok(other),
             }
@@ -58,15 +65,19 @@ impl Contraction {
         };
         let mut dynamics = Dynamics::discrete(self.system.network())?;
         if let Some(set) = self.system.disturbance() {
-            let Bounding::Bounded(set, more) = set.bounded("the disturbance set", solver, budget)? else { return Ok(None) };
+            let Bounding::Bounded(set, more) = set.bounded("the disturbance set", solver, budget)? else {
+                return Ok(None);
+            };
             (dynamics, evidence) = (dynamics.with_disturbance(&set)?, evidence.max(more));
         }
         let Some(of_rest) = self.prove_rest(solver, budget)? else { return Ok(None) };
         for exponent in INNER_SCALES {
-            let scale = Rational::power_of_two(exponent);
+            let scale = scale_of(exponent);
             let inner = Vec::from_iter(whole.ranges().iter().map(|&range| range * scale.to_f64()));
             let Ok(map) = dynamics.period_map(&inner, budget)? else { continue };
-            if let Outcome::Unsat(of_slopes) = self.linear_query(map.jacobian(), relation, rate)?.solve(solver, budget)? {
+            if let Outcome::Unsat(of_slopes) =
+                self.linear_query(map.jacobian(), relation, rate)?.solve(solver, budget)?
+            {
                 return Ok(Some((scale, evidence.max(of_rest).max(of_slopes))));
             }
         }
@@ -77,7 +88,12 @@ impl Contraction {
     fn prove_rest(&self, solver: &dyn Solver, budget: &Budget) -> Result<Option<Evidence>> {
         let origin = vec![Rational::ZERO; self.system.state_len()];
         if self.system.disturbance().is_none() {
-            return Ok(self.system.network().evaluate_exact(&origin).is_ok_and(|next| next == origin).then_some(Evidence::Exact));
+            return Ok(self
+                .system
+                .network()
+                .evaluate_exact(&origin)
+                .is_ok_and(|next| next == origin)
+                .then_some(Evidence::Exact));
         }
         let run = Unrolling::new(&self.system, 1)?;
         Ok(match run.exclude(run.start().equals(0) & !run.end().equals(0), solver, budget)? {
@@ -96,7 +112,7 @@ impl Contraction {
                 slopes.row_mut(face).zip_mut_with(&jacobian.row(column), |sum, &slope| *sum = *sum + slope * weight);
             });
         }
-        let end = |end: fn(&Interval) -> f64| Matrix::try_from(slopes.map(end));
+        let end = |end: fn(&Interval) -> f64| Matrix::try_from(&slopes.map(end));
         let (lower, upper) = (end(|slope| slope.lower)?, end(|slope| slope.upper)?);
         let x = Expr::variable("x", states);
         let farthest = &upper * x.relu() - &lower * (-&x).relu();

@@ -70,7 +70,10 @@ impl FlowReach {
     pub fn figure(&self, report: &Report, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
         let states = self.flow.state_len();
         let path = |run: &amn_flow::Run| Path { times: run.times().to_vec(), states: run.states().to_vec() };
-        report.violation().iter().try_for_each(|run| same_dimension("the counterexample", states, run.start().len()))?;
+        report
+            .violation()
+            .iter()
+            .try_for_each(|run| same_dimension("the counterexample", states, run.start().len()))?;
         let mut scene = Scene {
             init: &self.init,
             always: self.always.as_ref(),
@@ -100,7 +103,10 @@ fn time_for_boxes(budget: &Budget) -> Budget {
 fn tube_boxes(tube: &Tube, states: usize) -> Result<Vec<TimedBox>> {
     let timed = |found: &amn_flow::TubeBox| {
         same_dimension("the tube", states, found.ranges().len())?;
-        Ok(TimedBox { times: found.times(), ranges: found.ranges().iter().map(|range| [range.lower, range.upper]).collect() })
+        Ok(TimedBox {
+            times: found.times(),
+            ranges: found.ranges().iter().map(|range| [range.lower, range.upper]).collect(),
+        })
     };
     tube.boxes().iter().map(timed).collect()
 }

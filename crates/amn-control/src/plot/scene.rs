@@ -82,7 +82,8 @@ impl Scene<'_> {
             Some(goal) => inner_state(goal, solver, budget)?.map(|state| (goal, state)),
             None => None,
         };
-        let mut shown = Vec::from_iter(self.runs.iter().chain(&self.failure).flat_map(|run| run.states.iter().cloned()));
+        let mut shown =
+            Vec::from_iter(self.runs.iter().chain(&self.failure).flat_map(|run| run.states.iter().cloned()));
         let corners = |found: &TimedBox| [0, 1].map(|end| found.ranges.iter().map(|range| range[end]).collect());
         shown.extend(self.boxes.iter().flat_map(corners));
         let middle_at = |time: f64| {
@@ -101,7 +102,8 @@ impl Scene<'_> {
         let plane = (states > 1).then(|| view.plane(leading_plane(&axes)));
         axes.truncate(MOST_TIME_PLOTS);
         axes.sort_unstable();
-        let plots = plane.into_iter().chain(axes.iter().map(|&axis| view.over_time(axis))).collect::<Result<Vec<_>>>()?;
+        let plots =
+            plane.into_iter().chain(axes.iter().map(|&axis| view.over_time(axis))).collect::<Result<Vec<_>>>()?;
         Ok(Figure::table(if plots.len() == 4 { 2 } else { 3 }, plots))
     }
 
@@ -110,7 +112,11 @@ impl Scene<'_> {
         let range = |axis: usize| padded_range(self.runs.iter().flat_map(|run| &run.states).map(|state| state[axis]));
         let windows = Vec::from_iter((0..self.init.point_len()).map(range));
         let is_near = |found: &&TimedBox| {
-            found.ranges.iter().zip(&windows).all(|(range, window)| range[1] - range[0] <= MOST_GROWTH * (window[1] - window[0]))
+            found
+                .ranges
+                .iter()
+                .zip(&windows)
+                .all(|(range, window)| range[1] - range[0] <= MOST_GROWTH * (window[1] - window[0]))
         };
         boxes.truncate(boxes.iter().take_while(is_near).count());
         boxes
@@ -118,7 +124,11 @@ impl Scene<'_> {
 
     fn box_layer(&self, corners: impl Fn(&TimedBox) -> [[f64; 2]; 2]) -> Layer {
         let layer = Layer::boxes(self.boxes.iter().map(corners)).color(Color::BLUE);
-        if self.is_discrete { layer.opacity(0.12).label("reach boxes") } else { layer.opacity(0.25).size(0.0).label("tube") }
+        if self.is_discrete {
+            layer.opacity(0.12).label("reach boxes")
+        } else {
+            layer.opacity(0.25).size(0.0).label("tube")
+        }
     }
 
     /// The sampled runs, and any counterexample.

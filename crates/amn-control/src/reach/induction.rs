@@ -2,8 +2,8 @@
 
 use amn_core::{Budget, Condition, Expr, Solver};
 
-use crate::unrolling::Unrolling;
 use crate::finding::Finding;
+use crate::unrolling::Unrolling;
 use crate::{Reach, Report, Result, Set, System};
 
 /// An argument that runs are safe for ever: the first `depth` states of every run are *good*, and any

@@ -16,8 +16,8 @@ pub use waypoints::Waypoints;
 use amn_core::{Budget, Evidence, Solver};
 
 use crate::error::same_dimension;
-use crate::unrolling::{Unrolling, check_horizon};
 use crate::finding::Finding;
+use crate::unrolling::{Unrolling, check_horizon};
 use crate::{Error, Report, Result, Set, System, Trajectory, Verdict};
 
 /// Up to this horizon, induction is not tried; beyond it, that may be the shorter way.
@@ -142,7 +142,8 @@ impl Reach {
 
     fn broken_part(&self, run: &Trajectory) -> Result<String> {
         let goal = self.finally.as_ref().filter(|_| self.steps == Some(run.steps()));
-        let is_safe = goal.is_some() && !self.always.as_ref().map_or(Ok(false), |safe| safe.excludes_point(run.end()))?;
+        let is_safe =
+            goal.is_some() && !self.always.as_ref().map_or(Ok(false), |safe| safe.excludes_point(run.end()))?;
         Ok(format!("`{}` fails at step {}", if is_safe { "finally" } else { "always" }, run.steps()))
     }
 

@@ -9,8 +9,8 @@ use amn_core::{Budget, Evidence, Solver};
 
 use super::lemma::Guesses;
 use super::simulation::{self, Simulation};
-use crate::numbers::show_exact;
 use crate::finding::Finding;
+use crate::numbers::show_exact;
 use crate::{Induction, Reach, Report, Result, Set, Trajectory};
 
 const DEPTHS: [usize; 12] = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64];

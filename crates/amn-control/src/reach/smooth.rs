@@ -49,7 +49,12 @@ pub(super) fn decide(claim: &Reach, steps: usize, solver: &dyn Solver, budget: &
     }
 }
 
-fn prepare(claim: &Reach, steps: usize, solver: &dyn Solver, budget: &Budget) -> Result<Result<Propagation, Box<Report>>> {
+fn prepare(
+    claim: &Reach,
+    steps: usize,
+    solver: &dyn Solver,
+    budget: &Budget,
+) -> Result<Result<Propagation, Box<Report>>> {
     let problem = Problem {
         dynamics: Dynamics::discrete(claim.system.network())?,
         disturbance: claim.system.disturbance(),

@@ -40,7 +40,11 @@ impl From<Cause> for Failure {
 impl Failure {
     /// Gives a failure that has no place yet the place of this set.
     fn placed(self, time: f64, states: &[Form]) -> Self {
-        if self.state.is_empty() { Self { time, state: states.iter().map(Form::center).collect(), ..self } } else { self }
+        if self.state.is_empty() {
+            Self { time, state: states.iter().map(Form::center).collect(), ..self }
+        } else {
+            self
+        }
     }
 }
 
@@ -125,8 +129,10 @@ impl Checker<'_> {
         let state = set.forms.iter().map(Form::center).collect();
         let lost = |cause: Cause| Failure { time: step as f64, state, ..cause.into() };
         for mut held in propagator.sample(set, dynamics.noise_ranges()).map_err(lost)? {
-            let flowed = propagator.flow(&mut held, dynamics.disturbance_ranges(), 1.0, |passage| self.pass(passage, step));
-            flowed.map_err(|failure| failure.placed(step as f64 + held.time, &held.set.forms[..dynamics.state_len()]))?;
+            let flowed =
+                propagator.flow(&mut held, dynamics.disturbance_ranges(), 1.0, |passage| self.pass(passage, step));
+            flowed
+                .map_err(|failure| failure.placed(step as f64 + held.time, &held.set.forms[..dynamics.state_len()]))?;
             let end = propagator.release(held);
             if dynamics.is_discrete() {
                 self.visit(&end, step + 1)?;
@@ -187,7 +193,13 @@ impl Checker<'_> {
         condition.test(set.symbols, &set.forms, set.free).prove(&self.assumptions)
     }
 
-    fn require(&self, condition: &Condition, requirement: Requirement, set: &Enclosure, time: f64) -> Result<(), Failure> {
+    fn require(
+        &self,
+        condition: &Condition,
+        requirement: Requirement,
+        set: &Enclosure,
+        time: f64,
+    ) -> Result<(), Failure> {
         self.test(condition, set).map_err(|Doubt { excess, undefined }| {
             let cause = undefined.map_or(Cause::Undecided(requirement), Cause::Undefined);
             let miss = if undefined.is_some() { f64::INFINITY } else { set.symbols.range(&excess).upper };

@@ -139,7 +139,11 @@ impl<'a> Falsifier<'a> {
             choices[stage] = gains.max_by(|a, b| a.0.total_cmp(&b.0))?.1;
             gradient = gradient_of(|point| gain(point, scenario.choice(stage)), &points[stage])?;
         }
-        let corner = init.ranges().iter().zip(&gradient).map(|(range, &slope)| if slope > 0.0 { range.upper } else { range.lower });
+        let corner = init
+            .ranges()
+            .iter()
+            .zip(&gradient)
+            .map(|(range, &slope)| if slope > 0.0 { range.upper } else { range.lower });
         Some(Scenario { start: init.member_near(&Vec::from_iter(corner))?, choices })
     }
 }

@@ -40,7 +40,8 @@ impl Piece {
     /// Pieces that cover this one, with the likeliest to fail last. There are none if nothing is left to try.
     pub(super) fn successors(mut self, init: &BoundedSet, failure: &Failure, errors: &Errors) -> Vec<Self> {
         let is_progress = self.record.is_none_or(|(time, miss)| {
-            failure.time > time + NOTABLE_DELAY || (failure.miss < NOTABLE_GAIN * miss && failure.time > time - NOTABLE_DELAY)
+            failure.time > time + NOTABLE_DELAY
+                || (failure.miss < NOTABLE_GAIN * miss && failure.time > time - NOTABLE_DELAY)
         });
         if is_progress {
             (self.record, self.stalls) = (Some((failure.time, failure.miss)), 0);
@@ -57,7 +58,8 @@ impl Piece {
 
     /// The symbol that is most to blame for the errors. Where there are few errors, the one that moves the failure.
     fn symbol_to_split(&self, init: &BoundedSet, failure: &Failure, errors: &Errors) -> Option<usize> {
-        let width = |symbol: usize| self.ranges[self.entries[symbol]].width() / init.ranges()[self.entries[symbol]].width();
+        let width =
+            |symbol: usize| self.ranges[self.entries[symbol]].width() / init.ranges()[self.entries[symbol]].width();
         let can_split = |&symbol: &usize| {
             let range = self.ranges[self.entries[symbol]];
             width(symbol) > NARROWEST_PIECE && range.lower < range.middle() && range.middle() < range.upper
@@ -82,6 +84,10 @@ impl Piece {
         };
         let lower = half(Interval::new(range.lower, range.middle()));
         let upper = half(Interval::new(range.middle(), range.upper));
-        if failure.gradient.get(symbol).is_some_and(|&slope| slope < 0.0) { vec![upper, lower] } else { vec![lower, upper] }
+        if failure.gradient.get(symbol).is_some_and(|&slope| slope < 0.0) {
+            vec![upper, lower]
+        } else {
+            vec![lower, upper]
+        }
     }
 }

@@ -77,7 +77,9 @@ impl From<Cause> for Ending {
 /// The counterexample, if the scenario is shown to break the claim by the moment `last`.
 pub(super) fn confirm(stages: &Stages<'_>, scenario: &Scenario, last: Moment) -> Option<Counterexample> {
     [0, MOST_REFINEMENTS].into_iter().find_map(|refinements| match replay(stages, scenario, last, refinements) {
-        Err(Ending::Broken { moment, requirement, state }) => Some(describe(stages, scenario, moment, requirement, state)),
+        Err(Ending::Broken { moment, requirement, state }) => {
+            Some(describe(stages, scenario, moment, requirement, state))
+        }
         Err(Ending::Unconfirmed) | Ok(()) => None,
     })
 }
@@ -89,12 +91,13 @@ fn replay(stages: &Stages<'_>, scenario: &Scenario, last: Moment, refinements: u
     let fails = |condition: &Condition, set: &Enclosure| {
         condition.test(set.symbols, &set.forms[..state_len], set.free).truth() == Truth::False
     };
-    let check = |condition: Option<&Condition>, requirement: Requirement, set: &Enclosure, moment: Moment| match condition {
-        Some(condition) if fails(condition, set) => {
-            Err(Ending::Broken { moment, requirement, state: set.ranges()[..state_len].to_vec() })
-        }
-        _ => Ok(()),
-    };
+    let check =
+        |condition: Option<&Condition>, requirement: Requirement, set: &Enclosure, moment: Moment| match condition {
+            Some(condition) if fails(condition, set) => {
+                Err(Ending::Broken { moment, requirement, state: set.ranges()[..state_len].to_vec() })
+            }
+            _ => Ok(()),
+        };
     let check_safe = |set: &Enclosure, moment: Moment| check(problem.always.as_ref(), Requirement::Always, set, moment);
 
     let mut propagator = Propagator::new(problem.dynamics, refinements, problem.budget);

@@ -98,7 +98,12 @@ impl<'a> Stages<'a> {
             Some(_) => FEWEST_SWITCHES.div_ceil(problem.steps.max(1)).next_power_of_two(),
             None => usize::from(!dynamics.is_discrete()),
         };
-        Self { problem, holds, noise: Values::of(dynamics.noise.as_ref()), disturbance: Values::of(dynamics.disturbance.as_ref()) }
+        Self {
+            problem,
+            holds,
+            noise: Values::of(dynamics.noise.as_ref()),
+            disturbance: Values::of(dynamics.disturbance.as_ref()),
+        }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -146,7 +151,14 @@ impl<'a> Stages<'a> {
     }
 
     /// Moves a point through a stage, but not past the time `until` of its period. Tells whether the run goes on.
-    pub(super) fn advance(&self, simulator: &mut Simulator<'_>, point: &mut Vec<f64>, stage: usize, choice: usize, until: f64) -> bool {
+    pub(super) fn advance(
+        &self,
+        simulator: &mut Simulator<'_>,
+        point: &mut Vec<f64>,
+        stage: usize,
+        choice: usize,
+        until: f64,
+    ) -> bool {
         let value = &self.values(stage).floats[choice];
         match self.hold(stage) {
             Some([from, to]) => simulator.flow(point, value, [from, to.min(until)], |_| 1.0, |_, _| ()),
@@ -217,11 +229,15 @@ impl<'a> Stages<'a> {
         const POINTS: f64 = 256.0;
         let period = self.problem.dynamics.period().to_f64();
         let mut run = Run::default();
-        self.simulate(scenario, |time| if time < until { (until / POINTS).max(SHORTEST_STRETCH) } else { 1.0 }, |moment, state| {
-            if self.time_of(moment) <= until {
-                run.push(self.time_of(moment) * period, state);
-            }
-        });
+        self.simulate(
+            scenario,
+            |time| if time < until { (until / POINTS).max(SHORTEST_STRETCH) } else { 1.0 },
+            |moment, state| {
+                if self.time_of(moment) <= until {
+                    run.push(self.time_of(moment) * period, state);
+                }
+            },
+        );
         run
     }
 }

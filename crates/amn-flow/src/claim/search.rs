@@ -57,7 +57,8 @@ impl Search<'_> {
     fn run(problem: &Problem<'_>, falsifier: &Falsifier<'_>) -> Outcome {
         let ended = Cancellation::new();
         let budget: Budget = problem.budget.clone().with_cancellation(ended.clone());
-        let problem = &Problem { always: problem.always.clone(), goal: problem.goal.clone(), budget: &budget, ..*problem };
+        let problem =
+            &Problem { always: problem.always.clone(), goal: problem.goal.clone(), budget: &budget, ..*problem };
         let state = State {
             pending: vec![Piece::whole(problem.init)],
             busy: 0,
@@ -80,7 +81,10 @@ impl Search<'_> {
             });
         }
         let mut state = search.state();
-        state.outcome.take().unwrap_or_else(|| Outcome::Proved(state.proved.finish(problem.dynamics, state.proved_pieces)))
+        state
+            .outcome
+            .take()
+            .unwrap_or_else(|| Outcome::Proved(state.proved.finish(problem.dynamics, state.proved_pieces)))
     }
 
     fn state(&self) -> MutexGuard<'_, State> {

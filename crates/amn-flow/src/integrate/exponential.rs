@@ -55,7 +55,8 @@ impl Exponential {
         columns.push(series.coefficients()[1].clone());
         let matrix = Array2::from_shape_fn((states, inputs + 1), |(row, column)| columns[column][row]);
 
-        let row_norm = |row: usize| rounded_up((0..states).map(|column| matrix[[row, column]].magnitude()).sum(), states);
+        let row_norm =
+            |row: usize| rounded_up((0..states).map(|column| matrix[[row, column]].magnitude()).sum(), states);
         let is_short = |level: &usize| (0..states).all(|row| row_norm(row) * time_of(*level) <= SERIES_REACH);
         let shallowest_series = (0..LEVELS).find(is_short)?;
         Some(Self { matrix, shallowest_series, levels: (0..LEVELS).map(|_| OnceLock::new()).collect() })
@@ -122,7 +123,8 @@ impl Exponential {
         let (states, held) = (self.states(), start.inputs.len());
         let varying = Vec::from_iter(start.varying.iter().map(|&range| Ball::from(range)));
         let reach = |matrix: &Array2<Ball>, first: usize, row: usize| {
-            let terms = varying.iter().enumerate().map(|(at, ball)| matrix[[row, first + at]].magnitude() * ball.radius);
+            let terms =
+                varying.iter().enumerate().map(|(at, ball)| matrix[[row, first + at]].magnitude() * ball.radius);
             if varying.is_empty() { 0.0 } else { rounded_up(terms.sum(), varying.len()) }
         };
         let mut length = longest;
@@ -179,7 +181,8 @@ impl LinearCourse<'_> {
             inputs.splice(..states, moved);
             left -= time;
         }
-        let mut forms = if from == to { inputs[..states].to_vec() } else { self.chord(symbols, &inputs, to - from, time_symbol) };
+        let mut forms =
+            if from == to { inputs[..states].to_vec() } else { self.chord(symbols, &inputs, to - from, time_symbol) };
         for (state, form) in forms.iter_mut().enumerate() {
             form.widen(2.0 * self.waste[state]);
             if exponential.matrix.row(state).iter().all(|entry| entry.is_zero()) {

@@ -182,7 +182,13 @@ impl<'a> Taylor<'a> {
     /// For each state, the remainder that is allowed, and the error that the forms make anyway.
     fn allowance(&self, coefficients: &[Vec<Form>], length: f64) -> (Vec<f64>, Vec<f64>) {
         let total = |measure: fn(&Form) -> f64| {
-            let terms = |state: usize| coefficients.iter().zip(powers(length)).take(3).map(move |(forms, power)| power * measure(&forms[state]));
+            let terms = |state: usize| {
+                coefficients
+                    .iter()
+                    .zip(powers(length))
+                    .take(3)
+                    .map(move |(forms, power)| power * measure(&forms[state]))
+            };
             Vec::from_iter((0..self.field.states()).map(|state| terms(state).sum::<f64>()))
         };
         let (radii, errors, magnitudes) = (total(Form::radius), total(Form::error), total(Form::magnitude));
@@ -210,7 +216,8 @@ impl<'a> Taylor<'a> {
             let mut inputs = Vec::from_iter(start.inputs.iter().map(|form| Ball::from(start.symbols.range(form))));
             for state in states.clone().filter(|&state| !self.field.is_still(state)) {
                 let swept = Ball::from(sweep(start.symbols, series.coefficients(), state, length));
-                let last = series.coefficients()[series.order()][state].magnitude() * length.powi(series.order() as i32);
+                let last =
+                    series.coefficients()[series.order()][state].magnitude() * length.powi(series.order() as i32);
                 inputs[state] = Ball { radius: swept.radius * BOX_INFLATION + last + 2.0 * allowed[state], ..swept };
             }
             let remainder = self.remainder_over(inputs, relaxation, allowed, length, series.order())?;
@@ -219,7 +226,8 @@ impl<'a> Taylor<'a> {
             }
             let escapes = |&state: &usize| {
                 let swept = sweep(start.symbols, &series.coefficients()[..=remainder.order], state, length);
-                let needed = swept + Ball::within(remainder.bounds[state]).range() - Interval::point(remainder.inputs[state].center);
+                let needed = swept + Ball::within(remainder.bounds[state]).range()
+                    - Interval::point(remainder.inputs[state].center);
                 let is_inside = needed.magnitude() < remainder.inputs[state].radius;
                 !is_inside && !self.field.is_still(state)
             };

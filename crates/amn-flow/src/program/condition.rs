@@ -61,7 +61,8 @@ impl Condition {
 
     /// Whether the formula says no more than its [bounds](Condition::bounds).
     pub(crate) fn is_box(&self) -> bool {
-        self.program.units.len() == self.program.inputs && !self.clauses.iter().any(|clause| matches!(clause, Clause::Any(_)))
+        self.program.units.len() == self.program.inputs
+            && !self.clauses.iter().any(|clause| matches!(clause, Clause::Any(_)))
     }
 
     /// The lower and the upper bound that the formula puts directly on each entry of a point.
@@ -150,7 +151,10 @@ impl Writer {
             // `rest + weight*max(z, 0)` is the larger of `rest` and `rest + weight*z`, or else the smaller.
             Unit::Relu(operand) => {
                 let needs_both = weight.is_positive() == relation.is_upper();
-                join([(rest.clone(), relation), (with(operand), relation)], if needs_both { Clause::All } else { Clause::Any })
+                join(
+                    [(rest.clone(), relation), (with(operand), relation)],
+                    if needs_both { Clause::All } else { Clause::Any },
+                )
             }
             Unit::Select { guard, then, otherwise } => {
                 let guard = Form::variable(guard);

@@ -39,7 +39,11 @@ pub(crate) enum Unit {
     Floor(usize),
     Relu(usize),
     /// `then` where `guard <= 0`, else `otherwise`: a jump.
-    Select { guard: usize, then: usize, otherwise: usize },
+    Select {
+        guard: usize,
+        then: usize,
+        otherwise: usize,
+    },
 }
 
 /// `bias` plus the sum of `weight * variable`. Each weight is the nearest float to the true one, and is normal.

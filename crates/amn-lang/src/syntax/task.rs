@@ -68,7 +68,8 @@ impl Parser<'_> {
         if kind == TaskKind::Prove && !has_assertion {
             return Err(Fault::new(word.to(name), "this task has nothing to prove").help("add a line `assert c`"));
         }
-        let is_given = |field: &Field| given.contains(field) || (*field == Field::System && given.contains(&Field::Plant));
+        let is_given =
+            |field: &Field| given.contains(field) || (*field == Field::System && given.contains(&Field::Plant));
         if let Some(missing) = kind.fields().0.iter().find(|field| !is_given(field)) {
             let field = missing.as_str();
             return Err(Fault::new(word.to(name), format!("this task has no `{field}`"))

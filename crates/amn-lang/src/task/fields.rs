@@ -82,8 +82,13 @@ impl<'a, 'b> Fields<'a, 'b> {
         let Some(steps) = self.get(Field::Steps) else { return Ok(None) };
         let horizon = self.evaluator.as_count(&steps, 0, "`steps`")?;
         if horizon > limits::HORIZON {
-            return Err(Fault::new(steps.span, format!("`steps` is past the limit of {}", limits::HORIZON))
-                .help(if self.get(Field::Plant).is_some() { "claim a shorter time" } else { "leave it out to claim `always` for ever" }));
+            return Err(Fault::new(steps.span, format!("`steps` is past the limit of {}", limits::HORIZON)).help(
+                if self.get(Field::Plant).is_some() {
+                    "claim a shorter time"
+                } else {
+                    "leave it out to claim `always` for ever"
+                },
+            ));
         }
         Ok(Some(horizon))
     }

@@ -22,8 +22,11 @@ impl Fields<'_, '_> {
         let flow = self.flow()?;
         self.check_claims_something()?;
         if let Some(lemma) = self.get(Field::Lemma) {
-            return Err(Fault::new(lemma.span, "a `lemma` helps an induction, which a task with a `plant` does not use")
-                .help("leave it out"));
+            return Err(Fault::new(
+                lemma.span,
+                "a `lemma` helps an induction, which a task with a `plant` does not use",
+            )
+            .help("leave it out"));
         }
         let Some(steps) = self.horizon()? else {
             return Err(Fault::new(self.task, "a task with a `plant` needs `steps`")
@@ -68,7 +71,10 @@ impl Fields<'_, '_> {
             }
             controller.check_argument(0, states, "the plant's state is")?;
             controller.check_result(plant.sizes[1], "the plant's input is")?;
-            flow = memory.iter().map(|memory| &memory.network).fold(flow.with_controller(&controller.network), Flow::with_memory);
+            flow = memory
+                .iter()
+                .map(|memory| &memory.network)
+                .fold(flow.with_controller(&controller.network), Flow::with_memory);
         }
         let last_size = plant.sizes[plant.sizes.len() - 1];
         flow = self.optional_set_of(Field::Disturbance, last_size)?.iter().fold(flow, Flow::with_disturbance);
@@ -80,7 +86,8 @@ impl Fields<'_, '_> {
         for field in [Field::Plant, Field::Controller, Field::Period, Field::Memory, Field::Noise] {
             if let Some(operand) = self.get(field) {
                 let message = format!("`{}` belongs to a differential equation, but `system` is a map", field.as_str());
-                return Err(Fault::new(operand.span, message).help("write `plant = f` in place of `system`, if `f` gives dx/dt"));
+                return Err(Fault::new(operand.span, message)
+                    .help("write `plant = f` in place of `system`, if `f` gives dx/dt"));
             }
         }
         Ok(())
@@ -92,7 +99,8 @@ impl Fields<'_, '_> {
                 .help("keep `system` for a map to the next state, or `plant` for dx/dt"));
         }
         if self.get(Field::Period).is_none() {
-            return Err(Fault::new(self.task, "this task has no `period`").help("add a line `period = T`, the time between samples"));
+            return Err(Fault::new(self.task, "this task has no `period`")
+                .help("add a line `period = T`, the time between samples"));
         }
         for field in [Field::Memory, Field::Noise].into_iter().filter(|_| self.get(Field::Controller).is_none()) {
             if let Some(operand) = self.get(field) {

@@ -40,7 +40,11 @@ pub(super) fn record(found: amn_control::Report, report: &mut Report) {
 /// The disturbance and the noise under which a flow breaks its claim.
 fn signals(violation: &amn_flow::Counterexample) -> [NamedValue; 3] {
     let (times, values): (Vec<_>, Vec<_>) = violation.disturbance().iter().cloned().unzip();
-    [NamedValue::new("w", values.concat()), NamedValue::new("w_from", times), NamedValue::new("noise", violation.noise().concat())]
+    [
+        NamedValue::new("w", values.concat()),
+        NamedValue::new("w_from", times),
+        NamedValue::new("noise", violation.noise().concat()),
+    ]
 }
 
 /// Records the outcome of a `lyapunov` task.

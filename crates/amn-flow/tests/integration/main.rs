@@ -1,0 +1,6 @@
+//! Enclosures against runs that are simulated without this crate, and against known solutions.
+
+mod claims;
+mod period_map;
+mod reference;
+mod tubes;
