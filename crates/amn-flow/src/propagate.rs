@@ -192,6 +192,7 @@ impl<'a> Propagator<'a> {
     fn reduce(&mut self, held: &mut Held) {
         self.account(held);
         let set = &mut held.set;
+        set.align(set.error_symbols().saturating_sub(self.kept_symbols));
         set.reduce(set.symbols.first_error(), self.kept_symbols);
         self.kept_symbols = self.kept_symbols.max(set.error_symbols());
     }

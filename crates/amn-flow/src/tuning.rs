@@ -22,6 +22,8 @@ pub(crate) const NEGLIGIBLE: f64 = 1e-100;
 pub(crate) const LEAST_PIVOT: f64 = 1e-9;
 /// What a reduction charges for dropping a generator, per unit of length, beside the growth of the set.
 pub(crate) const LENGTH_COST: f64 = 0.01;
+/// About the share of its length by which dropping a generator enlarges a set. Aligning it first must cost less.
+pub(crate) const DROPPING_GROWTH: f64 = 0.4;
 
 // Units
 
@@ -76,10 +78,14 @@ pub(crate) const HIGHEST_ORDER: usize = 9;
 pub(crate) const ORDER_TO_LENGTHEN: usize = 5;
 /// In periods. Times within a period stay exact floats, and powers of a step stay normal.
 pub(crate) const SHORTEST_STEP: f64 = 1.0 / (1_u64 << 44) as f64;
+/// A step this short may cross a jump whatever that wastes, since the crossing has to be made.
+pub(crate) const SHORTEST_JUMP: f64 = 1.0 / (1_u64 << 32) as f64;
 /// The box for a remainder is this much wider than the polynomial needs. Too little costs a second try.
 pub(crate) const BOX_INFLATION: f64 = 1.02;
 /// The tries at a box that holds its own image, before the step is shortened.
 pub(crate) const FIXED_POINT_ROUNDS: usize = 8;
+/// A lost set is blamed on a function whose domain ends within this share of the state's size.
+pub(crate) const DOMAIN_MARGIN: f64 = 1e-6;
 /// A set is given up once this share of its velocity is error...
 pub(crate) const VAGUE_FIELD: f64 = 0.2;
 /// ...and its steps have shrunk to this share of the longest.
@@ -109,6 +115,12 @@ pub(crate) const STALLS_PER_ENTRY: usize = 3;
 pub(crate) const NOTABLE_DELAY: f64 = 1e-3;
 /// ...or to miss the claim by less than this share of the last miss.
 pub(crate) const NOTABLE_GAIN: f64 = 0.9;
+/// A set is swollen once its radius is this many times the spread of all runs. Less gives up on sets that recover.
+pub(crate) const SWOLLEN: f64 = 3.0;
+/// The simulated runs that measure that spread.
+pub(crate) const SPREAD_RUNS: usize = 6;
+/// After each this many splits, a swollen set is followed all the same.
+pub(crate) const SPLITS_PER_FULL_ATTEMPT: u32 = 6;
 /// A tube has between this many boxes and twice as many, or else one for each period, up to the next number.
 pub(crate) const FEWEST_BOXES: usize = 64;
 pub(crate) const MOST_BOXES: usize = 2048;

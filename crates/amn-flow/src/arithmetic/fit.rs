@@ -56,7 +56,7 @@ impl Fit {
         } else {
             let samples = [range.lower, point, range.upper].map(sample);
             let image = if is_monotone(function) { samples[0].1.hull(samples[2].1) } else { function.image(range) };
-            let close = Self::interpolating(samples, third_derivative_bound(function, range, image));
+            let close = Self::interpolating(samples, third_derivative(function, range, image));
             let is_close = close.error <= COARSE_FIT * image.width();
             (if is_close { close } else { Self::sampled(function, range).or_if_closer(close) }, image)
         };
@@ -77,13 +77,19 @@ impl Fit {
     /// The parabola through samples at the ends and the middle of a range that is not narrow.
     ///
     /// The function less the parabola is the interpolant of their small differences at the samples, which is at most
-    /// twice the largest, plus `f'''/6` times a cubic that stays below `0.39 * reach^3`.
-    fn interpolating(samples: [Sample; 3], third_derivative: f64) -> Self {
+    /// twice the largest, plus `f'''/6 * (d^3 - reach^2*d)`. That cubic stays below `0.39 * reach^3`. For the center of
+    /// the range of `f'''`, the slope takes a part of it and leaves Chebyshev's cubic, which stays below `reach^3 / 4`.
+    ///
+    /// The samples are evenly spaced only up to rounding, which moves each cubic by under `1e-7 * reach^3`.
+    fn interpolating(samples: [Sample; 3], third: Ball) -> Self {
         let range = Interval::new(samples[0].0, samples[2].0);
         let fit = Self::through(range, samples);
         let misses = samples.map(|sample| fit.miss(sample).magnitude());
-        let cubic = third_derivative * fit.reach * fit.reach * fit.reach * (0.39 / 6.0);
-        Self { error: rounded_up(2.0 * misses.iter().sum::<f64>() + cubic, 8), ..fit }
+        let square = fit.reach * fit.reach;
+        let slope = fit.slope - third.center * square / 24.0;
+        let cubic = (0.2501 * third.center.abs() + 0.39 * third.radius) * square * fit.reach / 6.0;
+        let error = with_rounding(2.0 * misses.iter().sum::<f64>() + cubic, slope.abs() * fit.reach, 8);
+        Self { slope, error, ..fit }
     }
 
     /// A parabola whose distance is measured at many points, for ranges over which `f'''` varies much.
@@ -132,34 +138,65 @@ fn is_monotone(function: Function) -> bool {
     matches!(function, Tan | Atan | Exp | Log | Sqrt | Tanh | Sigmoid | Erf | Reciprocal)
 }
 
-/// An upper bound on `|f'''|` over a range with this image, up to a few roundings; infinite if none is known.
-fn third_derivative_bound(function: Function, x: Interval, y: Interval) -> f64 {
+/// The values of `f'''` over a range `x` with the image `y`; undefined if they are not known.
+fn third_derivative(function: Function, x: Interval, y: Interval) -> Ball {
     let number = Interval::point;
-    let third = match function {
-        Function::Tanh => return tanh_third_derivative_bound(y),
+    Ball::from(match function {
+        Function::Tanh => tanh_third_derivative(y),
         // `sigmoid(x) = (1 + tanh(x/2))/2`
-        Function::Sigmoid => return tanh_third_derivative_bound(y + y - Interval::ONE) / 16.0,
-        Function::Sin => return 1.0,
-        Function::Cos => return x.magnitude().min(1.0),
+        Function::Sigmoid => tanh_third_derivative(y + y - Interval::ONE) * (1.0 / 16.0),
+        Function::Sin | Function::Cos => -function.derivative_image(x),
         Function::Exp => y,
         Function::Tan => (Interval::ONE + y.square()) * (number(2.0) + y.square() * 6.0),
         Function::Atan => (x.square() * 6.0 - number(2.0)) * function.derivative_image(x).powi(3),
         Function::Erf => (x.square() * 4.0 - number(2.0)) * function.derivative_image(x),
         Function::Log => number(2.0) / x.powi(3),
         Function::Sqrt => number(0.375) / y.powi(5),
-        Function::Reciprocal => y.powi(4) * 6.0,
+        Function::Reciprocal => y.powi(4) * -6.0,
         Function::Power(0..=2) => Interval::ZERO,
         Function::Power(n) => x.powi(n - 3) * f64::from(n) * f64::from(n - 1) * f64::from(n - 2),
         _ => Interval::ALL,
-    };
-    third.magnitude()
+    })
 }
 
-/// `tanh''' = 2*(1 - y^2)*(3*y^2 - 1)`, where `y` in `[-1, 1]` is the value. Each factor is off by under 4 epsilon.
-fn tanh_third_derivative_bound(y: Interval) -> f64 {
+/// `tanh''' = 2*(1 - t)*(3*t - 1)`, where `t` in `[0, 1]` is the square of the value `y`. That is concave in `t`, with
+/// its peak of 2/3 at 2/3.
+fn tanh_third_derivative(y: Interval) -> Interval {
+    /// Far above the rounding of a few operations on numbers below 4.
+    const SLACK: f64 = 1e-14;
     let size = y.abs();
     let (least, most) = (size.lower * size.lower, size.upper * size.upper);
-    let slack = 4.0 * f64::EPSILON;
-    let bound = 2.0 * (1.0 - least + slack) * ((3.0 * least - 1.0).abs().max((3.0 * most - 1.0).abs()) + slack);
-    bound.min(2.0)
+    let [first, last] = [least, most].map(|t| 2.0 * (1.0 - t) * (3.0 * t - 1.0));
+    let peak = if least <= 2.0 / 3.0 && 2.0 / 3.0 <= most { 2.0 / 3.0 } else { first.max(last) };
+    Interval::new(first.min(last) - SLACK, peak + SLACK)
+}
+
+#[cfg(test)]
+mod tests {
+    use Function::*;
+
+    use super::*;
+
+    #[test]
+    fn a_fit_holds_its_function_at_every_scale() {
+        let mut random = fastrand::Rng::with_seed(0);
+        let functions =
+            [Sin, Cos, Tan, Atan, Exp, Log, Sqrt, Tanh, Sigmoid, Erf, Reciprocal, Power(2), Power(3), Power(6)];
+        for function in functions.into_iter().cycle().take(20_000) {
+            let lower = (random.f64() - 0.3) * 10_f64.powi(random.i32(-3..3));
+            let range = Interval::new(lower, lower + random.f64() * 10_f64.powi(random.i32(-9..3)));
+            let Some((fit, image)) = Fit::smooth(function, range) else { continue };
+            for at in 0..=32 {
+                let x = Interval::point((range.lower + range.width() * f64::from(at) / 32.0).min(range.upper));
+                let d = x - Interval::point(fit.point);
+                let fitted = Interval::point(fit.value) + d * fit.slope + d.square() * fit.curvature;
+                let value = function.image(x);
+                let meets = |other: Interval| !value.intersection(other).is_empty();
+                assert!(
+                    meets(image) && meets(fitted + Ball::within(fit.error).range()),
+                    "{function} at {x:?}: {fit:?}"
+                );
+            }
+        }
+    }
 }

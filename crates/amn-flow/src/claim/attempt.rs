@@ -49,23 +49,28 @@ impl Failure {
 }
 
 impl Attempt {
-    pub(super) fn of(problem: &Problem<'_>, piece: &Piece) -> Self {
-        let (cut, has_merged) = Self::follow(problem, piece, true);
+    /// A set is *swollen* once some state has a larger radius than `swollen_radii` gives for it.
+    pub(super) fn of(problem: &Problem<'_>, piece: &Piece, swollen_radii: &[f64]) -> Self {
+        let (cut, has_merged) = Self::follow(problem, piece, swollen_radii, true);
         if cut.failure.is_none() || !has_merged {
             return cut;
         }
         // Merged sets are boxes, which may lose more than it costs not to cut at small jumps at all.
-        let (whole, _) = Self::follow(problem, piece, false);
+        let (whole, _) = Self::follow(problem, piece, swollen_radii, false);
         if whole.failure.is_none() { whole } else { cut }
     }
 
-    fn follow(problem: &Problem<'_>, piece: &Piece, cuts_at_jumps: bool) -> (Self, bool) {
+    fn follow(problem: &Problem<'_>, piece: &Piece, swollen_radii: &[f64], cuts_at_jumps: bool) -> (Self, bool) {
         let mut propagator = Propagator::new(problem.dynamics, piece.refinements, problem.budget);
         propagator.cuts_at_jumps = cuts_at_jumps;
         let recorder = Recorder::new(problem.dynamics, problem.steps);
-        let mut checker = Checker { problem, recorder, assumptions: Vec::new(), has_merged: false };
-        let failure = checker.follow(piece, &mut propagator).err();
-        let mut errors = propagator.errors;
+        let mut checker =
+            Checker { problem, recorder, assumptions: Vec::new(), has_merged: false, swollen_radii, swelling: None };
+        let (failure, mut errors) = match (checker.follow(piece, &mut propagator), checker.swelling) {
+            // What happens to a swollen set says little about how to do better.
+            (Err(_), Some((failure, errors))) => (Some(failure), errors),
+            (result, _) => (result.err(), propagator.errors),
+        };
         if checker.has_merged {
             errors.waste += 1.0;
         }
@@ -79,6 +84,9 @@ struct Checker<'a> {
     /// Forms in the initial symbols that are at most zero for every start in the initial set.
     assumptions: Vec<Form>,
     has_merged: bool,
+    swollen_radii: &'a [f64],
+    /// Where a set first swelled, and the errors up to then.
+    swelling: Option<(Failure, Errors)>,
 }
 
 impl Checker<'_> {
@@ -112,9 +120,24 @@ impl Checker<'_> {
             self.has_merged |= next.len() > most;
             sets = Enclosure::merged(next, most);
             self.recorder.steps = step + 1;
+            if self.swelling.is_none()
+                && let Some(failure) = sets.iter().find_map(|set| self.check_size(set, step + 1).err())
+            {
+                if !piece.goes_on_swollen() {
+                    return Err(failure);
+                }
+                self.swelling = Some((failure, propagator.errors.clone()));
+            }
         }
         let Some((requirement, goal)) = &problem.goal else { return Ok(()) };
         sets.iter().try_for_each(|set| self.require(goal, *requirement, set, problem.steps as f64))
+    }
+
+    fn check_size(&self, set: &Enclosure, step: usize) -> Result<(), Failure> {
+        match set.forms.iter().zip(self.swollen_radii).position(|(form, &most)| form.radius() > most) {
+            Some(state) => Err(Failure::from(Cause::TooWide { state }).placed(step as f64, &set.forms)),
+            None => Ok(()),
+        }
     }
 
     /// Adds to `next` the sets that one set becomes in a period.

@@ -1,12 +1,13 @@
 //! Looks for a run that breaks the claim, by simulation. What it finds counts only once it is replayed.
 
+use amn_core::Interval;
 use fastrand::Rng;
 
 use super::scenario::{Moment, Scenario, Stages, Worst, floats};
 use super::{Counterexample, Problem, Run, replay};
 use crate::Requirement;
 use crate::simulate::Simulator;
-use crate::tuning::ASCENT_ROUNDS;
+use crate::tuning::{ASCENT_ROUNDS, SMALLEST_SCALE, SPREAD_RUNS, SWOLLEN};
 
 /// The relative change of a state by which gradients are estimated.
 const NUDGE: f64 = 1e-5;
@@ -57,6 +58,26 @@ impl<'a> Falsifier<'a> {
 
     pub(super) fn sample_runs(&self, count: usize) -> Vec<Run> {
         self.scenarios(count).map(|scenario| self.stages.draw(&scenario, self.problem.steps as f64)).collect()
+    }
+
+    /// For each state, a radius that is far beyond the spread of simulated runs over all time.
+    pub(super) fn swollen_radii(&self) -> Vec<f64> {
+        let mut spreads = vec![Interval::EMPTY; self.problem.dynamics.state_len()];
+        for scenario in self.scenarios(SPREAD_RUNS) {
+            self.stages.simulate(
+                &scenario,
+                |_| 1.0,
+                |_, state| {
+                    spreads
+                        .iter_mut()
+                        .zip(state)
+                        .for_each(|(spread, &entry)| *spread = spread.hull(Interval::point(entry)));
+                },
+            );
+        }
+        let widest = spreads.iter().map(|spread| spread.width()).fold(0.0, f64::max);
+        let radius = |spread: &Interval| SWOLLEN * spread.width().max(SMALLEST_SCALE * widest);
+        if widest > 0.0 { spreads.iter().map(radius).collect() } else { Vec::new() }
     }
 
     fn scenario_near(&self, start: &[f64]) -> Option<Scenario> {

@@ -76,7 +76,7 @@ impl Claim {
     /// if the enclosure is lost, or the budget runs out.
     pub fn enclose(&self, budget: &Budget) -> Result<Tube> {
         let problem = Problem { always: None, goal: None, ..Problem::new(self, budget)? };
-        let attempt = Attempt::of(&problem, &Piece::whole(&self.init));
+        let attempt = Attempt::of(&problem, &Piece::whole(&self.init), &[]);
         Ok(attempt.recorder.finish(&self.dynamics, 1))
     }
 

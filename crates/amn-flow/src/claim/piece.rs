@@ -28,6 +28,12 @@ impl Piece {
         Self { ranges, entries, refinements: 0, share: 1.0, record: None, stalls: 0 }
     }
 
+    /// Whether to follow a swollen set to the horizon. That mostly wastes time, but it may prove a loose claim.
+    pub(super) fn goes_on_swollen(&self) -> bool {
+        let splits = -self.share.log2() as u32;
+        self.refinements > 0 || splits.is_multiple_of(SPLITS_PER_FULL_ATTEMPT)
+    }
+
     /// The corner toward which a failure grows, or the middle where that is not known.
     pub(super) fn worst_corner(&self, failure: &Failure) -> Vec<f64> {
         let mut corner = Vec::from_iter(self.ranges.iter().map(|range| range.middle()));

@@ -1,6 +1,6 @@
 //! Splits the initial set until every piece is proved, or a run refutes the claim.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use amn_core::{Budget, Cancellation, Progress};
 
@@ -30,6 +30,8 @@ struct Search<'a> {
     /// Its budget is also cancelled once the outcome is known.
     problem: &'a Problem<'a>,
     falsifier: &'a Falsifier<'a>,
+    /// Known once the first attempt has failed.
+    swollen_radii: OnceLock<Vec<f64>>,
     ended: Cancellation,
     state: Mutex<State>,
     changed: Condvar,
@@ -68,7 +70,14 @@ impl Search<'_> {
             attempts: 0,
             outcome: None,
         };
-        let search = Search { problem, falsifier, ended, state: Mutex::new(state), changed: Condvar::new() };
+        let search = Search {
+            problem,
+            falsifier,
+            swollen_radii: OnceLock::new(),
+            ended,
+            state: Mutex::new(state),
+            changed: Condvar::new(),
+        };
         // Most claims need one piece, and no thread.
         search.take_turn();
         if !search.state().pending.is_empty() {
@@ -130,7 +139,8 @@ impl Search<'_> {
     }
 
     fn work_on(&self, piece: Piece, is_first: bool) -> Result {
-        let Attempt { recorder, failure, errors } = Attempt::of(self.problem, &piece);
+        let Attempt { recorder, failure, errors } =
+            Attempt::of(self.problem, &piece, self.swollen_radii.get().map_or(&[], Vec::as_slice));
         let Some(failure) = failure else { return Result::Proved(recorder) };
         if self.problem.budget.is_exhausted() {
             return Result::Ended(Outcome::Stopped);
@@ -139,6 +149,7 @@ impl Search<'_> {
         if let Some(counterexample) = found.or_else(|| is_first.then(|| self.falsifier.try_many(ASCENT_STARTS))?) {
             return Result::Ended(Outcome::Refuted(counterexample));
         }
+        self.swollen_radii.get_or_init(|| self.falsifier.swollen_radii());
         let successors = match failure.cause {
             Cause::Memory => Vec::new(),
             _ => piece.clone().successors(self.problem.init, &failure, &errors),

@@ -1,5 +1,6 @@
 //! Sets of states, and the operations that keep them small.
 
+mod align;
 mod reduce;
 
 use amn_core::Interval;

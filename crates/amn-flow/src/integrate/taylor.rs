@@ -25,6 +25,8 @@ pub(super) struct Taylor<'a> {
     order: usize,
     /// The length of the longest step so far.
     longest: f64,
+    /// The size of the largest state at the first step.
+    scale: f64,
 }
 
 /// A valid remainder.
@@ -44,10 +46,13 @@ struct Rough {
 
 impl<'a> Taylor<'a> {
     pub(super) fn new(field: &'a Field, tolerance: f64) -> Self {
-        Self { field, tolerance, length: 1.0, order: LOWEST_ORDER, longest: 0.0 }
+        Self { field, tolerance, length: 1.0, order: LOWEST_ORDER, longest: 0.0, scale: 0.0 }
     }
 
     pub(super) fn step(&mut self, start: Start<'_>, longest: f64) -> Result<Step<'a>, Cause> {
+        if self.scale == 0.0 {
+            self.scale = start.inputs[..self.field.states()].iter().map(Form::magnitude).fold(0.0, f64::max);
+        }
         let is_rough = self.field.program.switches() || !start.varying.is_empty();
         let rough = is_rough.then(|| self.rough(start)).transpose()?;
         // A smooth field has the same series for steps of every length.
@@ -85,7 +90,12 @@ impl<'a> Taylor<'a> {
     }
 
     fn cause(&self, start: Start<'_>, state: usize) -> Cause {
-        let values = self.evaluate(start);
+        // Steps shrink as they near the edge of a domain, so the set itself may still be inside.
+        let mut inputs = start.inputs.to_vec();
+        for form in &mut inputs[..self.field.states()] {
+            form.widen(DOMAIN_MARGIN * form.magnitude().max(self.scale));
+        }
+        let values = self.evaluate(Start { inputs: &inputs, ..start });
         let undefined = values.undefined_function().filter(|_| values.outputs().is_none());
         undefined.map_or(Cause::TooWide { state }, Cause::Undefined)
     }
@@ -154,7 +164,7 @@ impl<'a> Taylor<'a> {
         for (state, waste) in waste.iter_mut().enumerate() {
             let from_sources = influence.error[state] + influence.surplus[state];
             let used = from_sources / (allowed[state] + for_sources);
-            if used > 1.0 || used.is_nan() {
+            if (used > 1.0 && length > SHORTEST_JUMP) || used.is_nan() {
                 return Err(state);
             }
             has_room &= used <= 0.5;

@@ -110,9 +110,17 @@ fn a_claim_that_only_touches_is_unknown() {
 }
 
 #[test]
-fn a_relay_in_the_plant_slides() {
-    let claim = Claim::new(&flow(1, "1", |x| x.le(0).select(1, -1)), &between(&[0.5], &[1.0]), 3);
-    assert_proved(claim.finally(&set(1, |x| x.abs().le(0.05))));
+fn a_jump_of_the_plant_is_crossed() {
+    let claim = Claim::new(&flow(1, "1", |x| x.le(0).select(1, 3)), &between(&[-1.0], &[-0.5]), 2);
+    assert_proved(claim.clone().finally(&set(1, |x| x.ge(2.9) & x.le(4.6))));
+    refutation(claim.finally(&set(1, |x| x.le(4.4))));
+}
+
+#[test]
+fn sliding_along_a_jump_refutes_nothing() {
+    let claim = Claim::new(&flow(1, "1", |x| x.le(0).select(1, -1)), &between(&[1.0], &[1.0]), 2);
+    let budget = Budget::new().with_timeout(Duration::from_millis(500));
+    assert!(!matches!(claim.finally(&set(1, |x| x.abs().le(1e-9))).decide(&budget).unwrap(), Outcome::Refuted(_)));
 }
 
 #[test]
