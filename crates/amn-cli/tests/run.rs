@@ -203,3 +203,46 @@ fn a_run_is_cut_short_only_where_that_saves_lines() {
     assert!(shown("x < 30").contains("step 15: x = 15\n"));
     assert!(shown("x < 40").contains("step 14: x = 14\n    … 11 more, see --json\n    step 26: x = 26\n"));
 }
+
+const FLOWS: &str = "
+fn tank(x, u, w) = u + w - x
+fn control(x, z) = z - x
+fn integral(x, z) = z - x/4
+fn leak(w) = abs(w) <= 0.1
+fn start(s[2]) = [0.9; 0] <= s <= [1; 0]
+fn low(s[2]) = s[0] <= 1.01
+fn high(s[2]) = s[0] >= -0.2
+reach stays_low {
+  plant = tank; controller = control; memory = integral; disturbance = leak; noise = leak
+  period = 0.25; steps = 20; init = start; always = low
+}
+reach stays_high {
+  plant = tank; controller = control; memory = integral; disturbance = leak; noise = leak
+  period = 0.25; steps = 20; init = start; always = high
+}
+";
+
+#[test]
+fn a_flow_reports_its_tube_or_its_signals() {
+    let finished = run(FLOWS, &["--json"]);
+    let [proved, refuted] = &tasks(&finished)[..] else { panic!("{}", finished.stdout) };
+    let tube = proved["tube"].as_array().unwrap();
+    assert_eq!((&tube[0]["times"][0], &tube[tube.len() - 1]["times"][1]), (&json!(0.0), &json!(5.0)));
+    assert!(tube[0]["lower"][0].as_f64().unwrap() <= 0.9 && tube[0]["upper"][0].as_f64().unwrap() >= 1.0);
+
+    let len = |list: &Value| list.as_array().unwrap().len();
+    let witness = &refuted["exact_witness"];
+    assert_eq!(len(&witness["w"]), len(&witness["w_from"]));
+    assert_eq!(len(&witness["noise"]) as f64, (refuted["time"].as_f64().unwrap() / 0.25).ceil());
+    assert_eq!(len(&refuted["times"]), len(&refuted["trajectory"]));
+    assert!(run(FLOWS, &[]).stdout.contains("time 0.25: x ≈ ["));
+}
+
+#[test]
+fn a_flow_says_that_it_has_no_certificate() {
+    let folder = tempfile::tempdir().unwrap();
+    let proof = folder.path().join("proof");
+    let finished = run(FLOWS, &["--task", "stays_low", "--proof", proof.to_str().unwrap()]);
+    assert_eq!(finished.status, 0);
+    assert!(finished.stderr.contains("none covers a differential equation") && !proof.exists(), "{}", finished.stderr);
+}

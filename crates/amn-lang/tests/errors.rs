@@ -234,3 +234,28 @@ fn an_error_points_back_to_nested_lists() {
         assert!(shown.contains("note: line 1: nested lists") && shown.contains("`[1, 2; 3, 4]`"), "{shown}");
     }
 }
+
+#[test]
+fn differential_equations() {
+    const FILE: &str = "fn f(x[2], u) = x + u\nfn g(x[2]) = x[0]\nfn h(x[2], z) = z\nfn s(x[2]) = abs(x) <= 1\nreach ";
+    let cases = [
+        ("§t { plant = f; controller = g; steps = 1; init = s; always = s }", "has no `period`"),
+        ("§t { plant = f; controller = g; period = 1; init = s; always = s }", "needs `steps`"),
+        ("t { plant = f; controller = g; period = §0; steps = 1; init = s; always = s }", "must be positive"),
+        ("t { plant = §f; period = 1; steps = 1; init = s; always = s }", "without a `controller` or a `disturbance`"),
+        ("t { plant = f; controller = §h; period = 1; steps = 1; init = s; always = s }", "without a `memory` takes 1"),
+        ("t { plant = f; controller = §g; memory = h; period = 1; steps = 1; init = s; always = s }", "`(x, z)`"),
+        (
+            "t { fn k(x[2]) = x; plant = f; controller = §k; period = 1; init = s; always = s }",
+            "the plant's input is a scalar",
+        ),
+        ("t { fn k(x) = x; plant = f; controller = §k; period = 1; init = s; always = s }", "write `x[2]`"),
+        ("t { plant = f; noise = §s; period = 1; steps = 1; init = s; always = s }", "belongs to a controller"),
+        ("t { plant = f; system = §f; period = 1; init = s; always = s }", "both a `system` and a `plant`"),
+        ("t { system = f; controller = §g; init = s; always = s }", "write `plant = f` in place of `system`"),
+        ("t { plant = f; controller = g; period = 1; steps = 1; init = s; always = s; lemma = §s }", "leave it out"),
+    ];
+    for (task, words) in cases {
+        refuses(&[(&format!("{FILE}{task}"), words)]);
+    }
+}
