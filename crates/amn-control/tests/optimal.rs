@@ -75,7 +75,7 @@ fn malformed_problems_are_refused() {
     let error = |problem: OptimalControl| problem.query(0).unwrap_err().to_string();
     let problem = OptimalControl::new(&integrator(), 2);
     assert!(error(problem.clone().stage_cost(|x, _| x + [1.0, 2.0])).contains("stage cost has dimension 2"));
-    assert!(error(problem.clone().terminal_cost(|x| x * x)).contains("constant side"));
+    assert!(error(problem.clone().terminal_cost(|x| x + [1.0, 2.0])).contains("terminal cost has dimension 2"));
     assert!(error(problem.inputs_in(&cube(2, "1"))).contains("set of inputs"));
     assert!(error(OptimalControl::new(&integrator(), 0)).contains("at least one step"));
     let windy = Plant::disturbed(1, 1, &cube(1, "1"), |x, u, w| x + u + w).unwrap();
