@@ -1,7 +1,7 @@
 //! The native branch-and-bound solver: exact, complete, and pure Rust.
 //!
-//! It takes every query without second-order cones: jumps, ties, strict inequalities, equalities,
-//! unbounded variables and objectives. Given time, it always answers.
+//! It takes every query: jumps, ties, strict inequalities, equalities, unbounded variables, objectives and smooth
+//! functions. Given time it decides every piecewise-affine one, and every bounded smooth one that has a margin.
 //!
 //! ```
 //! use amn_bab::BranchAndBound;
@@ -20,19 +20,26 @@
 #![allow(dead_code)]
 
 mod attack;
-mod boxed;
 mod certify;
 mod complete;
+mod engine;
+mod falsify;
 mod memory;
 mod obstacle;
 mod optimize;
 mod pool;
+mod portfolio;
+mod problem;
 mod proof;
 mod ranges;
 mod relaxation;
 mod rounding;
 mod search;
 mod solver;
+mod split_inputs;
+mod split_units;
+#[cfg(test)]
+mod tests;
 mod tuning;
 
 pub use certify::Certifying;

@@ -13,7 +13,13 @@ use amn_core::{
 
 use crate::complete::{CompleteSearch as Search, Model};
 use crate::search::Status as Progress;
-use crate::solver::{MAX_COLUMNS, too_large};
+
+/// The complete search keeps a dense matrix of this order, which is 2 GB.
+const MAX_COLUMNS: usize = 16_000;
+
+fn too_large() -> Outcome {
+    crate::obstacle::out_of_memory().answer
+}
 
 /// The work between two reports of progress.
 const SLICE: u64 = 20_000_000;

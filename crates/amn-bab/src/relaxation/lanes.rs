@@ -117,6 +117,35 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
     lanewise!(pub(super) fn abs = abs_f64s());
     lanewise!(pub(super) fn mul_add = mul_add_e_f64s(factor, addend));
 
+    /// Applies a function to each lane in turn, without SIMD.
+    #[inline(always)]
+    pub(super) fn map(self, function: impl Fn(f64) -> f64) -> Self {
+        self.zip_map(self, |lane, _| function(lane))
+    }
+
+    /// The same for a function of two numbers.
+    #[inline(always)]
+    pub(super) fn zip_map(self, other: Self, function: impl Fn(f64, f64) -> f64) -> Self {
+        let (mut lanes, mut others) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+        self.write(&mut lanes);
+        other.write(&mut others);
+        for (lane, other) in lanes[..N * S::F64_LANES].iter_mut().zip(others) {
+            *lane = function(*lane, other);
+        }
+        Self::read(self.simd, &lanes)
+    }
+
+    #[inline(always)]
+    pub(super) fn sqrt(self) -> Self {
+        self.map(f64::sqrt)
+    }
+
+    /// The point that is `share` of the way from `self` to `other`.
+    #[inline(always)]
+    pub(super) fn toward(self, other: Self, share: Self) -> Self {
+        share.mul_add(other - self, self)
+    }
+
     /// `self + factor * other`.
     #[inline(always)]
     pub(super) fn plus(self, factor: f64, other: Self) -> Self {

@@ -2,11 +2,12 @@
 
 use pulp::Simd;
 
-use super::backward::{Rule, Seed, Sweep};
+use super::curve::Curve;
 use super::kernels::gather;
-use super::lanes::{Job, Lanes, Table, View, dispatch, stride_for};
+use super::lanes::{Job, Lanes, Table, View, batch_width, dispatch, stride_for};
 use super::region::Region;
-use super::system::{Kind, PANEL_ROWS};
+use super::sweep::{Rule, Seed, Sums, Sweep};
+use super::system::{Gate, Kind, PANEL_ROWS, System};
 
 /// One point of a region in each lane.
 #[derive(Default)]
@@ -19,6 +20,11 @@ pub(crate) struct Probe {
 }
 
 impl Probe {
+    /// About the memory that it needs for a region.
+    pub(crate) fn bytes_for(region: &Region) -> usize {
+        (2 * region.variables() + region.inputs()) * batch_width() * size_of::<f64>()
+    }
+
     /// Makes room for `lanes` points, which the caller then writes.
     pub(crate) fn load(&mut self, region: &Region, lanes: usize) {
         self.stride = stride_for(lanes);
@@ -33,46 +39,54 @@ impl Probe {
         self.values.row(variable)
     }
 
-    /// An input's value in each lane, to be set, with its entry of the last gradient.
+    /// An input's value in each lane, to be set.
     #[inline]
-    pub(crate) fn input_mut(&mut self, input: usize) -> (&mut [f64], &[f64]) {
-        (self.values.row_mut(input), self.gradients.row(input))
+    pub(crate) fn input_mut(&mut self, input: usize) -> &mut [f64] {
+        self.values.row_mut(input)
+    }
+
+    /// An input's entry of the last gradient in each lane.
+    #[inline]
+    pub(crate) fn gradients(&self, input: usize) -> &[f64] {
+        self.gradients.row(input)
     }
 
     /// Evaluates every unit.
     pub(crate) fn evaluate(&mut self, region: &Region) {
-        dispatch(self.stride, Forward(self, region));
+        dispatch(self.stride, Forward(self, &region.system));
     }
 
     /// Differentiates each lane's objective with respect to the inputs, at the evaluated points.
     pub(crate) fn differentiate(&mut self, region: &Region, seeds: &[Seed]) {
-        self.sweep.plant(region.variables(), self.stride, seeds);
+        self.sweep.seed(region.variables(), self.stride, seeds);
         self.sweep.include(0..region.inputs());
-        dispatch(self.stride, Backward(self, region));
+        dispatch(self.stride, Backward(self, &region.system));
     }
 }
 
-struct Forward<'a>(&'a mut Probe, &'a Region);
+struct Forward<'a>(&'a mut Probe, &'a System);
 
 impl Job for Forward<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
-        let system = &*self.1.system;
-        let mut values: View<S, N> = self.0.values.view(simd);
-        let rows: View<S, N> = self.0.rows.view(simd);
+        let Self(probe, system) = self;
+        let mut values: View<S, N> = probe.values.view(simd);
+        let rows: View<S, N> = probe.rows.view(simd);
         for panel in &system.panels {
-            let biases = &system.biases[panel.rows.clone()];
-            gather(simd, system.weights_of(panel), biases, system.columns_of(panel), values.rows, rows.rows);
+            if !panel.is_curved {
+                let biases = &system.biases[panel.rows.clone()];
+                gather(simd, system.weights_of(panel), biases, system.columns_of(panel), values.rows, rows.rows);
+            }
             for (at, variable) in panel.rows.clone().enumerate() {
-                let z = rows.get(at);
                 let value = match system.kinds[variable] {
-                    Kind::Relu => z.positive_part(),
-                    Kind::Gate(gate) => {
-                        let gate = system.gates[gate as usize];
-                        let guard = values.get(gate.guard as usize);
-                        (guard - gate.on.lower).min(z.filled(gate.on.upper) - guard).if_negative(z.filled(0.0), z)
-                    }
-                    Kind::Input | Kind::Linear => z,
+                    Kind::Input | Kind::Linear => rows.get(at),
+                    Kind::Relu => rows.get(at).positive_part(),
+                    Kind::Gate(gate) => if_on(&system.gates[gate as usize], &values, rows.get(at)),
+                    Kind::Curved(index) => match system.curves[index as usize] {
+                        Curve::Smooth(function, u) => values.get(u as usize).map(|u| function.value(u)),
+                        Curve::Square(u) => values.get(u as usize) * values.get(u as usize),
+                        Curve::Product(u, v) => values.get(u as usize) * values.get(v as usize),
+                    },
                 };
                 values.set(variable, value);
             }
@@ -80,35 +94,59 @@ impl Job for Forward<'_> {
     }
 }
 
-struct Backward<'a>(&'a mut Probe, &'a Region);
-
-struct ChainRule<'a, S: Simd, const N: usize> {
-    kinds: &'a [Kind],
-    values: View<'a, S, N>,
-    gradients: View<'a, S, N>,
+/// `passed` in the lanes where a gate is on, else zero.
+#[inline(always)]
+fn if_on<S: Simd, const N: usize>(gate: &Gate, values: &View<S, N>, passed: Lanes<S, N>) -> Lanes<S, N> {
+    let compared = values.get(gate.compared as usize);
+    let depth_inside = (compared - gate.guard.on.lower).min(compared.filled(gate.guard.on.upper) - compared);
+    depth_inside.if_negative(passed.filled(0.0), passed)
 }
+
+struct Backward<'a>(&'a mut Probe, &'a System);
 
 impl Job for Backward<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) {
-        let Self(Probe { sweep, values, gradients, .. }, Region { system, .. }) = self;
-        let mut rule =
-            ChainRule::<S, N> { kinds: &system.kinds, values: values.view(simd), gradients: gradients.view(simd) };
+        let Self(Probe { sweep, values, gradients, .. }, system) = self;
+        let mut rule = ChainRule::<S, N> { system, values: values.view(simd), gradients: gradients.view(simd) };
         sweep.run(simd, system, &mut rule);
     }
 }
 
+struct ChainRule<'a, S: Simd, const N: usize> {
+    system: &'a System,
+    values: View<'a, S, N>,
+    gradients: View<'a, S, N>,
+}
+
 impl<S: Simd, const N: usize> Rule<S, N> for ChainRule<'_, S, N> {
     #[inline(always)]
-    fn unit(&mut self, variable: usize, lambda: Lanes<S, N>, _: &mut Lanes<S, N>) -> Option<Lanes<S, N>> {
-        if self.kinds[variable] == Kind::Linear {
-            return Some(lambda);
-        }
-        Some(self.values.get(variable).abs().if_positive(lambda, lambda.filled(0.0)))
+    fn unit(&mut self, variable: usize, lambda: Lanes<S, N>, _: &mut Sums<S, N>) -> Option<Lanes<S, N>> {
+        Some(match self.system.kinds[variable] {
+            Kind::Input | Kind::Linear | Kind::Curved(_) => lambda,
+            Kind::Relu => self.values.get(variable).if_positive(lambda, lambda.filled(0.0)),
+            Kind::Gate(gate) => if_on(&self.system.gates[gate as usize], &self.values, lambda),
+        })
     }
 
     #[inline(always)]
-    fn input(&mut self, variable: usize, lambda: Lanes<S, N>, _: &mut Lanes<S, N>, _: &mut Lanes<S, N>) {
+    fn curve(
+        &mut self,
+        variable: usize,
+        index: usize,
+        lambda: Lanes<S, N>,
+        _: &mut Sums<S, N>,
+    ) -> Option<[Lanes<S, N>; 2]> {
+        let curve = self.system.curves[index];
+        let [left, right] = curve.operands();
+        let (u, v) = (self.values.get(left), self.values.get(right));
+        let Curve::Smooth(function, _) = curve else { return Some([lambda * v, lambda * u]) };
+        let derivative = u.zip_map(self.values.get(variable), |u, value| function.slope(u, value));
+        Some([lambda * derivative, lambda.filled(0.0)])
+    }
+
+    #[inline(always)]
+    fn input(&mut self, variable: usize, lambda: Lanes<S, N>, _: &mut Sums<S, N>) {
         self.gradients.set(variable, lambda);
     }
 }

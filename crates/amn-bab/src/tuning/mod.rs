@@ -25,19 +25,52 @@ macro_rules! table {
 
 mod attack;
 mod complete;
+mod portfolio;
+mod relaxation;
+mod splitting;
 
 pub(crate) use self::attack::Attack;
 use self::complete::Complete;
+pub(crate) use self::portfolio::Portfolio;
+pub(crate) use self::relaxation::Relaxation;
+pub(crate) use self::splitting::{Falsifier, InputSplitting, UnitSplitting};
 
 /// All the tables.
 #[derive(Clone, Debug)]
 pub(crate) struct Tuning {
     pub(crate) attack: Attack,
+    pub(crate) relaxation: Relaxation,
+    pub(crate) portfolio: Portfolio,
+    pub(crate) falsifier: Falsifier,
+    pub(crate) input_splitting: InputSplitting,
+    pub(crate) unit_splitting: UnitSplitting,
     pub(crate) complete: Complete,
 }
 
 impl Tuning {
-    pub(crate) const DEFAULT: &Self = &Self { attack: Attack::DEFAULT, complete: Complete::DEFAULT };
+    pub(crate) const DEFAULT: &Self = &Self {
+        attack: Attack::DEFAULT,
+        relaxation: Relaxation::DEFAULT,
+        portfolio: Portfolio::DEFAULT,
+        falsifier: Falsifier::DEFAULT,
+        input_splitting: InputSplitting::DEFAULT,
+        unit_splitting: UnitSplitting::DEFAULT,
+        complete: Complete::DEFAULT,
+    };
+
+    /// Tables with other values, which live as long as the test does.
+    #[cfg(test)]
+    pub(crate) fn random(rng: &mut fastrand::Rng) -> &'static Self {
+        Box::leak(Box::new(Self {
+            attack: Attack::random(rng),
+            relaxation: Relaxation::random(rng),
+            portfolio: Portfolio::random(rng),
+            falsifier: Falsifier::random(rng),
+            input_splitting: InputSplitting::random(rng),
+            unit_splitting: UnitSplitting::random(rng),
+            complete: Complete::random(rng),
+        }))
+    }
 }
 
 /// A number from a range, evenly in its logarithm where that exists.

@@ -1,0 +1,97 @@
+//! A record of each bound that was derived, and how, from which a certificate can be written.
+
+use amn_core::Interval;
+use amn_proof::encode::packed_range;
+
+use super::ascent::Multiplier;
+use super::curve::{Curve, Envelope};
+use super::region::Region;
+use super::system::Kind;
+use super::workspace::Workspace;
+
+/// New bounds on a variable of the region that was being bounded.
+#[derive(Clone, Debug)]
+pub(crate) struct Inference {
+    pub(crate) variable: usize,
+    pub(crate) range: Interval,
+    pub(crate) justification: Justification,
+}
+
+/// How an [`Inference`] follows from the earlier ones.
+#[derive(Clone, Debug)]
+pub(crate) enum Justification {
+    /// By interval arithmetic on the row.
+    Row,
+    /// By plain back-substitution.
+    Substitution,
+    /// By these multipliers, for the lower and for the upper bound.
+    Multipliers([Vec<Multiplier>; 2]),
+    /// It is the image of a curve, which from now on lies between these planes.
+    Curve(Curve, Envelope),
+}
+
+impl Workspace {
+    /// The inferences since the last call.
+    pub(crate) fn take_inferences(&mut self) -> impl Iterator<Item = Inference> + '_ {
+        self.inferences.iter_mut().flat_map(|inferences| inferences.drain(..))
+    }
+
+    /// Narrows an output's row to bounds from plain back-substitution; false if nothing is left.
+    #[inline]
+    pub(crate) fn narrow_output(&mut self, region: &mut Region, row: usize, range: Interval) -> bool {
+        let inference = Inference { variable: row, range, justification: Justification::Substitution };
+        self.record_and_narrow(region, inference, shortened)
+    }
+
+    /// Narrows a row; false if nothing is left.
+    #[inline]
+    pub(super) fn infer(&mut self, region: &mut Region, inference: Inference) -> bool {
+        // Most of a certificate is the ranges of hidden ReLUs, whose relaxations lose little by coarse ones.
+        let is_bulk = matches!(inference.justification, Justification::Substitution)
+            && region.kind(inference.variable) == Kind::Relu;
+        self.record_and_narrow(region, inference, if is_bulk { packed_range } else { shortened })
+    }
+
+    /// A recorded range is first widened to short numbers. The checker then goes on from the very same ones, and
+    /// picks the same slopes.
+    #[inline]
+    fn record_and_narrow(
+        &mut self,
+        region: &mut Region,
+        inference: Inference,
+        widen: fn(Interval) -> Interval,
+    ) -> bool {
+        let row = inference.variable;
+        let Some(inferences) = &mut self.inferences else { return region.narrow(row, inference.range) };
+        let (range, known) = (widen(inference.range), region.range(row));
+        // The checker takes a row's size from each step by interval arithmetic, so even a loose one counts.
+        if matches!(inference.justification, Justification::Row) || range.intersection(known) != known {
+            inferences.push(Inference { range, ..inference });
+        }
+        region.narrow(row, range)
+    }
+
+    /// Relaxes a curved variable anew from the bounds of its operands; false if nothing is left.
+    pub(super) fn relax_curve(&mut self, region: &mut Region, variable: usize, index: usize) -> bool {
+        let is_feasible = region.relax_curve(variable, index);
+        if let Some(inferences) = &mut self.inferences {
+            let justification = Justification::Curve(region.system.curves[index], region.envelopes[index]);
+            inferences.push(Inference { variable, range: region.range(variable), justification });
+        }
+        is_feasible
+    }
+}
+
+/// The narrowest range of single-precision numbers that holds this one.
+fn shortened(range: Interval) -> Interval {
+    Interval::new(shortened_down(range.lower), -shortened_down(-range.upper))
+}
+
+/// The largest single-precision number that is not above `value`, or `value` itself outside their normal range.
+fn shortened_down(value: f64) -> f64 {
+    match value as f32 {
+        single if !single.is_normal() => value,
+        single if f64::from(single) > value => single.next_down().into(),
+        single => single.into(),
+    }
+}
