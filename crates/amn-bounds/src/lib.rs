@@ -1,5 +1,8 @@
 //! Sound bounds on every node of an affine multiplexing network.
 //!
+//! [`range_of`] bounds an expression, and [`Bounds`] every node of a query. [`Encoded`] hands a query's circuit and
+//! its bounds to those who write it down for another solver.
+//!
 //! ```
 //! use amn_bounds::{Bounds, Interval};
 //! use amn_core::{Expr, Query};
@@ -12,9 +15,11 @@
 //! ```
 
 mod bounds;
-#[doc(hidden)]
-pub mod flat;
+mod encoded;
+mod expression;
 
 #[doc(inline)]
 pub use amn_core::Interval;
 pub use bounds::Bounds;
+pub use encoded::{Encoded, Encoding, input_names};
+pub use expression::range_of;

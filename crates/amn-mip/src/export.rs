@@ -49,7 +49,7 @@ impl Table {
 
         let mut terms = float_terms(&program.objective);
         terms.push((columns.len() - 1, if program.maximizes { 1.0 } else { -1.0 }));
-        let mut rows = vec![FloatRow { terms, limit: -program.objective.constant.to_f64(), is_equation: true }];
+        let mut rows = vec![FloatRow { terms, limit: -program.objective.constant().to_f64(), is_equation: true }];
         rows.extend(program.rows.iter().map(|row| program.float_row(row)));
         rows.extend(program.choices.iter().map(|switches| program.choice_row(switches)));
 

@@ -29,7 +29,7 @@ mod ranges;
 mod scaling;
 
 #[doc(inline)]
-pub use amn_bounds::flat::Encoding;
+pub use amn_bounds::Encoding;
 #[cfg(feature = "cbc")]
 pub use cbc::Cbc;
 pub use program::Program;

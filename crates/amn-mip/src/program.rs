@@ -1,8 +1,10 @@
 //! A mixed-integer program in exact numbers.
 
-use amn_bounds::Interval;
-use amn_bounds::flat::{Comparison, Encoding, Linear, Sense};
-use amn_core::{Budget, Error, Query, Result};
+use std::ops::Bound;
+
+use amn_bounds::{Encoding, Interval};
+use amn_core::scalar::Form;
+use amn_core::{Budget, Error, Query, Rational, Result};
 use amn_lp::Problem;
 
 use crate::ranges::{Obstacle, bounded_program};
@@ -21,7 +23,7 @@ pub struct Program {
     /// In each list, at least one switch is on.
     pub(crate) choices: Vec<Vec<Switch>>,
     /// What to minimise.
-    pub(crate) objective: Linear,
+    pub(crate) objective: Form,
     pub(crate) maximizes: bool,
 }
 
@@ -49,6 +51,39 @@ impl std::ops::Not for Switch {
     }
 }
 
+/// How a form stands to zero.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sense {
+    AtMost,
+    Below,
+    Equal,
+}
+
+impl Sense {
+    pub(crate) fn of(self, form: Form) -> Comparison {
+        Comparison { form, sense: self }
+    }
+}
+
+/// A form against zero.
+#[derive(Clone, Debug)]
+pub(crate) struct Comparison {
+    pub(crate) form: Form,
+    pub(crate) sense: Sense,
+}
+
+impl Comparison {
+    /// The values allowed to the sum of the form's terms.
+    fn allowed(&self) -> (Bound<Rational>, Bound<Rational>) {
+        let limit = -self.form.constant();
+        match self.sense {
+            Sense::AtMost => (Bound::Unbounded, Bound::Included(limit)),
+            Sense::Below => (Bound::Unbounded, Bound::Excluded(limit)),
+            Sense::Equal => (Bound::Included(limit.clone()), Bound::Included(limit)),
+        }
+    }
+}
+
 /// A comparison that must hold, always or while a switch is on.
 #[derive(Clone, Debug)]
 pub(crate) struct Row {
@@ -68,12 +103,12 @@ pub(crate) struct FloatRow {
 impl Program {
     /// Encodes a query.
     ///
-    /// Fails with [`Error::Unsupported`] if it has a second-order cone, or if a big-M would need a bound that
+    /// Fails with [`Error::Unsupported`] if it is not piecewise affine, or if a big-M would need a bound that
     /// the query does not imply; the message names the variable.
     pub fn new(query: &Query, encoding: Encoding) -> Result<Self> {
         bounded_program(query, encoding, &Budget::new()).map_err(|obstacle| match obstacle {
             Obstacle::Error(error) => error,
-            Obstacle::Range(reason) => Error::Unsupported(reason),
+            Obstacle::Unknown(_, reason) => Error::Unsupported(reason),
             Obstacle::Stopped => Error::Solver("interrupted".into()),
         })
     }
@@ -102,7 +137,7 @@ impl Program {
         for Row { comparison, condition } in &self.rows {
             let switch = condition.map(|condition| condition.0);
             if switch.is_none_or(|switch| pattern.is_some_and(|pattern| pattern[switch.binary] == switch.on_at)) {
-                problem.add_row(comparison.form.terms.iter().cloned(), comparison.allowed());
+                problem.add_row(comparison.form.terms().iter().cloned(), comparison.allowed());
                 switches.push(switch);
             }
         }
@@ -112,8 +147,11 @@ impl Program {
     /// A row in its closed, big-M form.
     pub(crate) fn float_row(&self, row: &Row) -> FloatRow {
         let Comparison { form, sense } = &row.comparison;
-        let mut closed =
-            FloatRow { terms: float_terms(form), limit: -form.constant.to_f64(), is_equation: *sense == Sense::Equal };
+        let mut closed = FloatRow {
+            terms: float_terms(form),
+            limit: -form.constant().to_f64(),
+            is_equation: *sense == Sense::Equal,
+        };
         if let Some((switch, big_m)) = row.condition.filter(|condition| condition.1 > 0.0) {
             self.add_switch(&mut closed, switch, big_m);
         }
@@ -134,6 +172,6 @@ impl Program {
     }
 }
 
-pub(crate) fn float_terms(form: &Linear) -> Vec<(usize, f64)> {
-    form.terms.iter().map(|(column, weight)| (*column, weight.to_f64())).collect()
+pub(crate) fn float_terms(form: &Form) -> Vec<(usize, f64)> {
+    form.terms().iter().map(|(column, weight)| (*column, weight.to_f64())).collect()
 }

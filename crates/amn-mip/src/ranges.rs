@@ -2,14 +2,13 @@
 
 use std::ops::Bound;
 
-use amn_bounds::Interval;
-use amn_bounds::flat::{Definition, Encoding, Flat, Linear, Test};
-use amn_circuit::{Circuit, Purpose};
-use amn_core::{Atom, Budget, Error, Query, Rational, Relation};
+use amn_bounds::{Encoded, Encoding};
+use amn_core::scalar::Form;
+use amn_core::{Atom, Budget, Error, Query, Rational, Reason, Relation};
 use amn_lp::{Constraint, Solution};
 
 use crate::encode::encode;
-use crate::program::{Program, Row};
+use crate::program::{Column, Program, Row};
 
 /// The exact linear programs need memory in the square of this.
 pub(crate) const MAX_COLUMNS: usize = 10_000;
@@ -17,112 +16,117 @@ pub(crate) const MAX_COLUMNS: usize = 10_000;
 /// Why a query has no program.
 pub(crate) enum Obstacle {
     Error(Error),
-    /// A number is missing or out of reach; the text says which.
-    Range(String),
+    /// A number is missing or out of reach, or memory is; the text says which.
+    Unknown(#[cfg_attr(not(feature = "cbc"), expect(dead_code))] Reason, String),
     Stopped,
 }
 
 /// The program of a query, with every number finite.
 pub(crate) fn bounded_program(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Program, Obstacle> {
-    if query.graph().has_cones() {
-        let reason = "a mixed-integer linear program cannot hold a second-order cone; the z3 back-end and SMT-LIB can";
-        return Err(Obstacle::Error(Error::Unsupported(reason.into())));
+    if !query.graph().is_piecewise_affine() {
+        return Err(Obstacle::Error(refusal(query)));
     }
-    let mut flat = flatten(query, encoding, budget)?;
-    let mut program = encode(&flat, encoding, query.maximizes());
+    let mut encoded = lower(query, encoding, budget)?;
+    let mut program = encode(query, &encoded, encoding);
     if program.rows.iter().any(lacks_big_m) {
-        flat = match with_implied_box(query, budget)? {
-            Some(boxed) => flatten(&boxed, encoding, budget)?,
-            None => Flat::contradiction(query),
-        };
-        program = encode(&flat, encoding, query.maximizes());
+        let boxed = with_implied_box(query, budget)?;
+        encoded = lower(&boxed, encoding, budget)?;
+        program = encode(&boxed, &encoded, encoding);
     }
     if let Some(row) = program.rows.iter().find(|row| lacks_big_m(row)) {
-        return Err(Obstacle::Range(missing_bound(&flat, &row.comparison.form)));
+        return Err(missing_bound(&encoded, &program, &row.comparison.form));
     }
     if !program.rows.iter().map(|row| &row.comparison.form).chain([&program.objective]).all(fits_floats) {
         let reason = "a constant is beyond the range of floating point; the bab and z3 back-ends take any";
-        return Err(Obstacle::Range(reason.into()));
+        return Err(Obstacle::Unknown(Reason::Numerical, reason.into()));
     }
     Ok(program)
 }
 
-fn fits_floats(form: &Linear) -> bool {
-    form.constant.to_f64().is_finite() && form.terms.iter().all(|term| term.1.to_f64().is_normal())
+fn refusal(query: &Query) -> Error {
+    Error::Unsupported(match query.graph().smooth_operation() {
+        Some(operation) => format!("a mixed-integer linear program cannot hold {operation}; the bab back-end can"),
+        None => "a mixed-integer linear program cannot hold a second-order cone; the bab and z3 back-ends can".into(),
+    })
+}
+
+fn fits_floats(form: &Form) -> bool {
+    form.constant().to_f64().is_finite() && form.terms().iter().all(|term| term.1.to_f64().is_normal())
 }
 
 fn lacks_big_m(row: &Row) -> bool {
     row.condition.is_some_and(|(_, big_m)| big_m == f64::INFINITY)
 }
 
-fn flatten(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Flat, Obstacle> {
-    Flat::new(query, encoding, budget).map_err(Obstacle::Error)?.ok_or(Obstacle::Stopped)
+fn lower(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Encoded, Obstacle> {
+    Encoded::new(query, encoding, budget).map_err(|error| match error {
+        amn_circuit::Error::Query(error) => Obstacle::Error(error),
+        amn_circuit::Error::Stopped => Obstacle::Stopped,
+        amn_circuit::Error::Memory => Obstacle::Unknown(Reason::Memory, error.to_string()),
+        other => Obstacle::Error(Error::Solver(other.to_string())),
+    })
 }
 
 /// The query with bounds on its inputs that propagation misses: those that all alternatives share, and
-/// those of a slanted polytope. `None` if they show that it has no solution.
-fn with_implied_box(query: &Query, budget: &Budget) -> Result<Option<Query>, Obstacle> {
-    let (flat, circuit) = (
-        flatten(query, Encoding::Tight, budget)?,
-        Circuit::new(query, Purpose::Encode, budget).map_err(|_| Obstacle::Stopped)?,
-    );
-    let (mut convex_part, _) = encode(&flat, Encoding::Tight, false).linear_program(None);
-    for (column, variable) in flat.used() {
-        let range = variable.range.intersection(circuit.input_ranges().get(column).copied().unwrap_or(Interval::ALL));
+/// those of a slanted polytope. They leave an empty range if they show that it has no solution.
+fn with_implied_box(query: &Query, budget: &Budget) -> Result<Query, Obstacle> {
+    let encoded = lower(query, Encoding::Tight, budget)?;
+    let program = encode(query, &encoded, Encoding::Tight);
+    let (mut convex_part, _) = program.linear_program(None);
+    for column in encoded.variables() {
+        let range = encoded.range(column);
         let end = |end: f64| Rational::from_f64(end).map_or(Bound::Unbounded, Bound::Included);
         convex_part.set_bounds(Constraint::Column(column), (end(range.lower), end(range.upper)));
     }
     let (graph, mut boxed) = (query.graph(), query.clone());
     let entries = graph.inputs().flat_map(|(node, _)| (0..graph.len_of(node)).map(move |index| (node, index)));
     for (column, (node, index)) in entries.enumerate() {
-        let range = flat.variables[column].range;
+        let range = encoded.range(column);
+        let bounded = |query: &Query, relation, end| query.and(Atom::new(node, index, relation, end));
         for (end, sign, relation) in [(range.lower, 1, Relation::Ge), (range.upper, -1, Relation::Le)] {
-            if end.is_finite() || flat.variables.len() > MAX_COLUMNS {
+            if end.is_finite() || program.columns.len() > MAX_COLUMNS {
                 continue;
             }
             convex_part.set_costs([(column, sign.into())]);
             match convex_part.solve(budget) {
                 Solution::Optimal { infimum, .. } => {
-                    let atom = Atom::new(node, index, relation, infimum * Rational::from(sign));
-                    boxed = boxed.and(atom).map_err(Obstacle::Error)?;
+                    boxed = bounded(&boxed, relation, infimum * Rational::from(sign)).map_err(Obstacle::Error)?;
                 }
-                Solution::Infeasible { .. } => return Ok(None),
+                Solution::Infeasible { .. } => {
+                    let above_one = bounded(query, Relation::Ge, Rational::ONE).map_err(Obstacle::Error)?;
+                    return bounded(&above_one, Relation::Le, Rational::ZERO).map_err(Obstacle::Error);
+                }
                 Solution::Interrupted => return Err(Obstacle::Stopped),
                 _ => {}
             }
         }
     }
-    Ok(Some(boxed))
+    Ok(boxed)
 }
 
 /// Names an input without a bound on which `form` depends.
-fn missing_bound(flat: &Flat, form: &Linear) -> String {
-    let mut pending: Vec<_> = form.terms.iter().rev().map(|term| term.0).collect();
-    let mut seen = vec![false; flat.variables.len()];
-    while let Some(position) = pending.pop() {
-        let variable = &flat.variables[position];
-        let missing = match (variable.range.lower.is_finite(), variable.range.upper.is_finite()) {
-            _ if std::mem::replace(&mut seen[position], true) => continue,
+fn missing_bound(encoded: &Encoded, program: &Program, form: &Form) -> Obstacle {
+    let mut pending: Vec<_> = form.terms().iter().rev().map(|term| term.0).collect();
+    let mut seen = vec![false; encoded.circuit().variables()];
+    while let Some(variable) = pending.pop() {
+        let range = encoded.range(variable);
+        let missing = match (range.lower.is_finite(), range.upper.is_finite()) {
+            _ if std::mem::replace(&mut seen[variable], true) => continue,
             (true, true) => continue,
             (true, false) => "upper bound",
             (false, true) => "lower bound",
             (false, false) => "bounds",
         };
-        let operands = match &variable.definition {
-            Definition::Input(name) => {
-                return format!(
-                    "`{name}` has no finite {missing}, which the mixed-integer encoding needs for a big-M: \
-                     bound it, or use the bab or z3 back-end"
-                );
-            }
-            Definition::Linear(form) => vec![form],
-            Definition::Relu(guard) => vec![&flat.guards[*guard].form],
-            Definition::Choice { test: Test::AtMostZero(guard) | Test::AtLeastZero(guard), then, otherwise } => {
-                vec![&flat.guards[*guard].form, &then.form, &otherwise.form]
-            }
-            _ => Vec::new(),
-        };
-        pending.extend(operands.into_iter().flat_map(|form| &form.terms).map(|term| term.0));
+        if let Some(unit) = encoded.circuit().unit(variable) {
+            unit.for_each_read(|read| pending.push(read));
+        } else if let Some(Column { label: Some(name), .. }) = &program.columns[variable] {
+            let text = format!(
+                "`{name}` has no finite {missing}, which the mixed-integer encoding needs for a big-M: \
+                 bound it, or use the bab or z3 back-end"
+            );
+            return Obstacle::Unknown(Reason::UnboundedVariable, text);
+        }
     }
-    "the bounds on a guard overflow, so it has no big-M: use the bab or z3 back-end".into()
+    let text = "the bounds on a guard overflow, so it has no big-M: use the bab or z3 back-end";
+    Obstacle::Unknown(Reason::Numerical, text.into())
 }

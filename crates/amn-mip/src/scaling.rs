@@ -4,9 +4,8 @@
 //! repair weeds out, but cannot hide a solution.
 
 use amn_bounds::Interval;
-use amn_bounds::flat::Sense;
 
-use crate::program::{FloatRow, Program, Row, float_terms};
+use crate::program::{FloatRow, Program, Row, Sense, float_terms};
 
 /// The largest big-M or constant, in units of its row's largest weight. Rows hold to about 1e-7.
 const MAX_SIZE: f64 = 1e7;
@@ -68,7 +67,7 @@ impl Scaler<'_> {
         let mut terms = self.terms(float_terms(&row.comparison.form));
         let row_unit = unit(largest(&terms));
         terms.iter_mut().for_each(|term| term.1 /= row_unit);
-        let mut limit = -row.comparison.form.constant.to_f64() / row_unit;
+        let mut limit = -row.comparison.form.constant().to_f64() / row_unit;
         let mut big_m = row.condition.map_or(0.0, |condition| condition.1 / row_unit);
         let is_equation = row.comparison.sense == Sense::Equal;
         // The terms stay well within this, so a larger number says no more than it does.

@@ -69,3 +69,22 @@ fn an_unbounded_guard_is_an_error_that_names_the_variable() {
     let result = Program::new(&Query::new(&gain.abs().ge(1)).unwrap(), Encoding::Tight);
     assert!(matches!(&result, Err(Error::Unsupported(reason)) if reason.contains("`gain`")), "{result:?}");
 }
+
+#[test]
+fn a_jump_and_a_kink_on_one_guard_share_a_binary() {
+    let x = Expr::variable("x", 2);
+    let sum = Expr::mux(0, 1, x.sum()) + (x.sum() * -2).relu() - x.at(0);
+    assert_eq!(program(x.ge(-1) & x.le(1) & sum.ge(1), Encoding::Tight).binary_count(), 1);
+}
+
+#[test]
+fn a_smooth_node_is_refused_with_the_name_of_a_back_end_for_it() {
+    let x = Expr::variable("x", 2);
+    for (value, name) in [(x.sin(), "sin"), (x.at(0) * x.at(1), "product")] {
+        let result = Program::new(&Query::new(&(x.abs().le(1) & value.ge(0))).unwrap(), Encoding::Tight);
+        assert!(
+            matches!(&result, Err(Error::Unsupported(text)) if text.contains(name) && text.contains("bab")),
+            "{result:?}"
+        );
+    }
+}

@@ -1,30 +1,38 @@
 //! A query as SMT-LIB commands.
 
-use std::collections::HashSet;
 use std::fmt::{self, Display, Formatter};
 
-use amn_bounds::flat::{Comparison, Definition, Encoding, Flat, Linear, Sense, Test};
-use amn_core::{Budget, Clause, Error, Query, Rational, Result};
+use amn_bounds::{Encoded, Encoding};
+use amn_circuit::{Comparison, UnitKind};
+use amn_core::scalar::Form;
+use amn_core::{Budget, Clause, Error, Function, Node, Query, Rational, Relation, Result};
 
-use crate::numeral;
+use crate::numbers::coefficient;
+
+/// A power is written as a product, and solvers are hopeless well before this many factors.
+const MAX_EXPONENT: u32 = 256;
 
 /// An SMT-LIB 2.6 script that is satisfiable exactly if the query is. It ends with `(check-sat)`.
 ///
-/// The logic is `QF_LRA`, or `QF_NRA` with second-order cones. The standard has no optimisation, so an
-/// objective is only defined, as the constant `objective`, in the user's sense.
+/// The logic is `QF_LRA`, or `QF_NRA` with products, powers, quotients, square roots or second-order cones. An
+/// undefined quotient or root is 0 there. The standard has no optimisation, so an objective is only defined, as the
+/// constant `objective`, in the user's sense.
 ///
 /// [`Encoding::Tight`] builds on this library's bounds. For a second opinion that does not, use
 /// [`Encoding::Plain`].
+///
+/// # Errors
+/// [`Error::Unsupported`] for any other smooth function.
 pub fn to_smtlib(query: &Query, encoding: Encoding) -> Result<String> {
-    let flat = flatten(query, encoding, &Budget::new())?.ok_or_else(|| Error::Solver("interrupted".into()))?;
-    let logic = if query.graph().has_cones() { "QF_NRA" } else { "QF_LRA" };
-    let mut text = format!("(set-option :produce-models true)\n(set-logic {logic})\n{}", Assertions(&flat));
-    if let Some(objective) = &flat.objective {
-        let (goal, form) = match query.maximizes() {
-            true => ("maximise", objective.form.negated()),
-            false => ("minimise", objective.form.clone()),
-        };
-        text += &format!("(define-fun objective () Real {}) ; to {goal}\n", Sum(&flat, &form));
+    let encoded = encode(query, encoding, &Budget::new()).map_err(|error| match error {
+        amn_circuit::Error::Query(error) => error,
+        other => Error::Solver(other.to_string()),
+    })?;
+    let logic = if query.graph().is_piecewise_affine() { "QF_LRA" } else { "QF_NRA" };
+    let mut text = format!("(set-option :produce-models true)\n(set-logic {logic})\n{}", Assertions(&encoded));
+    if let Some((objective, _)) = encoded.objective() {
+        let (goal, sign) = if query.maximizes() { ("maximise", -Rational::ONE) } else { ("minimise", Rational::ONE) };
+        text += &format!("(define-fun objective () Real {}) ; to {goal}\n", sum(&encoded, &objective.times(&sign)));
     }
     Ok(text + "(check-sat)\n")
 }
@@ -33,117 +41,122 @@ pub fn to_smtlib(query: &Query, encoding: Encoding) -> Result<String> {
 ///
 /// Entry `i` of the variable `x` is `x_i`. Characters other than ASCII letters and digits are replaced.
 pub fn input_symbols(query: &Query) -> Vec<String> {
-    amn_bounds::flat::input_names(query.graph())
+    amn_bounds::input_names(query.graph())
 }
 
-/// The scalar form of a query; `None` if the budget runs out.
-pub(crate) fn flatten(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Option<Flat>> {
-    if encoding == Encoding::Plain { Flat::without_bounds(query, budget) } else { Flat::new(query, encoding, budget) }
+/// The first function of a query that polynomials cannot express.
+pub(crate) fn inexpressible(query: &Query) -> Option<Function> {
+    query.graph().nodes().find_map(|(_, node)| {
+        let Node::Entrywise { function, .. } = *node else { return None };
+        definition(function, "", "").is_none().then_some(function)
+    })
+}
+
+pub(crate) fn encode(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Encoded, amn_circuit::Error> {
+    if let Some(function) = inexpressible(query) {
+        let reason = format!("z3 and SMT-LIB cannot express `{function}`; the bab back-end can");
+        return Err(Error::Unsupported(reason).into());
+    }
+    if encoding == Encoding::Plain {
+        Encoded::without_bounds(query, budget)
+    } else {
+        Encoded::new(query, encoding, budget)
+    }
+}
+
+/// The formula that `value` is a function's total extension at `operand`, if polynomials can say so.
+fn definition(function: Function, value: &str, operand: &str) -> Option<String> {
+    match function {
+        Function::Power(exponent @ ..=MAX_EXPONENT) => {
+            Some(format!("(let ((base {operand})) (= {value} (*{})))", " base".repeat(exponent as usize)))
+        }
+        Function::Reciprocal => Some(format!("(ite (= {operand} 0) (= {value} 0) (= (* {value} {operand}) 1))")),
+        Function::Sqrt => {
+            Some(format!("(ite (< {operand} 0) (= {value} 0) (and (>= {value} 0) (= (* {value} {value}) {operand})))"))
+        }
+        _ => None,
+    }
 }
 
 /// The declarations and assertions of a query.
-pub(crate) struct Assertions<'a>(pub(crate) &'a Flat);
-
-/// A linear form as a term.
-pub(crate) struct Sum<'a>(pub(crate) &'a Flat, pub(crate) &'a Linear);
+pub(crate) struct Assertions<'a>(pub(crate) &'a Encoded);
 
 impl Display for Assertions<'_> {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        self.write_variables(out)?;
+        for variable in self.0.variables() {
+            writeln!(out, "(declare-const {} Real)", self.0.name(variable))?;
+            if let Some(unit) = self.0.circuit().unit(variable) {
+                writeln!(out, "(assert {})", self.unit(variable, unit.kind()).ok_or(fmt::Error)?)?;
+            }
+        }
         self.write_formula(out)
     }
 }
 
 impl Assertions<'_> {
-    fn write_variables(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let flat = self.0;
-        let mut defined = HashSet::new();
-        let mut guard = |out: &mut Formatter<'_>, position: usize| {
-            if defined.insert(position) {
-                writeln!(out, "(define-fun g{position} () Real {})", Sum(flat, &flat.guards[position].form))?;
+    /// The formula that gives a unit its value. [`encode`] has refused the functions that have none.
+    fn unit(&self, variable: usize, kind: &UnitKind) -> Option<String> {
+        let encoded = self.0;
+        let (value, form) = (encoded.name(variable), sum(encoded, encoded.form(variable)));
+        let term = |operand: usize| sum(encoded, &encoded.term(operand));
+        Some(match (kind, encoded.phase(variable)) {
+            (UnitKind::Linear, _) => format!("(= {value} {form})"),
+            (UnitKind::Relu, Some(true)) => format!("(and (= {value} {form}) (>= {value} 0))"),
+            (UnitKind::Relu, Some(false)) => format!("(and (= {value} 0) (<= {form} 0))"),
+            // The convex half holds unconditionally, so the simplex has it before any case split.
+            (UnitKind::Relu, None) => format!(
+                "(let ((guard {form})) (and (>= {value} 0) (>= {value} guard) (or (<= {value} 0) (<= {value} guard))))"
+            ),
+            (UnitKind::Gate(guard), Some(true)) => format!("(and (= {value} {form}) {})", compare(encoded, guard)),
+            (UnitKind::Gate(guard), Some(false)) => format!("(and (= {value} 0) (not {}))", compare(encoded, guard)),
+            (UnitKind::Gate(guard), None) => {
+                format!("(ite {} (= {value} {form}) (= {value} 0))", compare(encoded, guard))
             }
-            Ok(format!("g{position}"))
-        };
-        for (_, variable) in flat.used() {
-            let name = &variable.name;
-            writeln!(out, "(declare-const {name} Real)")?;
-            match &variable.definition {
-                Definition::Input(_) | Definition::Unused => {}
-                Definition::Linear(form) => writeln!(out, "(assert (= {name} {}))", Sum(flat, form))?,
-                // The convex half holds unconditionally, so the simplex has it before any case split.
-                Definition::Relu(position) => {
-                    let guard = guard(out, *position)?;
-                    writeln!(
-                        out,
-                        "(assert (and (>= {name} 0.0) (>= {name} {guard}) (or (<= {name} 0.0) (<= {name} {guard}))))"
-                    )?;
-                }
-                Definition::Choice { test, then, otherwise } => {
-                    let test = match test {
-                        Test::AtMostZero(position) => format!("(<= {} 0.0)", guard(out, *position)?),
-                        Test::AtLeastZero(position) => format!("(>= {} 0.0)", guard(out, *position)?),
-                        Test::Cone(forms) => {
-                            format!("(and (>= {} 0.0) (<= {}))", Sum(flat, &forms[0]), squares(flat, forms))
-                        }
-                    };
-                    let (then, otherwise) = (Sum(flat, &then.form), Sum(flat, &otherwise.form));
-                    writeln!(out, "(assert (ite {test} (= {name} {then}) (= {name} {otherwise})))")?;
-                }
-            }
-        }
-        Ok(())
+            (UnitKind::Smooth(function, operand), _) => definition(*function, &value, &term(*operand))?,
+            (UnitKind::Product(left, right), _) => format!("(= {value} (* {} {}))", term(*left), term(*right)),
+        })
     }
 
     /// Names each connective, so that a shared one stands once and no term is deep.
     fn write_formula(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let flat = self.0;
-        let term = |position: usize| match &flat.clauses[position] {
-            Clause::Atom((comparison, _)) => compare(flat, comparison),
+        let encoded = self.0;
+        let term = |position: usize| match &encoded.clauses()[position] {
+            Clause::Atom(comparison) => compare(encoded, comparison),
             Clause::All(parts) if parts.is_empty() => "true".into(),
             Clause::Any(parts) if parts.is_empty() => "false".into(),
-            _ => format!("c{position}"),
+            Clause::All(_) | Clause::Any(_) => format!("c{position}"),
         };
-        for (position, clause) in flat.clauses.iter().enumerate() {
+        for (position, clause) in encoded.clauses().iter().enumerate() {
             let (connective, parts) = match clause {
                 Clause::All(parts) if !parts.is_empty() => ("and", parts),
                 Clause::Any(parts) if !parts.is_empty() => ("or", parts),
-                _ => continue,
+                Clause::Atom(_) | Clause::All(_) | Clause::Any(_) => continue,
             };
             let body = apply(connective, parts.iter().map(|&part| term(part)).collect());
             writeln!(out, "(define-fun c{position} () Bool {body})")?;
         }
-        flat.conjuncts.iter().try_for_each(|&position| writeln!(out, "(assert {})", term(position)))
+        encoded.conjuncts().iter().try_for_each(|&position| writeln!(out, "(assert {})", term(position)))
     }
 }
 
-impl Display for Sum<'_> {
-    fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let Self(flat, Linear { terms, constant }) = self;
-        let product = |(variable, weight): &(usize, Rational)| match &flat.variables[*variable].name {
-            name if *weight == Rational::ONE => name.clone(),
-            name => format!("(* {} {name})", numeral(weight)),
-        };
-        let constant = (terms.is_empty() || !constant.is_zero()).then(|| numeral(constant));
-        out.write_str(&apply("+", terms.iter().map(product).chain(constant).collect()))
-    }
-}
-
-/// A comparison as a term.
-pub(crate) fn compare(flat: &Flat, comparison: &Comparison) -> String {
-    let relation = match comparison.sense {
-        Sense::AtMost => "<=",
-        Sense::Below => "<",
-        Sense::Equal => "=",
+/// A form as a term.
+pub(crate) fn sum(encoded: &Encoded, form: &Form) -> String {
+    let product = |(variable, weight): &(usize, Rational)| match encoded.name(*variable) {
+        name if *weight == Rational::ONE => name,
+        name => format!("(* {} {name})", coefficient(weight)),
     };
-    let left = Linear { terms: comparison.form.terms.clone(), constant: Rational::ZERO };
-    format!("({relation} {} {})", Sum(flat, &left), numeral(&-&comparison.form.constant))
+    let constant = (form.is_constant() || !form.constant().is_zero()).then(|| coefficient(form.constant()));
+    apply("+", form.terms().iter().map(product).chain(constant).collect())
 }
 
-/// The two sides of a cone's inequality: the squared norm, and the squared radius.
-pub(crate) fn squares(flat: &Flat, cone: &[Linear]) -> String {
-    let square = |form| format!("(* {0} {0})", Sum(flat, form));
-    let norm = if cone.len() == 1 { "0.0".into() } else { apply("+", cone[1..].iter().map(square).collect()) };
-    format!("{norm} {}", square(&cone[0]))
+fn compare(encoded: &Encoded, comparison: &Comparison) -> String {
+    let relation = match comparison.relation {
+        Relation::Le => "<=",
+        Relation::Lt => "<",
+        Relation::Ge => ">=",
+        Relation::Gt => ">",
+    };
+    format!("({relation} {} {})", sum(encoded, &encoded.term(comparison.variable)), coefficient(&comparison.bound))
 }
 
 /// An associative operator on at least one operand. The standard has no unary form of these.

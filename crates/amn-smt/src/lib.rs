@@ -1,7 +1,7 @@
 //! The SMT encoding of a query, as SMT-LIB text for any solver, and the z3 back-end.
 //!
 //! Numbers are exact in both directions. Writing text needs no system library; the feature `z3` links
-//! libz3 and adds the solver `Z3`, which also takes second-order cones.
+//! libz3 and adds the solver `Z3`, which also takes polynomials, quotients, square roots and second-order cones.
 //!
 //! ```
 //! use amn_core::{Expr, Query};
@@ -25,7 +25,7 @@ mod script;
 mod z3;
 
 #[doc(inline)]
-pub use amn_bounds::flat::Encoding;
+pub use amn_bounds::Encoding;
 pub use encode::{input_symbols, to_smtlib};
 pub use numbers::{numeral, parse_values};
 pub use script::{Assignment, Script, ScriptOutcome};

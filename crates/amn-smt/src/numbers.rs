@@ -12,13 +12,23 @@ const MAX_DEPTH: usize = 8;
 /// # Ok::<(), amn_core::Error>(())
 /// ```
 pub fn numeral(value: &Rational) -> String {
-    // Every integer has a finite decimal expansion.
-    let digits = |integer: Rational| integer.abs().to_decimal().unwrap_or_default();
     let size = match value.is_integer() {
         true => format!("{}.0", digits(value.clone())),
         false => format!("(/ {}.0 {}.0)", digits(value.numerator()), digits(value.denominator())),
     };
     if value.is_negative() { format!("(- {size})") } else { size }
+}
+
+/// A number as the linear logics want a coefficient: a whole number, perhaps negated, perhaps over a positive one.
+pub(crate) fn coefficient(value: &Rational) -> String {
+    let size = digits(value.numerator());
+    let numerator = if value.is_negative() { format!("(- {size})") } else { size };
+    if value.is_integer() { numerator } else { format!("(/ {numerator} {})", digits(value.denominator())) }
+}
+
+/// The size of a whole number, which always has a finite decimal expansion.
+fn digits(integer: Rational) -> String {
+    integer.abs().to_decimal().unwrap_or_default()
 }
 
 /// The values in a solver's reply to `get-value` on real constants, in order.

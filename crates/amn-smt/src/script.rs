@@ -19,6 +19,8 @@ pub struct Script {
 
 impl Script {
     /// A script of declarations, definitions and assertions. It needs no `check-sat`.
+    ///
+    /// Commands that ask for output, and a last `exit`, are passed over. Any other command or option is an error.
     pub fn new(text: impl Into<String>) -> Self {
         Self { text: text.into(), named: Vec::new() }
     }
@@ -33,19 +35,19 @@ impl Script {
         self.named.iter().map(|(name, _)| name.as_str())
     }
 
-    /// The script with only the named assertions at the positions `kept`.
-    pub(crate) fn text_with(&self, kept: impl IntoIterator<Item = usize>) -> String {
-        let mut text = format!("{}\n", self.text);
-        for (name, term) in kept.into_iter().map(|position| &self.named[position]) {
-            text += &format!("(assert {term}) ; {}\n", name.escape_default());
-        }
-        text
+    /// The unnamed part, and the name and the term of each named assertion.
+    #[cfg(feature = "z3")]
+    pub(crate) fn parts(&self) -> (&str, &[(String, String)]) {
+        (&self.text, &self.named)
     }
 }
 
 impl std::fmt::Display for Script {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(&self.text_with(0..self.named.len()))
+        writeln!(formatter, "{}", self.text)?;
+        self.named
+            .iter()
+            .try_for_each(|(name, term)| writeln!(formatter, "(assert {term}) ; {}", name.escape_default()))
     }
 }
 

@@ -1,6 +1,6 @@
 //! The encoding and its text, with no solver.
 
-use amn_core::{Expr, Query, Rational};
+use amn_core::{Error, Expr, Query, Rational};
 use amn_smt::{Encoding, input_symbols, numeral, parse_values, to_smtlib};
 
 #[test]
@@ -28,8 +28,8 @@ fn a_stable_guard_is_fixed_and_its_sign_required() {
     let x = Expr::variable("x", 2);
     let query = Query::new(&(x.ge(1) & x.le(2) & x.sum().relu().ge(3))).unwrap();
     let [tight, plain] = [Encoding::Tight, Encoding::Plain].map(|encoding| to_smtlib(&query, encoding).unwrap());
-    assert_eq!(tight.matches("declare-const").count(), 2, "{tight}");
-    assert!(tight.contains("(assert (<= (+ (* (- 1.0) x_0) (* (- 1.0) x_1)) 0.0))"), "{tight}");
+    assert_eq!(tight.matches("(or ").count(), 0, "{tight}");
+    assert!(tight.contains("(assert (and (= v2 (+ x_0 x_1)) (>= v2 0)))"), "{tight}");
     assert_eq!(plain.matches("(ite ").count(), 1, "{plain}");
 }
 
@@ -49,4 +49,21 @@ fn any_names_become_distinct_plain_symbols() {
     let variables = ["a b", "a_b", "a|b", ") (assert false", "1"].map(|name| Expr::variable(name, 1));
     let query = Query::builder().variables(variables).build().unwrap();
     assert_eq!(input_symbols(&query), ["a_b_0", "a_bn1_0", "a_bn2_0", "x____assert_false_0", "x_1_0"]);
+}
+
+#[test]
+fn coefficients_are_written_as_the_linear_logic_allows() {
+    let x = Expr::variable("x", 2);
+    let sum = x.at(0) * Rational::fraction(-3, 10).unwrap() - x.at(1) * 2;
+    let text = to_smtlib(&Query::new(&sum.le(Rational::fraction(-1, 3).unwrap())).unwrap(), Encoding::Tight).unwrap();
+    assert!(text.contains("QF_LRA") && text.contains("(+ (* (/ (- 3) 10) x_0) (* (- 2) x_1)"), "{text}");
+}
+
+#[test]
+fn polynomials_are_written_and_other_functions_refused_by_name() {
+    let x = Expr::variable("x", 2);
+    let text = |value: Expr| to_smtlib(&Query::new(&value.le(1)).unwrap(), Encoding::Tight);
+    assert!(text(x.at(0) * x.at(1)).is_ok_and(|text| text.contains("QF_NRA") && text.contains("(* x_0 x_1)")));
+    let refusal = text(x.tanh());
+    assert!(matches!(&refusal, Err(Error::Unsupported(text)) if text.contains("`tanh`") && text.contains("bab")));
 }

@@ -91,3 +91,54 @@ fn bad_text_is_an_error() {
         assert!(matches!(decide(&Script::new(text)), Err(Error::Invalid(_))), "{text}");
     }
 }
+
+#[test]
+fn a_command_that_states_nothing_is_passed_over_or_an_error() {
+    let with_positive = |text: &str| {
+        let mut script = Script::new(format!("(declare-const w Real) {text}"));
+        script.assert_named("positive", "(> w 0) ; a comment");
+        decide(&script)
+    };
+    for text in [
+        "(asert (< w 0))",
+        "(set-option :timeout 1)",
+        "(set-option :model false)",
+        "(reset)",
+        "w",
+        ")",
+        "(exit) (assert false)",
+        "(; assert\n asert false)",
+        "(include \"other\")",
+    ] {
+        assert!(with_positive(text).is_err(), "{text}");
+    }
+    let idle = "(set-option :produce-models true) (set-info :source |(exit) é|) ; (exit\n (check-sat) (get-model)";
+    assert!(matches!(with_positive(idle), Ok(ScriptOutcome::Sat(model)) if model.value("w").unwrap().is_positive()));
+    assert!(matches!(with_positive("(assert (< w 0)) (check-sat) (exit)"), Ok(ScriptOutcome::Unsat { .. })));
+
+    let irrational = decide(&Script::new("(declare-const w Real) (assert (= w pi))"));
+    assert!(matches!(irrational, Err(Error::Unsupported(reason)) if reason.contains("`w`")));
+
+    let mut script = Script::new("");
+    script.assert_named("escape", "true) (exit");
+    assert!(matches!(decide(&script), Err(Error::Invalid(reason)) if reason.contains("`escape`")));
+}
+
+#[test]
+fn polynomials_quotients_and_roots_are_decided_without_bounds_and_at_ties() {
+    let (x, y) = (Expr::variable("x", 1), Expr::variable("y", 1));
+    let cases = [
+        ((&x * &x + &y * &y).lt(2 * &x * &y), false),
+        ((&x * &y).equals(6) & (&x + &y).equals(5), true),
+        (x.powi(3).gt(2) & x.lt(1.26), true),
+        (x.gt(0) & (&x + x.recip()).lt(2), false),
+        (x.ge(0) & x.sqrt().gt(&x + 0.25), false),
+        (x.ge(0) & x.sqrt().ge(&x + 0.25), true),
+    ];
+    for (encoding, (condition, holds)) in
+        [Encoding::Tight, Encoding::Plain].into_iter().flat_map(|e| cases.iter().map(move |case| (e, case)))
+    {
+        let outcome = Query::new(condition).unwrap().solve(&Z3::new().with_encoding(encoding), &Budget::new()).unwrap();
+        assert!(matches!((&outcome, holds), (Outcome::Sat(_), true) | (Outcome::Unsat(_), false)), "{outcome:?}");
+    }
+}

@@ -64,6 +64,13 @@ impl<'a> Entries<'a> {
         self.charge(ENTRY_BYTES + TERM_BYTES * form.terms().len()).map(|()| form)
     }
 
+    /// An entry's form. In a transcription, that is a linear unit of its own unless it is constant.
+    fn entry(&mut self, form: Form) -> Result<Form, Error> {
+        let form = self.charged(form)?;
+        let is_named = self.purpose == Purpose::Transcribe && !form.is_constant();
+        Ok(if is_named { Form::variable(self.builder.push(Unit::new(UnitKind::Linear, form))) } else { form })
+    }
+
     fn name(&mut self, node: NodeId, index: usize, forms: &mut Forms) {
         self.builder.hint(Hint::Name(node.index(), index));
         let form = &mut forms[node.index()][index];
@@ -175,6 +182,12 @@ impl Lowering for Entries<'_> {
         if let Node::Affine { terms, .. } = node {
             terms.iter().for_each(|(matrix, operand)| self.name_if_costly(matrix, *operand, forms));
         }
+        if let (Node::Mux { guard, .. }, Purpose::Transcribe) = (node, self.purpose) {
+            // Each multiplexer compares a copy of its own.
+            for form in &mut forms[guard.index()] {
+                *form = self.entry(form.clone())?;
+            }
+        }
         self.next_age = 1 + node.operands().map(|operand| self.ages[operand.index()]).max().unwrap_or(0);
         self.shapes.push(Vec::new());
         self.builder.hint(Hint::Node);
@@ -187,7 +200,7 @@ impl Lowering for Entries<'_> {
 
     fn affine(&mut self, terms: &[(Matrix, NodeId)], bias: &Numbers, forms: &Forms) -> Result<Vec<Form>, Error> {
         let Some(layer) = self.layer_of(terms, forms).map(Arc::new) else {
-            return (0..bias.len()).map(|row| self.charged(affine_entry(terms, bias, row, forms))).collect();
+            return (0..bias.len()).map(|row| self.entry(affine_entry(terms, bias, row, forms))).collect();
         };
         self.charge(bias.len().saturating_mul(ENTRY_BYTES))?;
         let unit_of = |row: usize| Unit {
@@ -201,10 +214,15 @@ impl Lowering for Entries<'_> {
         let (form, shape) = match guard.is_constant() {
             true if guard.constant().is_positive() => (otherwise.clone(), MuxShape::default()),
             true => (then.clone(), MuxShape::default()),
+            false if self.purpose == Purpose::Transcribe => {
+                let comparison = self.builder.compare(guard, Relation::Gt, &Rational::ZERO);
+                let gate = self.builder.push(Unit::new(UnitKind::Gate(comparison), otherwise.minus(then)));
+                (then.plus(&Rational::ONE, &Form::variable(gate)), MuxShape::default())
+            }
             false => self.select(then, otherwise, guard),
         };
         self.shapes.last_mut().expect("the node has been prepared").push(shape);
-        self.charged(form)
+        self.entry(form)
     }
 
     fn cone_mux(&mut self, _: &Form, _: &Form, _: &[Form]) -> Result<Form, Error> {

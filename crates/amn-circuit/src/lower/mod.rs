@@ -30,6 +30,8 @@ pub enum Purpose {
     Certify,
     /// One that keeps every input, unit and clause number, and knows the [forms](Circuit::forms) of the query's nodes.
     Encode,
+    /// As `Encode`, but word for word: each entry is a linear unit, and each multiplexer has a gate of its own.
+    Transcribe,
 }
 
 impl Circuit {
@@ -68,7 +70,8 @@ fn lower(
     let mut circuit = builder.finish(clauses.try_into()?);
     circuit.objective = objective;
     circuit.origin[..centres.len()].clone_from_slice(centres);
-    if purpose != Purpose::Encode {
+    let is_for_encoding = matches!(purpose, Purpose::Encode | Purpose::Transcribe);
+    if !is_for_encoding {
         circuit = prune::prune(circuit, purpose == Purpose::Certify)?;
     }
 
@@ -78,7 +81,7 @@ fn lower(
             *range = range.intersection(derived[place] - Interval::around(&circuit.origin[place]));
         }
     }
-    if purpose == Purpose::Encode {
+    if is_for_encoding {
         circuit.source = Some(Box::new(Source { query, nodes, forms, shapes }));
     }
     Ok(circuit)

@@ -3,10 +3,10 @@
 mod run;
 mod search;
 
-use amn_bounds::flat::{Encoding, replayed};
-use amn_core::{Budget, Error, Optimum, Outcome, Partial, Query, Result, Solver};
+use amn_bounds::Encoding;
+use amn_core::{Budget, Error, Explained, Optimum, Outcome, Partial, Query, Reason, Result, Solver};
 
-use crate::ranges::{Obstacle, bounded_program};
+use crate::ranges::{MAX_COLUMNS, Obstacle, bounded_program};
 
 /// The CBC mixed-integer solver. It suits objectives over many binaries, as in optimal control.
 ///
@@ -15,10 +15,11 @@ use crate::ranges::{Obstacle, bounded_program};
 /// tolerances, and so is [`Evidence::Numerical`](amn_core::Evidence::Numerical).
 ///
 /// The answer is `Unknown` if a big-M needs a bound that the query does not imply, or if the numbers span
-/// more than those tolerances resolve. Second-order cones are refused.
+/// more than those tolerances resolve. A query that is not piecewise affine is refused.
 ///
 /// CBC cannot be interrupted, and runs one solve at a time in a process. A cancelled call returns at once,
 /// but its solve ends in the background and delays the next, by a few times what it had run, or seconds.
+/// While it solves its first linear program, it takes over the process's handler for Ctrl-C.
 #[derive(Clone, Debug, Default)]
 pub struct Cbc {
     encoding: Encoding,
@@ -37,33 +38,56 @@ impl Cbc {
     }
 
     /// Minimises the objective, or zero if there is none.
-    fn search(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
-        match bounded_program(query, self.encoding, budget) {
-            Ok(program) => search::search(query, &program, budget),
-            Err(Obstacle::Error(error)) => Err(error),
-            Err(Obstacle::Range(reason)) => Ok(Optimum::Unknown(Partial::default(), reason)),
-            Err(Obstacle::Stopped) => Ok(Partial::default().stopped_by(budget.stopped())),
-        }
+    fn search(&self, query: &Query, budget: &Budget) -> Result<Explained<Optimum>> {
+        let (optimum, reason) = match bounded_program(query, self.encoding, budget) {
+            Ok(program) if program.columns.len() > MAX_COLUMNS => {
+                let text =
+                    format!("more than {MAX_COLUMNS} real columns are too many to check exactly; use the bab back-end");
+                (Optimum::Unknown(Partial::default(), text), Reason::Memory)
+            }
+            Ok(program) => (search::search(query, &program, budget)?, Reason::Numerical),
+            Err(Obstacle::Error(error)) => return Err(error),
+            Err(Obstacle::Unknown(reason, text)) => (Optimum::Unknown(Partial::default(), text), reason),
+            Err(Obstacle::Stopped) => (Partial::default().stopped_by(budget.stopped()), Reason::Interrupted),
+        };
+        Ok(match optimum {
+            Optimum::Unknown(..) if !budget.is_cancelled() => Explained::because(optimum, reason),
+            _ => optimum.into(),
+        })
     }
 }
 
 impl Solver for Cbc {
     fn decide(&self, query: &Query, budget: &Budget) -> Result<Outcome> {
-        Ok(match self.search(&query.without_objective(), budget)? {
-            Optimum::Optimal(found) => {
-                Outcome::Sat(replayed(query, found.witness.point().to_vec())?.unwrap_or(found.witness))
-            }
-            Optimum::Infeasible(evidence) => Outcome::Unsat(evidence),
-            Optimum::Unknown(_, reason) => Outcome::Unknown(reason),
-            _ => Outcome::TimedOut,
-        })
+        Ok(self.decide_explained(query, budget)?.answer)
     }
 
     fn minimize(&self, query: &Query, budget: &Budget) -> Result<Optimum> {
+        Ok(self.minimize_explained(query, budget)?.answer)
+    }
+
+    fn decide_explained(&self, query: &Query, budget: &Budget) -> Result<Explained<Outcome>> {
+        let found = self.search(&query.without_objective(), budget)?;
+        let outcome = match &found.answer {
+            Optimum::Optimal(best) => {
+                Outcome::Sat(query.witness_near(best.witness.point().to_vec())?.unwrap_or_else(|| best.witness.clone()))
+            }
+            Optimum::Infeasible(evidence) => Outcome::Unsat(*evidence),
+            Optimum::Unknown(_, text) => Outcome::Unknown(text.clone()),
+            _ => Outcome::TimedOut,
+        };
+        Ok(found.map(|_| outcome))
+    }
+
+    fn minimize_explained(&self, query: &Query, budget: &Budget) -> Result<Explained<Optimum>> {
         match query.minimized() {
             Some(_) => self.search(query, budget),
             None => Err(Error::Invalid("the query has no objective".into())),
         }
+    }
+
+    fn refusal(&self, query: &Query) -> Option<Reason> {
+        (!query.graph().is_piecewise_affine()).then_some(Reason::UnsupportedNode)
     }
 
     fn name(&self) -> &str {

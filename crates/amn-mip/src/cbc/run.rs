@@ -2,6 +2,7 @@
 
 use std::ffi::{CStr, CString, c_int};
 use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Mutex, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -18,6 +19,10 @@ pub(super) const FIRST_SLICE: Duration = Duration::from_secs(8);
 const GROWTH: u32 = 8;
 /// The share of the time left that CBC gets. The rest is for its overrun, and to check its best pattern.
 const SHARE: f64 = 0.9;
+
+/// CBC has global state, and its binding locks each call. This lock spans a whole solve, so that one that was
+/// abandoned while it waited never starts.
+static TURN: Mutex<()> = Mutex::new(());
 
 const SETTINGS: [(&CStr, &CStr); 10] = [
     (c"logLevel", c"0"),
@@ -92,13 +97,14 @@ fn on_own_thread(scaled: &Scaled, binaries: usize, limit: Duration, budget: &Bud
 }
 
 fn solve(scaled: &Scaled, binaries: usize, limit: Duration, budget: &Budget) -> Proposal {
-    let Some(mut model) = load(scaled, binaries) else {
-        return Proposal::Failed("the program has too many entries for CBC".into());
-    };
-    // Making the model may have waited for another solve.
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     if budget.is_exhausted() {
         return Proposal::Stopped;
     }
+    let limit = budget.remaining().map_or(limit, |left| limit.min(left.mul_f64(SHARE)));
+    let Some(mut model) = load(scaled, binaries) else {
+        return Proposal::Failed("the program has too many entries for CBC".into());
+    };
     model.set_log_level(0);
     SETTINGS.iter().for_each(|(name, value)| model.set_parameter(name, value));
     model.set_parameter(c"seconds", &CString::new(format!("{:.3}", limit.as_secs_f64().max(0.01))).unwrap_or_default());
@@ -152,4 +158,31 @@ fn load(scaled: &Scaled, binaries: usize) -> Option<Model> {
     // Maximising can return a poor start as optimal (Cbc issue 296), so queries always minimise.
     model.set_obj_sense(Sense::Minimize);
     Some(model)
+}
+
+#[cfg(test)]
+mod tests {
+    use amn_core::{Cancellation, Expr, Query};
+
+    use super::*;
+    use crate::{Encoding, Program};
+
+    #[test]
+    fn a_solve_that_is_cancelled_while_it_waits_never_starts() {
+        let x = Expr::variable("x", 1);
+        let program =
+            Program::new(&Query::new(&(x.ge(-2) & x.le(2) & x.abs().ge(1))).unwrap(), Encoding::Tight).unwrap();
+        let (scaled, cancellation) = (Scaled::new(&program).unwrap(), Cancellation::new());
+        let budget = Budget::new().with_cancellation(cancellation.clone());
+        let run = || solve(&scaled, program.binaries, FIRST_SLICE, &budget);
+        assert!(matches!(run(), Proposal::Optimal { .. }));
+        thread::scope(|scope| {
+            let turn = TURN.lock().unwrap();
+            let waiting = scope.spawn(run);
+            thread::sleep(POLL);
+            cancellation.cancel();
+            drop(turn);
+            assert!(matches!(waiting.join().unwrap(), Proposal::Stopped));
+        });
+    }
 }

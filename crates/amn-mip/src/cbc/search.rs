@@ -5,7 +5,6 @@ use amn_lp::Constraint;
 
 use super::run::{FIRST_SLICE, Proposal, propose};
 use crate::program::{Program, Switch};
-use crate::ranges::MAX_COLUMNS;
 use crate::scaling::Scaled;
 
 struct Search<'a> {
@@ -32,11 +31,6 @@ enum Step {
 
 pub(super) fn search(query: &Query, program: &Program, budget: &Budget) -> Result<Optimum> {
     let mut search = Search { query, program, budget, best: None, excluded_floor: None, open_floor: None };
-    if program.columns.len() > MAX_COLUMNS {
-        let reason =
-            format!("more than {MAX_COLUMNS} real columns are too many to check exactly; use the bab back-end");
-        return Ok(search.unknown(reason));
-    }
     // Without an integer column CBC prints, and reports no status (coin_cbc issue 25). Nor is it needed.
     if program.binaries == 0 {
         return Ok(match search.judge(&[])? {
@@ -58,8 +52,8 @@ impl Search<'_> {
             (if cost > 0.0 { scaled.ranges[column].lower } else { scaled.ranges[column].upper }).is_infinite()
         };
         let mut held_back = if scaled.costs.iter().any(falls) { std::mem::take(&mut scaled.costs) } else { Vec::new() };
-        if self.program.objective.terms.is_empty() {
-            self.open_floor = Some(self.program.objective.constant.clone());
+        if self.program.objective.is_constant() {
+            self.open_floor = Some(self.program.objective.constant().clone());
         }
         let (mut patterns, mut slice) = (0, FIRST_SLICE);
         loop {
@@ -72,7 +66,7 @@ impl Search<'_> {
             };
             if let Some(bound) = cost_bound.filter(|_| held_back.is_empty()) {
                 self.open_floor =
-                    Rational::from_f64(bound * scaled.cost_unit).map(|b| b + &self.program.objective.constant);
+                    Rational::from_f64(bound * scaled.cost_unit).map(|b| b + self.program.objective.constant());
             }
             let (escapes, value) = match self.judge(&pattern)? {
                 Step::Exclude { escapes, value } => (escapes, value),
@@ -99,15 +93,15 @@ impl Search<'_> {
     /// Solves one pattern exactly. The multipliers say which switches its answer rests on.
     fn judge(&mut self, pattern: &[bool]) -> Result<Step> {
         let (mut problem, switches) = self.program.linear_program(Some(pattern));
-        problem.set_costs(self.program.objective.terms.iter().cloned());
+        problem.set_costs(self.program.objective.terms().iter().cloned());
         let (multipliers, value) = match problem.solve(self.budget) {
             amn_lp::Solution::Infeasible { multipliers, .. } => (multipliers, None),
             amn_lp::Solution::Optimal { point, infimum, multipliers, .. } => {
-                let value = self.program.objective.at(&point);
+                let value = self.program.objective.evaluate(&point);
                 if self.best.as_ref().is_none_or(|best| value < best.1) {
                     self.best = Some((self.witness(point)?, value.clone()));
                 }
-                let infimum = infimum + &self.program.objective.constant;
+                let infimum = infimum + self.program.objective.constant();
                 self.excluded_floor = self.excluded_floor.take().into_iter().chain([infimum]).min();
                 (multipliers, Some(value))
             }

@@ -5,32 +5,31 @@
 //! slides down its piece by an exact linear program. That lands on vertices, shows unboundedness, and
 //! makes the search finite, as no piece is met twice.
 
-use amn_bounds::flat::{Encoding, Flat, Linear, Sense};
+use amn_bounds::Encoded;
+use amn_core::scalar::Form;
 use amn_core::{
     Budget, Error, Evidence, Optimum, Outcome, Partial, Progress, Query, Rational, Result, Solution, Solver, Witness,
     minimize_by_bisection,
 };
-use amn_lp::Problem;
 
 use super::Z3;
+use super::piece::piece_at;
 use super::session::{Reply, Session};
-use crate::encode::{Assertions, compare, flatten};
+use crate::encode::{Assertions, sum};
+use crate::numbers::coefficient;
 
 /// The linear program needs memory in the square of this.
 const MAX_COLUMNS: usize = 4000;
 
-pub(super) fn minimize(query: &Query, encoding: Encoding, budget: &Budget) -> Result<Optimum> {
-    let Some(flat) = flatten(query, encoding, budget)? else {
-        return Ok(Partial::default().stopped_by(budget.stopped()));
-    };
-    // Lowering drops the objective only with a formula that is plainly false.
-    let Some(objective) = &flat.objective else { return Ok(Optimum::Infeasible(Evidence::Exact)) };
+pub(super) fn minimize(z3: &Z3, query: &Query, encoded: &Encoded, budget: &Budget) -> Result<Optimum> {
+    // The objective is dropped only with a formula that is plainly false.
+    let Some((objective, range)) = encoded.objective() else { return Ok(Optimum::Infeasible(Evidence::Exact)) };
     // Too large to slide down a piece, the search could not tell an objective without a floor.
-    if flat.variables.len() > MAX_COLUMNS && objective.range.lower.is_infinite() {
-        return minimize_by_bisection(query, budget, |query| Z3 { encoding }.decide(query, budget));
+    if encoded.circuit().variables() > MAX_COLUMNS && range.lower.is_infinite() {
+        return minimize_by_bisection(query, budget, |query| z3.decide(query, budget));
     }
-    let mut session = Session::new(Assertions(&flat).to_string());
-    let mut known = Partial::new(None, Rational::from_f64(objective.range.lower));
+    let mut session = Session::new(Assertions(encoded).to_string());
+    let mut known = Partial::new(None, Rational::from_f64(range.lower));
     let (mut step, mut nodes) = (Rational::ONE, 0);
     loop {
         // Odd rounds ask whether the best point is good enough already, which it often is.
@@ -59,19 +58,19 @@ pub(super) fn minimize(query: &Query, encoding: Encoding, budget: &Budget) -> Re
         };
         report(&known, nodes, budget);
         nodes += 1;
-        let question = level.as_ref().map_or("(assert true)".into(), |level| at_most(&flat, &objective.form, level));
+        let question = level.as_ref().map_or("(assert true)".into(), |level| at_most(encoded, objective, level));
         let point = match session.check(&question, || budget.is_exhausted()) {
-            Reply::Sat(model) => super::point(&model, &flat),
+            Reply::Sat(model) => super::point(&model, encoded),
             Reply::Unsat if level.is_none() => return Ok(Optimum::Infeasible(Evidence::Exact)),
             Reply::Unsat => {
                 known.bound = level;
                 continue;
             }
             reply => {
-                return super::outcome(reply, query, &flat, budget).map(|stopped: Outcome| known.stopped_by(stopped));
+                return super::outcome(reply, query, encoded, budget).map(|stopped: Outcome| known.stopped_by(stopped));
             }
         };
-        let mut candidates = match best_on_piece(&flat, &objective.form, &point, budget) {
+        let mut candidates = match best_on_piece(encoded, objective, &point, budget) {
             Some(amn_lp::Solution::Unbounded { .. }) => return Ok(Optimum::Unbounded(Witness::new(query, point)?)),
             Some(amn_lp::Solution::Optimal { point: lowest, .. }) => vec![lowest[..point.len()].to_vec()],
             _ => Vec::new(),
@@ -88,22 +87,18 @@ pub(super) fn minimize(query: &Query, encoding: Encoding, budget: &Budget) -> Re
 }
 
 /// The commands that require `objective <= level`.
-fn at_most(flat: &Flat, objective: &Linear, level: &Rational) -> String {
-    let declare = |term: &(usize, Rational)| format!("(declare-const {} Real)", flat.variables[term.0].name);
-    let declarations: String = objective.terms.iter().map(declare).collect();
-    let limit = Sense::AtMost.of(objective.minus(&Linear::constant(level.clone())));
-    format!("{declarations}(assert {})", compare(flat, &limit))
+fn at_most(encoded: &Encoded, objective: &Form, level: &Rational) -> String {
+    let declare = |term: &(usize, Rational)| format!("(declare-const {} Real)", encoded.name(term.0));
+    let declarations: String = objective.terms().iter().map(declare).collect();
+    format!("{declarations}(assert (<= {} {}))", sum(encoded, objective), coefficient(level))
 }
 
-fn best_on_piece(flat: &Flat, objective: &Linear, point: &[Rational], budget: &Budget) -> Option<amn_lp::Solution> {
-    if flat.variables.len() > MAX_COLUMNS {
+fn best_on_piece(encoded: &Encoded, objective: &Form, point: &[Rational], budget: &Budget) -> Option<amn_lp::Solution> {
+    if encoded.circuit().variables() > MAX_COLUMNS {
         return None;
     }
-    let mut problem = Problem::new(flat.variables.len());
-    problem.set_costs(objective.terms.iter().cloned());
-    for row in flat.piece_at(point)? {
-        problem.add_row(row.form.terms.iter().cloned(), row.allowed());
-    }
+    let mut problem = piece_at(encoded, point)?;
+    problem.set_costs(objective.terms().iter().cloned());
     Some(problem.solve(budget))
 }
 

@@ -31,26 +31,29 @@ pub(super) fn load(solver: &Solver, text: &str) -> Result<(), String> {
     }
 }
 
-/// Copies the values of the numeric constants out of a model of this thread's context.
-pub(super) fn read_model(model: &z3::Model) -> Assignment {
+/// Copies the values of the numeric constants out of a model of this thread's context, or says which is no number.
+pub(super) fn read_model(model: &z3::Model) -> Result<Assignment, String> {
     let context = Context::thread_local();
     let context = context.get_z3_context();
     let mut values = Assignment::default();
     for constant in model.iter().filter(|declaration| declaration.arity() == 0) {
         let Some(value) = model.get_const_interp(&constant.apply(&[])) else { continue };
+        if value.as_real().is_none() && value.as_int().is_none() {
+            continue;
+        }
         let term = value.get_z3_ast();
         // SAFETY: `value` keeps the term and its context alive; only a numeral is asked for its
         // text, which is copied before the next call.
         let (fraction, irrational) = unsafe {
-            let numeric = value.as_real().is_some() || value.as_int().is_some();
-            let fraction = (numeric && Z3_is_numeral_ast(context, term))
+            let fraction = Z3_is_numeral_ast(context, term)
                 .then(|| CStr::from_ptr(Z3_get_numeral_string(context, term)).to_string_lossy().into_owned());
             (fraction, Z3_is_algebraic_number(context, term))
         };
         let text = if irrational { value.as_real().map(|real| real.approx(PLACES)) } else { fraction };
-        if let Some(number) = text.and_then(|text| text.parse().ok()) {
-            values.insert(constant.name(), number, !irrational);
-        }
+        let number = text.and_then(|text| text.parse().ok()).ok_or_else(|| {
+            format!("z3 gives `{}` the value `{value}`, which is no rational or algebraic number", constant.name())
+        })?;
+        values.insert(constant.name(), number, !irrational);
     }
-    values
+    Ok(values)
 }

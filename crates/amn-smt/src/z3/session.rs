@@ -27,6 +27,8 @@ pub(super) enum Reply {
     Unknown(String),
     /// z3 could not read the text.
     Rejected(String),
+    /// The model has a value such as `pi`.
+    NoNumber(String),
     /// The caller's condition for stopping came true. The session is over.
     Stopped,
 }
@@ -133,7 +135,7 @@ fn check(solver: &Solver) -> Reply {
     match solver.check() {
         SatResult::Unsat => Reply::Unsat,
         SatResult::Sat => match solver.get_model() {
-            Some(model) => Reply::Sat(read_model(&model)),
+            Some(model) => read_model(&model).map_or_else(Reply::NoNumber, Reply::Sat),
             None => Reply::Unknown("z3 answered sat without a model".into()),
         },
         SatResult::Unknown => {

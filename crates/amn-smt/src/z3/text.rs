@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use amn_core::{Budget, Error, Outcome, Result};
 
 use super::Z3;
+use super::commands::{is_term, stated};
 use super::session::{Reply, Session};
 use crate::{Script, ScriptOutcome};
 
@@ -27,13 +28,20 @@ impl Z3 {
     /// # Ok::<(), amn_core::Error>(())
     /// ```
     pub fn decide_script(&self, script: &Script, budget: &Budget) -> Result<ScriptOutcome> {
+        let unreadable = |reason: String| Error::Invalid(format!("z3 could not read the script: {reason}"));
+        let (text, named) = script.parts();
+        let text = stated(text).map_err(unreadable)?;
+        if let Some((name, _)) = named.iter().find(|(_, term)| !is_term(term)) {
+            return Err(unreadable(format!("the assertion `{}` is not one term", name.escape_default())));
+        }
         let start = Instant::now();
-        let reply = Session::new(script.to_string()).check("", || budget.is_exhausted());
+        let reply = Session::new(joined(&text, named)).check("", || budget.is_exhausted());
         Ok(match reply {
             Reply::Sat(model) => ScriptOutcome::Sat(model),
-            Reply::Unsat => ScriptOutcome::Unsat { core: core(script, 2 * start.elapsed() + ATTEMPT, budget) },
+            Reply::Unsat => ScriptOutcome::Unsat { core: core(&text, named, 2 * start.elapsed() + ATTEMPT, budget) },
             Reply::Unknown(reason) => ScriptOutcome::Unknown(reason),
-            Reply::Rejected(message) => return Err(Error::Invalid(format!("z3 could not read the script: {message}"))),
+            Reply::Rejected(message) => return Err(unreadable(message)),
+            Reply::NoNumber(message) => return Err(Error::Unsupported(message)),
             Reply::Stopped => match budget.stopped() {
                 Outcome::Unknown(reason) => ScriptOutcome::Unknown(reason),
                 _ => ScriptOutcome::TimedOut,
@@ -42,13 +50,17 @@ impl Z3 {
     }
 }
 
+fn joined<'a>(text: &str, named: impl IntoIterator<Item = &'a (String, String)>) -> String {
+    // A term may end in a comment.
+    named.into_iter().fold(format!("{text}\n"), |text, (_, term)| text + "(assert " + term + "\n)")
+}
+
 /// Drops ever shorter runs of named assertions, for as long as the rest stays unsatisfiable.
 ///
 /// z3's own cores come from its incremental engine, which is incomplete for nonlinear arithmetic.
-fn core(script: &Script, attempt: Duration, budget: &Budget) -> Vec<String> {
+fn core(text: &str, named: &[(String, String)], attempt: Duration, budget: &Budget) -> Vec<String> {
     let budget = budget.clone().with_timeout(ATTEMPTS * attempt);
-    let names: Vec<_> = script.names().collect();
-    let mut kept: Vec<_> = (0..names.len()).collect();
+    let mut kept: Vec<_> = named.iter().collect();
     let mut run = kept.len();
     while run > 0 {
         run = run.div_ceil(2);
@@ -56,12 +68,12 @@ fn core(script: &Script, attempt: Duration, budget: &Budget) -> Vec<String> {
         while start < kept.len() && !budget.is_exhausted() {
             let rest = [&kept[..start], &kept[kept.len().min(start + run)..]].concat();
             let slice = budget.clone().with_timeout(attempt);
-            match Session::new(script.text_with(rest.iter().copied())).check("", || slice.is_exhausted()) {
+            match Session::new(joined(text, rest.iter().copied())).check("", || slice.is_exhausted()) {
                 Reply::Unsat => kept = rest,
                 _ => start += run,
             }
         }
         run -= usize::from(run == 1);
     }
-    kept.into_iter().map(|position| names[position].to_owned()).collect()
+    kept.into_iter().map(|(name, _)| name.clone()).collect()
 }

@@ -7,7 +7,9 @@ use amn_core::Graph;
 /// The most characters kept of a user's name; some readers of LP and MPS files take no long ones.
 const MAX_NAME_LEN: usize = 40;
 
-/// A different [`Variable::name`](super::Variable::name) for each entry of a point.
+/// A different name for each entry of a point, as [`Encoded::name`](super::Encoded::name) gives them.
+///
+/// Entry `i` of the variable `x` is `x_i`. Characters other than ASCII letters and digits are replaced.
 pub fn input_names(graph: &Graph) -> Vec<String> {
     let (mut names, mut taken) = (Vec::new(), FxHashSet::default());
     for (id, name) in graph.inputs() {
