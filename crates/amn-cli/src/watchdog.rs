@@ -24,8 +24,21 @@ static SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
     let flag = Arc::<AtomicBool>::default();
     // Without the handler Ctrl-C still ends the process, only without a verdict.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::clone(&flag));
+    #[cfg(all(unix, feature = "cbc"))]
+    wait_for_signal(Arc::clone(&flag));
     flag
 });
+
+/// CBC swaps the handler of Ctrl-C for its own at times. But no handler sees a signal that every thread blocks, and
+/// threads inherit the block, so this must come before any work starts.
+#[cfg(all(unix, feature = "cbc"))]
+fn wait_for_signal(flag: Arc<AtomicBool>) {
+    let signals = nix::sys::signal::SigSet::from(nix::sys::signal::SIGINT);
+    let wait = move || flag.store(signals.wait().is_ok(), Ordering::Relaxed);
+    if signals.thread_block().is_ok() && thread::Builder::new().spawn(wait).is_err() {
+        let _ = signals.thread_unblock();
+    }
+}
 
 /// Why work was abandoned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
