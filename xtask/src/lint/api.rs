@@ -1,41 +1,55 @@
-//! Holds the public API against its committed listing.
+//! Holds the public API against its committed listing. Each line is a promise, so lines are only ever added.
 //!
 //! The listing is read from rustdoc's pages. They show what macros generate and what private modules
 //! export, which the source does not, and unlike rustdoc's JSON they need no nightly toolchain.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
 use serde_json::Value;
 
+use super::promise::keeps;
 use crate::shell;
 
 pub(super) fn check(metadata: &Value, update: bool) -> Result<()> {
-    let (pages, mut is_current) = (shell::target_dir()?.join("doc"), true);
+    let (pages, folder) = (shell::target_dir()?.join("doc"), shell::root().join("tests/api"));
+    let (mut broken, mut unlisted, mut files) = (0, 0, BTreeSet::new());
     for (name, package) in super::published(metadata) {
         if !package["targets"].as_array().into_iter().flatten().any(|target| target["kind"][0] == "lib") {
             continue;
         }
-        let path = shell::root().join(format!("tests/api/{name}.txt"));
-        let (old, new) = (shell::read(&path).unwrap_or_default(), listing(&pages, &name.replace('-', "_"))?);
-        if update {
-            shell::write(&path, &new)?;
-        } else if old != new {
-            is_current = false;
-            for (sign, text, other) in [('-', &old, &new), ('+', &new, &old)] {
-                text.lines()
-                    .filter(|line| !other.lines().any(|kept| kept == *line))
-                    .for_each(|line| eprintln!("{sign} {line}"));
-            }
+        let (path, library) = (folder.join(format!("{name}.txt")), name.replace('-', "_"));
+        let listed: BTreeSet<_> = shell::read(&path).unwrap_or_default().lines().map(String::from).collect();
+        let mut current = listing(&pages, &library)?;
+        let features = package["features"].as_object().into_iter().flatten();
+        current.extend(features.map(|(feature, _)| format!("{library}: feature {feature}")));
+        for lost in listed.difference(&current).filter(|old| !current.iter().any(|new| keeps(new, old))) {
+            eprintln!("- {lost}");
+            broken += 1;
         }
+        if update {
+            shell::write(&path, &listed.union(&current).fold(String::new(), |text, line| text + line + "\n"))?;
+        } else {
+            unlisted += current.difference(&listed).inspect(|line| eprintln!("+ {line}")).count();
+        }
+        files.insert(path);
     }
-    ensure!(is_current, "the public API differs from tests/api. If that is meant, run `cargo xtask lint --update-api`");
+    for entry in std::fs::read_dir(&folder)? {
+        let path = entry?.path();
+        ensure!(files.contains(&path), "{} lists a library that is no longer published", path.display());
+    }
+    ensure!(broken == 0, "{broken} lines of tests/api no longer hold. Restore what was released, and deprecate it");
+    ensure!(
+        unlisted == 0,
+        "{unlisted} lines are not in tests/api. If they are meant, run `cargo xtask lint --update-api`"
+    );
     Ok(())
 }
 
 /// A line for each declaration, method and implemented trait, led by the path of its item.
-fn listing(pages: &Path, library: &str) -> Result<String> {
-    let (folder, mut lines) = (pages.join(library), Vec::new());
+fn listing(pages: &Path, library: &str) -> Result<BTreeSet<String>> {
+    let (folder, mut lines) = (pages.join(library), BTreeSet::new());
     let index = shell::read(&folder.join("all.html"))?;
     for link in spans(&index, "<ul class=\"all-items\">", "</ul>").flat_map(|list| spans(list, "<a href=\"", "</a>")) {
         let (file, name) = link.split_once("\">").unwrap_or_default();
@@ -43,16 +57,23 @@ fn listing(pages: &Path, library: &str) -> Result<String> {
         let is_own = spans(&page, "class=\"src\" href=\"", "\"")
             .next()
             .is_some_and(|source| source.contains(&format!("src/{library}/")));
-        let entries = if is_own { declarations(&page) } else { vec!["re-export".into()] };
-        lines.extend(entries.iter().map(|entry| format!("{library}::{name}: {entry}\n")));
+        let entries = declarations(&page).into_iter().chain((!is_own).then(|| "re-export".into()));
+        lines.extend(entries.map(|entry| format!("{library}::{name}: {entry}")));
     }
     ensure!(!lines.is_empty(), "rustdoc's pages of {library} show no item: their form may have changed");
-    for line in spans(&shell::read(&folder.join("index.html"))?, "<code>pub use ", "</code>") {
-        lines.push(format!("{library}: pub use {}\n", plain(line)));
+    re_exports(&folder, library, &mut lines)?;
+    Ok(lines)
+}
+
+/// Adds the `pub use` lines of a module and of those within it. Only a module that its parent links to counts, since
+/// rustdoc leaves the pages of earlier runs behind.
+fn re_exports(folder: &Path, module: &str, lines: &mut BTreeSet<String>) -> Result<()> {
+    let page = shell::read(&folder.join("index.html"))?;
+    lines.extend(spans(&page, "<code>pub use ", "</code>").map(|line| format!("{module}: pub use {}", plain(line))));
+    for inner in spans(&page, "<dt><a class=\"mod\" href=\"", "/index.html") {
+        re_exports(&folder.join(inner), &format!("{module}::{inner}"), lines)?;
     }
-    lines.sort();
-    lines.dedup();
-    Ok(lines.concat())
+    Ok(())
 }
 
 fn declarations(page: &str) -> Vec<String> {
@@ -64,7 +85,10 @@ fn declarations(page: &str) -> Vec<String> {
         };
         match section.split('"').next().unwrap_or_default() {
             "implementations" => entries.extend(headers(4)),
-            "trait-implementations" | "foreign-impls" => entries.extend(headers(3)),
+            "trait-implementations" | "foreign-impls" => {
+                entries.extend(headers(3));
+                entries.extend(associated_types(section));
+            }
             "synthetic-implementations" => {
                 entries.extend(
                     headers(3).into_iter().filter(|header| header.contains("Send for") || header.contains("Sync for")),
@@ -75,6 +99,15 @@ fn declarations(page: &str) -> Vec<String> {
     }
     entries.retain(|entry| !entry.contains("StructuralPartialEq"));
     entries
+}
+
+/// Each associated type in a list of trait implementations, after the header of its own.
+fn associated_types(section: &str) -> impl Iterator<Item = String> {
+    section.split("<h3 class=\"code-header\">").skip(1).flat_map(|block| {
+        let header = plain(block.split("</h3>").next().unwrap_or_default());
+        let members = spans(block, "<h4 class=\"code-header\">", "</h4>").map(plain);
+        members.filter(|member| member.starts_with("type ")).map(move |member| format!("{header}: {member}"))
+    })
 }
 
 /// Each stretch of `text` between `open` and the next `close`.
@@ -101,6 +134,16 @@ fn a_page_gives_its_declaration_methods_and_traits() {
             x: &amp;T,
         ) -&gt; u8<div class="where">where T: B</div></h4>
         <h2 id="trait-implementations"><h3 class="code-header">impl Clone for A</h3><h4 class="code-header">fn clone</h4>
+        <h3 class="code-header">impl Neg for A</h3><h4 class="code-header">type Output = B</h4>
         <h2 id="blanket-implementations"><h3 class="code-header">impl Any for T</h3>"#;
-    assert_eq!(declarations(page), ["pub struct A;", "pub fn f(x: &T) -> u8 where T: B", "impl Clone for A"]);
+    assert_eq!(
+        declarations(page),
+        [
+            "pub struct A;",
+            "pub fn f(x: &T) -> u8 where T: B",
+            "impl Clone for A",
+            "impl Neg for A",
+            "impl Neg for A: type Output = B"
+        ]
+    );
 }

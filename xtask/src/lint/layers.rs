@@ -3,10 +3,12 @@
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
-const LAYERS: [&[&str]; 7] = [
+const LAYERS: &[&[&str]] = &[
     &["amn-core"],
-    &["amn-io", "amn-plot", "amn-lp", "amn-bounds", "amn-proof"],
-    &["amn-onnx", "amn-vnnlib", "amn-bab", "amn-smt", "amn-mip", "amn-flow"],
+    &["amn-io", "amn-plot", "amn-circuit", "amn-lp", "amn-proof"],
+    &["amn-onnx", "amn-vnnlib", "amn-bab"],
+    &["amn-bounds"],
+    &["amn-smt", "amn-mip", "amn-flow"],
     &["amn-control", "amn-train"],
     &["amn-lang"],
     &["amn"],

@@ -1,7 +1,9 @@
 //! The checks that need no test to run.
 
 mod api;
+mod circles;
 mod layers;
+mod promise;
 
 use anyhow::Result;
 
@@ -9,16 +11,23 @@ use crate::shell::{self, cargo};
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// Only rewrites the listing of the public API in tests/api, after a change that is meant.
+    /// Only adds what is new in the public API to its listing in tests/api.
     #[arg(long)]
     update_api: bool,
+    /// Only checks the imports between crates and between folders, which compiles nothing.
+    #[arg(long, conflicts_with = "update_api")]
+    imports: bool,
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
-    crate::setup::run()?;
     let metadata = shell::metadata()?;
+    layers::check(&metadata)?;
+    circles::check(&metadata)?;
+    if options.imports {
+        return Ok(());
+    }
+    crate::setup::run()?;
     if !options.update_api {
-        layers::check(&metadata)?;
         shell::run(&mut cargo(&["fmt", "--all", "--check"]))?;
         shell::run(&mut cargo(&["clippy", "--workspace", "--all-targets", "--all-features", "--", "-D", "warnings"]))?;
         // What a user without the system libraries builds.
