@@ -4,6 +4,7 @@ mod bench;
 mod lint;
 mod manual;
 mod markdown;
+mod python;
 mod regress;
 mod setup;
 mod shell;
@@ -18,16 +19,22 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Installs what `setup` does, tests the workspace with all back-ends, and runs the manual's code.
+    /// Installs what `setup` does, tests the workspace with all back-ends and the Python package, and runs the manual's code.
     Test,
     /// Runs only the `sh`, `amn` and `rust` blocks of README.md and docs/.
     Manual {
         /// Only the pages whose path contains one of these.
         pages: Vec<String>,
     },
+    /// Runs only the tests of the Python package.
+    Python {
+        /// Arguments for pytest.
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
     /// Installs z3 and CBC, with apt or Homebrew, where they are missing.
     Setup,
-    /// Checks formatting, clippy, rustdoc, the layering of the crates and the listing of the public API.
+    /// Checks formatting, clippy, rustdoc, the layering of the crates, the listing of the public API, and all Python.
     Lint(lint::Options),
     /// Runs the project's benchmarks, or with --suite a folder in VNN-COMP layout.
     Bench(bench::Options),
@@ -45,6 +52,7 @@ fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Test => test(),
         Task::Manual { pages } => shell::run(cargo_test().arg("--no-run")).and_then(|()| manual::run(&pages)),
+        Task::Python { arguments } => python::test(&arguments),
         Task::Setup => setup::run(),
         Task::Lint(options) => lint::run(&options),
         Task::Bench(options) => bench::run(&options),
@@ -74,6 +82,7 @@ fn test() -> Result<()> {
     } else {
         eprintln!("Skipping the MNIST study: AMN_MNIST is not set.");
     }
+    python::test(&[])?;
     manual::run(&[])
 }
 

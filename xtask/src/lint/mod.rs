@@ -29,6 +29,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     crate::setup::run()?;
     if !options.update_api {
         shell::run(&mut cargo(&["fmt", "--all", "--check"]))?;
+        crate::python::lint()?;
         shell::run(&mut cargo(&["clippy", "--workspace", "--all-targets", "--all-features", "--", "-D", "warnings"]))?;
         // What a user without the system libraries builds.
         shell::run(&mut cargo(&["clippy", "--workspace", "--", "-D", "warnings"]))?;

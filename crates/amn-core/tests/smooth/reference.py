@@ -7,7 +7,8 @@ import mpmath
 
 mpmath.mp.prec = 6000
 random.seed(1)
-FUNCTIONS = {name: getattr(mpmath, name) for name in "sin cos tan atan exp log sqrt tanh sigmoid erf".split()}
+NAMES = ["sin", "cos", "tan", "atan", "exp", "log", "sqrt", "tanh", "sigmoid", "erf"]
+FUNCTIONS = {name: getattr(mpmath, name) for name in NAMES}
 # Among them are the floats that come nearest to a multiple of pi/2: below 2^20, and of all.
 NEAR_POLES = ["6411027962775774/140737488355328", "884279719003555/562949953421312", str(6381956970095103 << 797)]
 
