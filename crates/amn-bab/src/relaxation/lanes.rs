@@ -1,7 +1,6 @@
 //! SIMD lanes, chosen at run time, and tables with one lane per problem.
 //!
-//! Everything here is `#[inline(always)]` and free of closures, so that it is compiled with the CPU
-//! features of the kernel that uses it.
+//! Whatever works on lanes is `#[inline(always)]`, so that it is compiled with the CPU features of the job that uses it.
 
 use std::ops::{Add, Div, Mul, Sub};
 
@@ -27,9 +26,14 @@ fn vector_width() -> usize {
     Arch::new().dispatch(Width)
 }
 
-/// `lanes` rounded up to whole vectors.
+/// `lanes` rounded up to a width for which jobs are compiled: one, two or four vectors, or without SIMD four lanes.
+///
+/// Each width is another copy of every job for each instruction set, and those are most of this crate's build time.
 pub(super) fn stride_for(lanes: usize) -> usize {
-    lanes.max(1).next_multiple_of(vector_width())
+    match vector_width() {
+        1 => MAX_VECTORS,
+        width => lanes.div_ceil(width).next_power_of_two() * width,
+    }
 }
 
 /// A computation on `N` vectors of lanes.
@@ -44,16 +48,24 @@ pub(super) fn dispatch(stride: usize, job: impl Job) {
         type Output = ();
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
+            if const { S::F64_LANES == 1 } {
+                return self.1.run::<S, MAX_VECTORS>(simd);
+            }
             match self.0 / S::F64_LANES {
                 1 => self.1.run::<S, 1>(simd),
                 2 => self.1.run::<S, 2>(simd),
-                3 => self.1.run::<S, 3>(simd),
                 _ => self.1.run::<S, MAX_VECTORS>(simd),
             }
         }
     }
     assert!(stride <= batch_width());
     Arch::new().dispatch(Sized(stride, job));
+}
+
+/// Runs a part of a job as a function of its own, with the same CPU features. One huge function compiles slowly.
+#[inline(never)]
+pub(super) fn apart<S: Simd, R>(simd: S, part: impl FnOnce() -> R) -> R {
+    simd.vectorize(part)
 }
 
 /// One number for each of `N` vectors of lanes.

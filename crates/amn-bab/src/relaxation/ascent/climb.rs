@@ -6,7 +6,7 @@ use super::Ascent;
 use super::pass::{Pass, Step};
 use crate::relaxation::ball::{Ball, BallGain, raised};
 use crate::relaxation::kernels::gather;
-use crate::relaxation::lanes::{Job, Lanes, View};
+use crate::relaxation::lanes::{Job, Lanes, View, apart};
 use crate::relaxation::region::Region;
 use crate::relaxation::sweep::Seed;
 
@@ -36,16 +36,24 @@ impl Job for Climb<'_> {
             values: ascent.values.view(simd),
             input_coefficients: ascent.input_coefficients.view(simd),
         };
-        let rows: View<S, N> = ascent.rows.view(simd);
+        let mut rows: View<S, N> = ascent.rows.view(simd);
         let mut mean_inputs: View<S, N> = ascent.mean_inputs.view(simd);
         let goals = Lanes::<S, N>::read(simd, &ascent.goals);
         let mut best = goals.filled(f64::NEG_INFINITY);
         for step in 0..=steps {
             ascent.sweep.seed(region.variables(), stride, seeds);
             ascent.sweep.include(priced.clone());
-            let mut bound = ascent.sweep.run(simd, system, &mut pass).bound();
+            let mut bound = apart(
+                simd,
+                #[inline(always)]
+                || ascent.sweep.run(simd, system, &mut pass).bound(),
+            );
             if let Some(ball) = region.ball() {
-                bound = raise_by_ball(simd, ball, bound, &mut pass);
+                bound = apart(
+                    simd,
+                    #[inline(always)]
+                    || raise_by_ball(simd, ball, bound, &mut pass),
+                );
             }
             best = best.max(bound);
             best.write(&mut ascent.best);
@@ -71,20 +79,42 @@ impl Job for Climb<'_> {
                 let mean = mean_inputs.get(input);
                 mean_inputs.set(input, mean.plus(step.novelty, pass.values.get(input) - mean));
             }
-            for &panel in ascent.sweep.visited.iter().rev() {
-                let panel = &system.panels[panel];
-                if panel.is_curved {
+            apart(
+                simd,
+                #[inline(always)]
+                || advance(simd, &ascent.sweep.visited, &mut pass, &mut rows, step),
+            );
+        }
+    }
+}
+
+/// Evaluates the relaxation at its minimiser, through the panels that the bound visited, and steps their parameters.
+#[inline(always)]
+fn advance<S: Simd, const N: usize>(
+    simd: S,
+    visited: &[usize],
+    pass: &mut Pass<S, N>,
+    rows: &mut View<S, N>,
+    step: Step<S, N>,
+) {
+    let system = &*pass.region.system;
+    for panel in visited.iter().rev().map(|&panel| &system.panels[panel]) {
+        if panel.is_curved {
+            apart(
+                simd,
+                #[inline(always)]
+                || {
                     for (variable, index) in system.curved_variables(panel) {
                         pass.advance_curve(variable, index, step);
                     }
-                    continue;
-                }
-                let biases = &system.biases[panel.rows.clone()];
-                gather(simd, system.weights_of(panel), biases, system.columns_of(panel), pass.values.rows, rows.rows);
-                for (at, variable) in panel.rows.clone().enumerate() {
-                    pass.advance_row(variable, rows.get(at), step);
-                }
-            }
+                },
+            );
+            continue;
+        }
+        let biases = &system.biases[panel.rows.clone()];
+        gather(simd, system.weights_of(panel), biases, system.columns_of(panel), pass.values.rows, rows.rows);
+        for (at, variable) in panel.rows.clone().enumerate() {
+            pass.advance_row(variable, rows.get(at), step);
         }
     }
 }
