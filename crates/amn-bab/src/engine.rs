@@ -43,10 +43,6 @@ impl Engine {
             Ok(circuit) => circuit,
             Err(answer) => return Ok(answer.map(|outcome| Partial::default().stopped_by(outcome))),
         };
-        if circuit.is_curved() {
-            let decide = |query: &Query| Ok(Self::decide(self, query, budget)?.answer);
-            return amn_core::minimize_by_bisection(query, budget, decide).map(Explained::from);
-        }
         optimize::minimize(self.task(query, &circuit, budget, &Memory::new(budget)), &self)
     }
 

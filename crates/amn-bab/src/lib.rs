@@ -17,8 +17,6 @@
 //! # Ok::<(), amn_core::Error>(())
 //! ```
 
-#![allow(dead_code)]
-
 mod attack;
 mod certify;
 mod complete;

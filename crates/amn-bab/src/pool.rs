@@ -7,14 +7,14 @@ use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 /// Expands the `open` nodes until none is left, a step breaks, or `is_over` says so. What is left stays in `open`.
 ///
 /// Each worker has a thread and a stack of its own. A `step` replaces nodes from the top of a stack that is not empty
-/// by their children. A worker that runs out of nodes gets half of another's.
+/// by their children. A worker that runs out of nodes gets half of another's. Nodes that move keep their order.
 pub(crate) fn explore<N: Send, W: Send, R: Send>(
     open: &mut Vec<N>,
     workers: &mut [W],
     is_over: impl Fn(&W) -> bool + Sync,
     step: impl Fn(&mut W, &mut Vec<N>) -> ControlFlow<R> + Sync,
 ) -> Option<R> {
-    let pool = Pool::new(std::mem::take(open));
+    let pool = Pool::new(std::mem::take(open), workers.len());
     let work = |worker: &mut W| {
         let _membership = pool.join();
         let mut stack = Vec::new();
@@ -55,6 +55,7 @@ fn on_threads<W: Send, R: Send>(workers: &mut [W], work: impl Fn(&mut W) -> R + 
 }
 
 struct Pool<N> {
+    workers: usize,
     state: Mutex<State<N>>,
     changed: Condvar,
     /// Some worker waits for nodes.
@@ -69,9 +70,15 @@ struct State<N> {
 }
 
 impl<N> Pool<N> {
-    fn new(spare: Vec<N>) -> Self {
+    fn new(spare: Vec<N>, workers: usize) -> Self {
         let state = Mutex::new(State { spare, busy: 0 });
-        Self { state, changed: Condvar::new(), is_hungry: AtomicBool::new(false), is_stopped: AtomicBool::new(false) }
+        Self {
+            workers,
+            state,
+            changed: Condvar::new(),
+            is_hungry: AtomicBool::new(false),
+            is_stopped: AtomicBool::new(false),
+        }
     }
 
     fn state(&self) -> MutexGuard<'_, State<N>> {
@@ -94,10 +101,14 @@ impl<N> Pool<N> {
             self.is_hungry.store(true, Ordering::Relaxed);
             state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
         }
+        // The others who are waiting, or have yet to start, are left equal shares. This one's ends with the top node.
+        let (idle, mut nodes_above) = (self.workers - state.busy, state.spare.len());
+        let is_own = |_: &mut N| {
+            nodes_above -= 1;
+            nodes_above % idle == 0
+        };
+        stack.extend(state.spare.extract_if(.., is_own));
         state.busy += 1;
-        // Half is left for the others, who are waiting or have yet to start.
-        let left = state.spare.len() / 2;
-        stack.extend(state.spare.drain(left..));
         true
     }
 

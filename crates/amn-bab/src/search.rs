@@ -72,6 +72,8 @@ pub(crate) enum Obstacle {
     Memory,
     /// Near these inputs the formula neither holds nor fails by a margin that floats can see.
     NoMargin(Vec<f64>),
+    /// A curved unit has an unbounded range, of which only a part could be searched.
+    Unbounded,
 }
 
 /// How far a search has come.

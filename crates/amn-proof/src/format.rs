@@ -71,6 +71,8 @@ pub(crate) mod step {
     pub(crate) const PACKED_LOWER: u8 = 15;
     pub(crate) const PACKED_UPPER: u8 = 16;
     pub(crate) const PACKED_REFUTE: u8 = 17;
+    pub(crate) const EXACT_WITH_PLANES: u8 = 18;
+    pub(crate) const EVALUATE: u8 = 19;
 
     /// As `SUBSTITUTE`, with a packed interval.
     pub(crate) const PACKED_SUBSTITUTE: u8 = 31;

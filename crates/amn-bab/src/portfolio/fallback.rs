@@ -21,7 +21,7 @@ impl<'a> CompleteFallback<'a> {
 
     /// A complete search of a subproblem, or nothing if there is no memory for one.
     pub(super) fn search(&self, subproblem: &Subproblem, slot: Slot) -> Option<CompleteSearch<'_>> {
-        let model = self.model.get_or_init(|| model_of(self.task)).as_ref()?;
+        let model = self.model.get_or_init(|| Model::new(self.task)).as_ref()?;
         Some(CompleteSearch::new(model, subproblem, slot))
     }
 
@@ -48,7 +48,7 @@ impl<'a> CompleteFallback<'a> {
     fn refutes_alone(&self, limit: &Limit, slot: &mut Slot) -> bool {
         let tuning = &self.task.tuning.portfolio;
         let Some(circuit) = self.task.circuit.focused(limit.clause, tuning.lemma_units) else { return false };
-        let Some(model) = model_of(Task { circuit: &circuit, ..self.task }) else { return false };
+        let Some(model) = Model::new(Task { circuit: &circuit, ..self.task }) else { return false };
         let mut recorder = self.task.recorder();
         let attempt = recorder.attempt();
         if CompleteSearch::new(&model, &Subproblem::default(), attempt).run(1, tuning.lemma_work) != Status::Unsat {
@@ -72,8 +72,4 @@ impl Fallback for CompleteFallback<'_> {
         }
         status
     }
-}
-
-fn model_of(task: Task) -> Option<Model> {
-    if task.circuit.is_curved() { None } else { Model::new(task) }
 }

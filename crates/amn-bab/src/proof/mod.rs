@@ -5,6 +5,3 @@ mod tree;
 
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::tree::{Proof, Slot};
-
-/// Where a search puts its refutation.
-pub(crate) type Duty<'a> = Option<(&'a Proof, Slot)>;

@@ -30,7 +30,7 @@ mod relaxation;
 mod splitting;
 
 pub(crate) use self::attack::Attack;
-use self::complete::Complete;
+pub(crate) use self::complete::Complete;
 pub(crate) use self::portfolio::Portfolio;
 pub(crate) use self::relaxation::Relaxation;
 pub(crate) use self::splitting::{Falsifier, InputSplitting, UnitSplitting};

@@ -38,3 +38,32 @@ pub fn planes(u: Interval, v: Interval, [at_u, at_v]: [f64; 2]) -> Planes {
     let error = 4.0 * f64::EPSILON * (least.abs().max(most.abs()) + shift.abs()) + f64::MIN_POSITIVE;
     Planes { left: at_v, right: at_u, offset: Interval::new(least - shift - error, most - shift + error) }
 }
+
+/// At most the least value of `sign * u * v - slopes · (u, v)` on a rectangle, for a `sign` of 1 or -1.
+///
+/// The sides may be infinite. It is exact if no operation rounds.
+pub fn least(u: Interval, v: Interval, sign: f64, slopes: [f64; 2]) -> f64 {
+    let (at_u, at_v) = (Interval::point(sign * slopes[1]), Interval::point(sign * slopes[0]));
+    (((u - at_u) * (v - at_v) - at_u * at_v) * sign).lower
+}
+
+/// The slopes of McCormick's two planes below it, for a `sign` of 1, or above it, for -1.
+pub fn mccormick_slopes(u: Interval, v: Interval, sign: f64) -> [[f64; 2]; 2] {
+    if sign > 0.0 { [[v.lower, u.lower], [v.upper, u.upper]] } else { [[v.lower, u.upper], [v.upper, u.lower]] }
+}
+
+/// A range that holds one operand wherever the product is in `values` and the other operand in `other`.
+pub fn preimage(values: Interval, other: Interval) -> Interval {
+    if values.contains(0.0) || other == Interval::ZERO {
+        return values / other;
+    }
+    // The other operand is not zero, so an end at zero only lets this one grow without bound.
+    match (other.lower == 0.0, other.upper == 0.0) {
+        (true, _) => {
+            values
+                * Interval::new((Interval::ONE / Interval::new(other.upper.min(1.0), other.upper)).lower, f64::INFINITY)
+        }
+        (_, true) => -preimage(values, -other),
+        (false, false) => values / other,
+    }
+}

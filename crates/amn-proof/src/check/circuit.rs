@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use amn_core::{Clause, Rational, Relation};
+use amn_core::{Clause, Query, Rational, Relation};
 
 use super::extrema::Extrema;
 use crate::decode::{Checked, require};
@@ -88,6 +88,8 @@ pub(super) struct Circuit {
     /// The variables that steps may speak of, in the order in which they number them.
     pub(super) listed: Vec<usize>,
     pub(super) extrema: Extrema,
+    /// What it was lowered from, once that is done.
+    pub(super) query: Option<Query>,
 }
 
 impl Circuit {

@@ -1,8 +1,11 @@
 //! Smooth units and products: their images, and the planes that lie below and above their graphs.
 
+use amn_core::Rational;
+
 use super::circuit::Curved;
-use super::state::State;
-use crate::enclosure::Interval;
+use super::range::Range;
+use super::state::{State, Subject};
+use crate::enclosure::{Curve, Interval};
 
 /// One number for each operand. A smooth unit ignores the second.
 pub(super) type Slopes = [f64; 2];
@@ -32,6 +35,12 @@ impl Curved {
     /// Holds the unit's value, by the hulls of its operands.
     pub(super) fn image(self, state: &State) -> Interval {
         match self {
+            Self::Smooth(curve @ (Curve::Floor | Curve::Log | Curve::Reciprocal), operand) => {
+                let (hull, Range { lower, upper }) = (state.value_hull(operand), state.range(Subject::value(operand)));
+                let is_open =
+                    |end: Option<(Rational, bool)>, at| end.is_some_and(|end| end.1 && end.0.as_f64() == Some(at));
+                curve.image_between(hull, [is_open(lower, hull.lower), is_open(upper, hull.upper)])
+            }
             Self::Smooth(curve, operand) => curve.image(state.value_hull(operand)),
             Self::Product(left, right) => state.value_hull(left) * state.value_hull(right),
         }
@@ -48,7 +57,14 @@ impl Curved {
                 let (left, right) = (state.value_hull(left), state.value_hull(right));
                 let over = |left: Interval| ((left * weight - multipliers[1]) * right - left * multipliers[0]).lower;
                 // The expression is affine in the left operand, and so is least at one of its ends.
-                if left.is_finite() { over(left.lower.into()).min(over(left.upper.into())) } else { over(left) }
+                let by_ends =
+                    if left.is_finite() { over(left.lower.into()).min(over(left.upper.into())) } else { over(left) };
+                if weight.abs() != 1.0 {
+                    return by_ends;
+                }
+                // As a product of two differences it is bounded on a quadrant too.
+                let (at_left, at_right) = (Interval::point(weight * multipliers[1]), weight * multipliers[0]);
+                by_ends.max((((left - at_left) * (right - at_right) - at_left * at_right) * weight).lower)
             }
         }
     }

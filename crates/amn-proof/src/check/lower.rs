@@ -50,7 +50,7 @@ pub(super) fn lower(query: &Query, decoder: &mut Decoder, budget: &Budget) -> Ch
         };
         lowering.circuit.clauses.push(clause);
     }
-    let mut circuit = lowering.circuit;
+    let mut circuit = Circuit { query: Some(query), ..lowering.circuit };
     for variable in 0..circuit.kinds.len() {
         if decoder.below(2)? == 1 {
             circuit.listed.push(variable);

@@ -130,7 +130,8 @@ impl<'a> Replay<'a> {
         match leaf {
             Leaf::Evident => logic::contradicts_formula(&self.state),
             Leaf::OffGraph(variable) => exact::is_off_graph(&self.state, *variable),
-            Leaf::Exact { multipliers, through } => exact::refutes(&self.state, multipliers, *through),
+            Leaf::Exact { multipliers, planes, through } => exact::refutes(&self.state, multipliers, planes, *through),
+            Leaf::Evaluate => exact::fails_at_only_point(&self.state),
             Leaf::Rounded(items) => self.meets(Obligation { problem: Problem { target: None, items }, floor: 0.0 }),
         }
     }

@@ -5,6 +5,7 @@ use amn_core::Rational;
 use super::Fault;
 use super::circuit::{Circuit, Curved, HalfLine, Kind};
 use super::curved::Slopes;
+use super::exact::WeightedPlane;
 use super::pass::Item;
 use super::state::{Fact, Lemma, Subject};
 use crate::decode::{Checked, Decoder};
@@ -35,7 +36,8 @@ pub(super) enum Step {
 pub(super) enum Leaf {
     Evident,
     OffGraph(usize),
-    Exact { multipliers: Box<[(usize, Rational)]>, through: bool },
+    Exact { multipliers: Box<[(usize, Rational)]>, planes: Box<[WeightedPlane]>, through: bool },
+    Evaluate,
     Rounded(Box<[Item]>),
 }
 
@@ -120,9 +122,11 @@ impl<'a, 'source> Reader<'a, 'source> {
             step::RELAX => self.relax()?,
             step::EVIDENT => Step::Leaf(Leaf::Evident),
             step::OFF_GRAPH => Step::Leaf(Leaf::OffGraph(self.variable()?)),
-            step::EXACT | step::EXACT_THROUGH => {
+            step::EVALUATE => Step::Leaf(Leaf::Evaluate),
+            step::EXACT | step::EXACT_THROUGH | step::EXACT_WITH_PLANES => {
                 let multipliers = self.list(|reader| Ok((reader.variable()?, reader.decoder.rational()?)))?;
-                Step::Leaf(Leaf::Exact { multipliers, through: code == step::EXACT_THROUGH })
+                let planes = if code == step::EXACT_WITH_PLANES { self.list(Self::plane)? } else { Box::default() };
+                Step::Leaf(Leaf::Exact { multipliers, planes, through: code == step::EXACT_THROUGH })
             }
             step::REFUTE | step::PACKED_REFUTE => Step::Leaf(Leaf::Rounded(self.items(code == step::PACKED_REFUTE)?)),
             _ => return Err(format!("{code} is not a step that this amn knows")),
@@ -139,6 +143,16 @@ impl<'a, 'source> Reader<'a, 'source> {
             *slope = self.decoder.float()?;
         }
         Ok(Step::Relax(variable, unit, Box::new(planes)))
+    }
+
+    fn plane(&mut self) -> Checked<WeightedPlane> {
+        let variable = self.variable()?;
+        let Kind::Curved(unit) = self.circuit.kinds[variable] else {
+            return Err("a plane is given to a unit that is neither smooth nor a product".into());
+        };
+        let sign = [1.0, -1.0][self.decoder.below(2)?];
+        let slopes = [self.decoder.float()?, self.decoder.float()?];
+        Ok(WeightedPlane { variable, unit, sign, slopes, weight: self.decoder.rational()? })
     }
 
     fn literal(&mut self) -> Checked<Fact> {

@@ -121,6 +121,23 @@ impl Curve {
         }
     }
 
+    /// As [`Curve::image`], where the lower and the upper end may be left out. That matters where the curve jumps.
+    pub(crate) fn image_between(self, x: Interval, [lower_is_open, upper_is_open]: [bool; 2]) -> Interval {
+        /// Below this, no integer lies strictly between two neighbouring doubles.
+        const WHOLE: f64 = 1e15;
+        let leaves_zero = x.lower == 0.0 && lower_is_open && x.upper > 0.0;
+        let far_end = Interval::new(x.upper.min(f64::MAX), x.upper);
+        match self {
+            Self::Floor if upper_is_open && x.upper.abs() < WHOLE => {
+                self.image(Interval::new(x.lower, x.upper.next_down()))
+            }
+            Self::Log if leaves_zero => Interval::new(f64::NEG_INFINITY, self.image(far_end).upper),
+            Self::Reciprocal if leaves_zero => Interval::new(self.image(far_end).lower, f64::INFINITY),
+            Self::Reciprocal if x.upper == 0.0 && upper_is_open => -self.image_between(-x, [true, false]),
+            _ => self.image(x),
+        }
+    }
+
     /// The image of a function that does not fall on `x`, and that stays within `limits`.
     fn increasing(self, x: Interval, limits: Interval) -> Interval {
         let at = |end: f64| if end.is_finite() { self.at(end) } else { Interval::ALL };

@@ -24,15 +24,49 @@ impl Curve {
     /// A number that `weight * f(z) - slope * z` is not below for any `z` in `range`. The two numbers are finite.
     pub(crate) fn least(self, weight: f64, slope: f64, range: Interval) -> f64 {
         let tilted = Tilted { curve: self, weight, slope };
-        if weight == 0.0 || slope == 0.0 || !range.is_finite() {
+        if weight == 0.0 || slope == 0.0 {
             return tilted.by_intervals(range);
         }
-        let least = tilted.by_pieces(range);
-        if least.is_finite() { least } else { tilted.by_intervals(range) }
+        let part = tilted.finite_part(range);
+        let least = if part.is_finite() { tilted.by_pieces(part) } else { f64::NEG_INFINITY };
+        let least = if least.is_finite() { least } else { tilted.by_intervals(range) };
+        least.max(tilted.by_identity(range))
     }
 }
 
 impl Tilted {
+    /// The bound that the square and the floor have on any range; minus infinity for other curves.
+    fn by_identity(&self, range: Interval) -> f64 {
+        if self.curve == Curve::Power(2) {
+            let vertex = Interval::point(self.slope) / self.weight * 0.5;
+            (((range - vertex).square() - vertex.square()) * self.weight).lower
+        } else if self.curve == Curve::Floor && self.slope == self.weight {
+            (-self.weight).min(0.0)
+        } else {
+            f64::NEG_INFINITY
+        }
+    }
+
+    /// A range without the rays along which the expression is convex and rises. Its least value lies in what is left.
+    fn finite_part(&self, range: Interval) -> Interval {
+        let is_convex_throughout = self.curve == Curve::Exp || matches!(self.curve, Curve::Power(n) if n % 2 == 0);
+        let is_convex_left = is_convex_throughout && self.weight > 0.0;
+        let is_convex_right = is_convex_left || (matches!(self.curve, Curve::Log | Curve::Sqrt) && self.weight < 0.0);
+        let last_fall = |direction: f64, from: f64| {
+            let rises = |&z: &f64| {
+                let derivative = self.curve.slope_at(z) * self.weight - self.slope;
+                direction * z > direction * from && (derivative * direction).lower > 0.0
+            };
+            let mut places = std::iter::successors(Some(direction), |z| Some(2.0 * z)).take(510);
+            places.find(rises).unwrap_or(direction * f64::INFINITY)
+        };
+        let Interval { lower, upper } = range;
+        Interval::new(
+            if is_convex_left && lower.is_infinite() { last_fall(-1.0, upper) } else { lower },
+            if is_convex_right && upper.is_infinite() { last_fall(1.0, lower) } else { upper },
+        )
+    }
+
     fn by_intervals(&self, range: Interval) -> f64 {
         (self.curve.image(range) * self.weight - range * self.slope).lower
     }

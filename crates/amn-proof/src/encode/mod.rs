@@ -85,6 +85,29 @@ impl Literal {
     }
 }
 
+/// A plane on one side of a curved unit, with its weight in an [exact leaf](Steps::exact_with_planes).
+///
+/// It has a slope for each operand; a smooth unit ignores the second. The checker finds its offset.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plane {
+    variable: usize,
+    is_above: bool,
+    slopes: [f64; 2],
+    weight: Rational,
+}
+
+impl Plane {
+    /// One below the unit's graph. The weight must not be negative.
+    pub fn below(variable: usize, slopes: [f64; 2], weight: Rational) -> Self {
+        Self { variable, is_above: false, slopes, weight }
+    }
+
+    /// One above the unit's graph. The weight must not be negative.
+    pub fn above(variable: usize, slopes: [f64; 2], weight: Rational) -> Self {
+        Self { variable, is_above: true, slopes, weight }
+    }
+}
+
 /// Hints or steps, in the order in which the checker reads them.
 ///
 /// A refutation is a tree in prefix order. [`Steps::split`] and [`Steps::assume`] are followed by the whole
@@ -158,10 +181,20 @@ impl Steps {
     ///
     /// With `through`, a unit known to pass its form on gets its value's coefficient added to its multiplier.
     pub fn exact(&mut self, multipliers: &[(usize, Rational)], through: bool) {
-        self.byte(if through { step::EXACT_THROUGH } else { step::EXACT }).count(multipliers.len());
-        for (variable, multiplier) in multipliers {
-            self.count(*variable).rational(multiplier);
+        self.byte(if through { step::EXACT_THROUGH } else { step::EXACT }).rationals(multipliers);
+    }
+
+    /// Leaf: as [`Steps::exact`], where the sum loses each plane's weight times its distance from the unit's value.
+    pub fn exact_with_planes(&mut self, multipliers: &[(usize, Rational)], planes: &[Plane]) {
+        self.byte(step::EXACT_WITH_PLANES).rationals(multipliers).count(planes.len());
+        for Plane { variable, is_above, slopes, weight } in planes {
+            self.count(*variable).count(usize::from(*is_above)).float(slopes[0]).float(slopes[1]).rational(weight);
         }
+    }
+
+    /// Leaf: the range of every input of the query is one number, and the formula fails at that point.
+    pub fn evaluate(&mut self) {
+        self.byte(step::EVALUATE);
     }
 
     /// Bounds that follow from one row by interval arithmetic. Rounded steps use only units that had one.
@@ -285,6 +318,14 @@ impl Steps {
         } else {
             self.bytes.extend(DOUBLE.to_le_bytes());
             self.bytes.extend(value.to_le_bytes());
+        }
+        self
+    }
+
+    fn rationals(&mut self, multipliers: &[(usize, Rational)]) -> &mut Self {
+        self.count(multipliers.len());
+        for (variable, multiplier) in multipliers {
+            self.count(*variable).rational(multiplier);
         }
         self
     }

@@ -6,16 +6,14 @@
 use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
 
-use amn_core::Interval;
-use amn_core::{Budget, Rational};
+use amn_core::{Budget, Interval, Rational};
 use amn_lp::{Constraint, Problem, Solution};
 
-use super::facet::{ExactRange, closed};
+use super::facet::{ExactRange, between, closed};
 use super::{Content, Relaxation, Role};
-use crate::complete::domain::Domain;
-use crate::complete::formula::Literal;
-use crate::complete::journal::Journal;
-use crate::complete::rounding::{NONNEGATIVE, NONPOSITIVE, exact};
+use crate::complete::model::Literal;
+use crate::complete::model::numbers::{NON_POSITIVE, at_least, exact};
+use crate::complete::node::{Domain, Inferences, Multipliers};
 
 /// Roughly how many float operations one exact operation is worth.
 const EXACT_COST: u64 = 150;
@@ -56,7 +54,7 @@ impl Relaxation<'_> {
     pub(in crate::complete) fn confirm_conflict(
         &mut self,
         domain: &Domain,
-        journal: &mut Journal,
+        inferences: &mut Inferences,
         budget: &Budget,
     ) -> bool {
         let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
@@ -65,7 +63,7 @@ impl Relaxation<'_> {
         conflict.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
         self.work += EXACT_COST * (conflict.len() as u64 + 4).pow(2);
         let Some(multipliers) = part.problem.confirm_conflict(&conflict, budget) else { return false };
-        journal.refute_exactly(|| self.on_forms(&part, &multipliers));
+        inferences.refute(|| self.on_forms(&part, &multipliers));
         true
     }
 
@@ -74,7 +72,7 @@ impl Relaxation<'_> {
         &mut self,
         domain: &Domain,
         minimise: bool,
-        journal: &mut Journal,
+        inferences: &mut Inferences,
         budget: &Budget,
     ) -> Verdict {
         let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
@@ -91,7 +89,7 @@ impl Relaxation<'_> {
             self.work += EXACT_COST * (3 * (basis.len() + 4).pow(2) + self.model.nonzeros) as u64;
             let (point, infimum) = match part.problem.solve_from(&basis, budget) {
                 Solution::Infeasible { multipliers, .. } => {
-                    journal.refute_exactly(|| self.on_forms(&part, &multipliers));
+                    inferences.refute(|| self.on_forms(&part, &multipliers));
                     return Verdict::Empty;
                 }
                 Solution::Optimal { point, infimum, .. } => (point, Some(infimum)),
@@ -105,14 +103,16 @@ impl Relaxation<'_> {
                 let sign = forms[variable].cmp(&Rational::ZERO);
                 wanted(if reduction.roles[variable] == Role::Passed { sign.is_lt() } else { sign.is_gt() })
             });
-            let is_missing = |&row: &usize| {
+            let is_wanted = |&row: &usize| {
                 let variable = self.rows[row].variable;
                 let (on_value, on_form, range) = self.exact_content(row);
-                !part.numbers.contains_key(&row)
-                    && range != (Bound::Unbounded, Bound::Unbounded)
-                    && wanted(!range.contains(&(&on_value * &values[variable] + &on_form * &forms[variable])))
+                let own = &on_value * &values[variable] + &on_form * &forms[variable];
+                let on_operands = self.operand_terms(&self.rows[row]);
+                let activity = on_operands.fold(own, |sum, (operand, factor)| sum + exact(factor) * &values[operand]);
+                range != (Bound::Unbounded, Bound::Unbounded) && wanted(!range.contains(&activity))
             };
-            let missing: Vec<_> = (0..self.rows.len()).filter(is_missing).collect();
+            let absent = (0..self.rows.len()).filter(|row| !part.numbers.contains_key(row));
+            let missing: Vec<_> = absent.filter(is_wanted).collect();
             match infimum {
                 _ if !missing.is_empty() => {}
                 Some(infimum) => return Verdict::Point { values, infimum: infimum + offset },
@@ -123,19 +123,26 @@ impl Relaxation<'_> {
     }
 
     /// Turns multipliers on the constraints of `part` into those on the units' forms, as
-    /// [`lagrangian`](crate::complete::lagrangian) does in floats.
-    fn on_forms(&self, part: &Part, multipliers: &[(Constraint, Rational)]) -> Vec<(usize, Rational)> {
+    /// [`lagrangian`](crate::complete::node::lagrangian) does in floats.
+    fn on_forms(&self, part: &Part, multipliers: &[(Constraint, Rational)]) -> Multipliers<Rational> {
         let rows: BTreeMap<_, _> = part.numbers.iter().map(|(&row, &number)| (number, row)).collect();
         // What each variable's value has left to cancel, and the multiplier on its form so far.
         let mut pending = BTreeMap::<usize, (Rational, Rational)>::new();
-        let mut result = Vec::new();
+        let mut result = Multipliers::default();
         for (constraint, multiplier) in multipliers {
             match *constraint {
                 Constraint::Row(number) => {
+                    let row = &self.rows[rows[&number]];
                     let (on_value, on_form, _) = self.exact_content(rows[&number]);
-                    let entry = pending.entry(self.rows[rows[&number]].variable).or_default();
+                    let entry = pending.entry(row.variable).or_default();
                     entry.0 -= multiplier * &on_value;
                     entry.1 -= multiplier * &on_form;
+                    for (operand, factor) in self.operand_terms(row) {
+                        pending.entry(operand).or_default().0 -= multiplier * exact(factor);
+                    }
+                    if let Content::Plane(plane) = row.content {
+                        result.planes.push((row.variable, plane, multiplier.clone()));
+                    }
                 }
                 Constraint::Column(column) => {
                     if let Some(column) = self.reduction.columns.get(column) {
@@ -154,29 +161,32 @@ impl Relaxation<'_> {
                 }
             }
             // A zero is kept too: it makes the checker look at bounds that cross.
-            result.push((variable, multiplier));
+            result.forms.push((variable, multiplier));
         }
         result
     }
 
+    /// A problem with the bounds of the columns, and no rows.
     fn exact_columns(&self, domain: &Domain) -> Problem {
         let mut problem = Problem::new(self.margin() + 1);
         let widest = self.simplex.point()[self.margin()].max(1.0);
         problem.set_bounds(Constraint::Column(self.margin()), closed(Interval::new(0.0, widest.min(f64::MAX))));
         for (number, column) in self.reduction.columns.iter().enumerate() {
             let range = domain.value(self.model, column.variable);
-            let mut bounds = closed(range);
+            let is_open = domain.open_ends(column.variable);
+            let mut bounds = between(range, is_open);
             if domain.positive[column.variable] && range.lower <= 0.0 {
                 bounds.0 = Bound::Excluded(Rational::ZERO);
             }
-            let literals = [true, false].map(|above| domain.bound(self.model, column.variable, above));
             // A known literal replaces the float bound unless that is tighter.
-            for literal in literals.into_iter().flatten() {
-                let enclosure = self.model.cut(literal).enclosure;
+            for literal in domain.bounds(self.model, column.variable) {
+                let enclosure = self.model.threshold(literal).enclosure;
                 let is_implied = domain.positive[column.variable] && enclosure.upper <= 0.0;
-                if literal.above && range.lower <= enclosure.lower && !is_implied {
+                let is_beyond =
+                    |end: f64, threshold: f64, is_open: bool| end < threshold || (end == threshold && !is_open);
+                if literal.above && is_beyond(range.lower, enclosure.lower, is_open[0]) && !is_implied {
                     bounds.0 = self.exact_literal(literal).0;
-                } else if !literal.above && range.upper >= enclosure.upper {
+                } else if !literal.above && is_beyond(-range.upper, -enclosure.upper, is_open[1]) {
                     bounds.1 = self.exact_literal(literal).1;
                 }
             }
@@ -186,9 +196,9 @@ impl Relaxation<'_> {
     }
 
     fn exact_literal(&self, literal: Literal) -> ExactRange {
-        let cut = self.model.cut(literal);
-        let value = cut.threshold.value.clone();
-        let end = if cut.is_strict(literal.above) { Bound::Excluded(value) } else { Bound::Included(value) };
+        let threshold = self.model.threshold(literal);
+        let value = threshold.value.clone();
+        let end = if threshold.is_strict(literal.above) { Bound::Excluded(value) } else { Bound::Included(value) };
         if literal.above { (end, Bound::Unbounded) } else { (Bound::Unbounded, end) }
     }
 
@@ -199,22 +209,33 @@ impl Relaxation<'_> {
             Content::Facet(facet) => return facet.exact(),
             Content::Bound { literal, .. } => literal.map_or(closed(Interval::ALL), |l| self.exact_literal(l)),
             Content::Sign { is_strict: true } => (Bound::Excluded(Rational::ZERO), Bound::Unbounded),
-            Content::Sign { .. } if self.reduction.roles[row.variable] == Role::Passed => closed(NONNEGATIVE),
-            Content::Sign { .. } => closed(NONPOSITIVE),
+            Content::Sign { .. } if self.reduction.roles[row.variable] == Role::Passed => {
+                closed(Interval::NON_NEGATIVE)
+            }
+            Content::Sign { .. } => closed(NON_POSITIVE),
+            Content::Operand { range, is_open } => between(range, is_open),
+            Content::Plane(plane) => closed(at_least(plane.offset)),
             Content::Cutoff => (Bound::Unbounded, self.cutoff.clone().map_or(Bound::Unbounded, Bound::Excluded)),
         };
         let (on_value, on_form) = row.content.factors();
         (exact(on_value), exact(on_form), range)
     }
 
+    /// Makes sure that `part` has a constraint.
     fn include(&mut self, part: &mut Part, constraint: Constraint) {
         let Constraint::Row(number) = constraint else { return };
         if part.numbers.contains_key(&number) {
             return;
         }
         let (on_value, on_form, (lower, upper)) = self.exact_content(number);
-        let (mut terms, constant) = self.expand(self.rows[number].variable, on_value, on_form);
-        terms.push((self.margin(), exact(self.margin_factor(&self.rows[number]))));
+        let row = self.rows[number];
+        let (mut terms, mut constant) = self.expand(row.variable, on_value, on_form);
+        for (operand, factor) in self.operand_terms(&row) {
+            let (more_terms, more) = self.expand(operand, exact(factor), Rational::ZERO);
+            terms.extend(more_terms);
+            constant += more;
+        }
+        terms.push((self.margin(), exact(self.margin_factor(&row))));
         let moved = |bound: Bound<Rational>| bound.map(|end| &end - &constant);
         part.numbers.insert(number, part.problem.add_row(terms, (moved(lower), moved(upper))));
     }

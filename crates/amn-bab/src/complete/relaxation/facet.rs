@@ -2,15 +2,11 @@
 
 use std::ops::Bound;
 
-use amn_core::Interval;
-use amn_core::Rational;
+use amn_core::{Interval, Rational};
 
-use crate::complete::domain::Domain;
+use crate::complete::model::numbers::{at_least, at_most, exact};
 use crate::complete::model::{Kind, Model};
-use crate::complete::rounding::{NONNEGATIVE, ZERO, at_least, at_most, exact};
-
-/// A chord is redrawn when that would cut its height by more than this share.
-const WORTH_REDRAWING: f64 = 0.03;
+use crate::complete::node::Domain;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Facet {
@@ -26,18 +22,19 @@ pub(super) enum Facet {
 pub(super) type ExactRange = (Bound<Rational>, Bound<Rational>);
 
 impl Facet {
-    /// With the bounds on `v`, these two describe the hull of the unit's graph.
+    /// With the bounds on `v`, these two describe the hull of the graph of a ReLU or a gate.
     pub(super) fn pair(model: &Model, domain: &Domain, variable: usize) -> [Self; 2] {
         let form = domain.forms[variable];
         match (domain.phase(model, variable), model.kinds[variable]) {
-            (Some(true), _) => [Self::Offset(ZERO), Self::Absent],
-            (Some(false), Kind::Relu) => [Self::Offset(NONNEGATIVE), Self::Absent],
+            (Some(true), _) => [Self::Offset(Interval::ZERO), Self::Absent],
+            (Some(false), Kind::Relu) => [Self::Offset(Interval::NON_NEGATIVE), Self::Absent],
             (Some(false), _) => [Self::Absent; 2],
             (None, Kind::Relu) if model.selection.is_in_wide_tree[variable] => {
-                [Self::Offset(NONNEGATIVE), Self::Absent]
+                [Self::Offset(Interval::NON_NEGATIVE), Self::Absent]
             }
-            (None, Kind::Relu) => [Self::Offset(NONNEGATIVE), Self::ceiling(form)],
-            (None, _) => [Self::floor(form), Self::ceiling(form)],
+            (None, Kind::Relu) => [Self::Offset(Interval::NON_NEGATIVE), Self::ceiling(form)],
+            (None, Kind::Gate(_)) => [Self::floor(form), Self::ceiling(form)],
+            (None, Kind::Input | Kind::Linear | Kind::Curved(_)) => [Self::Absent; 2],
         }
     }
 
@@ -61,13 +58,13 @@ impl Facet {
         }
     }
 
-    /// Whether this facet is still valid, and about as tight as `wanted`.
-    pub(super) fn serves_for(self, wanted: Self) -> bool {
+    /// Whether this facet is still valid, and `wanted` is tighter by less than the share `slack`.
+    pub(super) fn serves_for(self, wanted: Self, slack: f64) -> bool {
         match (self, wanted) {
             (Self::Ceiling(old), Self::Ceiling(new)) | (Self::Floor(old), Self::Floor(new)) => {
                 old.intersection(new) == new
-                    && new.width() > (1.0 - WORTH_REDRAWING) * old.width()
-                    && height(new) > (1.0 - WORTH_REDRAWING) * height(old)
+                    && new.width() > (1.0 - slack) * old.width()
+                    && height(new) > (1.0 - slack) * height(old)
             }
             _ => self == wanted,
         }
@@ -104,6 +101,15 @@ fn height(form: Interval) -> f64 {
 }
 
 pub(super) fn closed(range: Interval) -> ExactRange {
-    let end = |end: f64| if end.is_finite() { Bound::Included(exact(end)) } else { Bound::Unbounded };
-    (end(range.lower), end(range.upper))
+    between(range, [false; 2])
+}
+
+/// A range whose lower and upper end may be left out.
+pub(super) fn between(range: Interval, is_open: [bool; 2]) -> ExactRange {
+    let bound = |end: f64, is_open: bool| match (end.is_finite(), is_open) {
+        (false, _) => Bound::Unbounded,
+        (true, true) => Bound::Excluded(exact(end)),
+        (true, false) => Bound::Included(exact(end)),
+    };
+    (bound(range.lower, is_open[0]), bound(range.upper, is_open[1]))
 }

@@ -2,12 +2,14 @@
 
 use amn_core::Interval;
 
-use crate::complete::domain::Domain;
 use crate::complete::model::{Form, Kind, Model};
-use crate::complete::rounding::holds_zero;
+use crate::complete::node::Domain;
+use crate::memory::Reservation;
 
-/// A narrower column is scaled as if it had this relative width, so that rounding stays unseen.
-const NARROWEST: f64 = 1e-5;
+/// The bytes of a term, in its form and in two rows.
+const TERM_BYTES: usize = 48;
+/// A column with a smaller radius is not scaled, since its square would underflow.
+const LEAST_RADIUS: f64 = 1e-100;
 
 /// What has become of a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,17 +29,17 @@ pub(in crate::complete) struct Column {
 }
 
 impl Column {
-    fn new(variable: usize, range: Interval) -> Self {
+    pub(super) fn new(model: &Model, variable: usize, range: Interval) -> Self {
         if !range.width().is_finite() {
             return Self { variable, centre: 0.0, radius: 1.0 };
         }
-        let centre = if holds_zero(range) { 0.0 } else { range.lower + 0.5 * range.width() };
-        let radius = (0.5 * range.width()).max(NARROWEST * centre.abs());
-        Self { variable, centre, radius: if radius > 1e-100 { radius } else { 1.0 } }
+        let centre = if range.contains(0.0) { 0.0 } else { range.lower + 0.5 * range.width() };
+        let radius = (0.5 * range.width()).max(model.tuning.narrowest_column * centre.abs());
+        Self { variable, centre, radius: if radius > LEAST_RADIUS { radius } else { 1.0 } }
     }
 }
 
-/// Inputs come first among the columns, then the unsettled units in order.
+/// Inputs come first among the columns, then the curved and the open units in order.
 pub(in crate::complete) struct Reduction {
     pub(in crate::complete) roles: Vec<Role>,
     pub(in crate::complete) columns: Vec<Column>,
@@ -49,7 +51,8 @@ pub(in crate::complete) struct Reduction {
 }
 
 impl Reduction {
-    pub(super) fn new(model: &Model, domain: &Domain, work: &mut u64) -> Self {
+    /// Nothing if `memory` cannot grow to hold its forms, and the rows that are made of them.
+    pub(super) fn new(model: &Model, domain: &Domain, memory: &mut Reservation, work: &mut u64) -> Option<Self> {
         let mut reduction = Self {
             roles: Vec::with_capacity(model.variables()),
             columns: Vec::new(),
@@ -57,11 +60,15 @@ impl Reduction {
             settled_relus: Vec::new(),
             nonzeros: 0,
         };
-        let mut dense = Vec::new();
+        let (mut dense, mut terms_reserved) = (Vec::new(), 0);
         for variable in 0..model.variables() {
             let form = reduction.substitute(&model.forms[variable], &mut dense, work);
             reduction.nonzeros += form.terms.len();
             reduction.forms.push(form);
+            if reduction.nonzeros > terms_reserved {
+                terms_reserved = reduction.nonzeros + reduction.nonzeros / 4 + 1000;
+                memory.resize(TERM_BYTES * terms_reserved).then_some(())?;
+            }
             let phase = domain.phase(model, variable);
             reduction.roles.push(match phase {
                 Some(true) => Role::Passed,
@@ -69,16 +76,16 @@ impl Reduction {
                 None => Role::Column(reduction.columns.len()),
             });
             if phase.is_none() {
-                reduction.columns.push(Column::new(variable, domain.values[variable]));
+                reduction.columns.push(Column::new(model, variable, domain.values[variable]));
                 dense.push(0.0);
             } else if model.kinds[variable] == Kind::Relu {
                 reduction.settled_relus.push(variable);
             }
         }
-        reduction
+        Some(reduction)
     }
 
-    /// `dense` is all zeros before and after.
+    /// A form over the columns that equals one over earlier variables. `dense` is all zeros before and after.
     fn substitute(&self, form: &Form, dense: &mut [f64], work: &mut u64) -> Form {
         let (mut constant, mut first, mut end) = (form.constant, dense.len(), 0);
         for &(operand, factor) in &form.terms {
@@ -108,7 +115,7 @@ impl Reduction {
     pub(super) fn holds_in(&self, model: &Model, domain: &Domain) -> bool {
         self.roles.iter().enumerate().all(|(variable, role)| match role {
             Role::Column(_) => true,
-            _ => domain.phase(model, variable) == Some(*role == Role::Passed),
+            Role::Passed | Role::Zero => domain.phase(model, variable) == Some(*role == Role::Passed),
         })
     }
 

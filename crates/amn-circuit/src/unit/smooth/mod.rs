@@ -2,10 +2,12 @@
 //!
 //! Slopes are chosen in plain floats. Whatever the slope, [`least`] then gives a rigorous offset.
 
+mod edges;
 mod pieces;
 
 use amn_core::{Function, Interval, Rational};
 
+pub use self::edges::{finite_part, image_between, jump_split};
 use self::pieces::{Curvature, Pieces};
 use super::{Line, Lines};
 
@@ -62,7 +64,25 @@ pub fn lines(function: Function, z: Interval, at: f64) -> Lines {
 
 /// At most the least value of `sign * function(z) - slope * z` on a range, for a `sign` of 1 or -1.
 pub fn least(function: Function, z: Interval, sign: f64, slope: f64) -> f64 {
+    if function == Function::Power(2) && slope.is_finite() {
+        // Completing the square takes any range, and is exact if no operation rounds.
+        let vertex = Interval::point(sign * slope) * 0.5;
+        return (((z - vertex).square() - vertex.square()) * sign).lower;
+    } else if function == Function::Floor && slope == sign {
+        // What the floor takes off lies between 0 and 1.
+        return (-sign).min(0.0);
+    }
     Signed { function, sign, pieces: &Pieces::new(function, z) }.least(slope)
+}
+
+/// About the slope of the line on one side of it that is tightest at `at`: below it for a `sign` of 1, above for -1.
+///
+/// On an infinite range it is the tangent's.
+pub fn supporting_slope(function: Function, z: Interval, sign: f64, at: f64) -> f64 {
+    if !z.is_finite() {
+        return function.derivative_image(Interval::point(at)).middle();
+    }
+    sign * Signed { function, sign, pieces: &Pieces::new(function, z) }.supporting_slope(at)
 }
 
 /// Where to split a finite range: where the function breaks or turns from convex to concave, or else in the middle.

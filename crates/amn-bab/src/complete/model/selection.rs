@@ -5,24 +5,25 @@
 //! exponentially many. The pattern is recognised numerically, since forms are multiplied out; a
 //! false match would only cost time.
 
-use super::model::{Form, Kind};
+use super::{Form, Kind};
 
-/// A tree with this many selectors is searched operand by operand. Ceilings would seldom spare one.
-const WIDE: usize = 8;
+/// Two derivatives that differ by less, relatively, are taken to be the same.
+const SAME: f64 = 1e-9;
 
 /// The trees of selecting units. Each list has an entry per variable.
-pub(super) struct Selection {
+pub(in crate::complete) struct Selection {
     selectors: Vec<Option<u32>>,
     /// Whether it chooses among other ReLUs or gates.
-    pub(super) selects: Vec<bool>,
-    pub(super) is_in_wide_tree: Vec<bool>,
+    pub(in crate::complete) selects: Vec<bool>,
+    pub(in crate::complete) is_in_wide_tree: Vec<bool>,
 }
 
 impl Selection {
-    pub(super) fn new(kinds: &[Kind], forms: &[Form], outputs: impl Iterator<Item = usize>) -> Self {
+    /// A tree is *wide* if it has at least `wide` selectors.
+    pub(super) fn new(kinds: &[Kind], forms: &[Form], outputs: impl Iterator<Item = usize>, wide: usize) -> Self {
         let selectors = selectors(kinds, forms, outputs);
         let (mut selects, mut sizes) = (vec![false; kinds.len()], vec![0; kinds.len()]);
-        for unit in (0..kinds.len()).filter(|&unit| matches!(kinds[unit], Kind::Relu | Kind::Gate(_))) {
+        for unit in (0..kinds.len()).filter(|&unit| kinds[unit].has_phases()) {
             sizes[unit] += usize::from(selects[unit]);
             if let Some(selector) = selectors[unit] {
                 selects[selector as usize] = true;
@@ -32,13 +33,13 @@ impl Selection {
         let mut is_in_wide_tree = vec![false; kinds.len()];
         for unit in (0..kinds.len()).rev() {
             is_in_wide_tree[unit] =
-                selectors[unit].map_or(sizes[unit] >= WIDE, |above| is_in_wide_tree[above as usize]);
+                selectors[unit].map_or(sizes[unit] >= wide, |above| is_in_wide_tree[above as usize]);
         }
         Self { selectors, selects, is_in_wide_tree }
     }
 
     /// A unit, its selector, that one's selector, and so on.
-    pub(super) fn upward(&self, unit: usize) -> impl Iterator<Item = usize> {
+    pub(in crate::complete) fn upward(&self, unit: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(unit), |&unit| self.selectors[unit].map(|selector| selector as usize))
     }
 }
@@ -60,13 +61,13 @@ fn selectors(kinds: &[Kind], forms: &[Form], outputs: impl Iterator<Item = usize
     }
 
     let mut selectors = vec![None; kinds.len()];
-    for unit in (0..kinds.len()).filter(|&unit| matches!(kinds[unit], Kind::Relu | Kind::Gate(_))) {
+    for unit in (0..kinds.len()).filter(|&unit| kinds[unit].has_phases()) {
         let mut pending = vec![(unit, influence[unit])];
         while let Some((reader, weight)) = pending.pop() {
             for &(operand, coefficient) in &forms[reader].terms {
                 let (operand, through) = (operand as usize, weight * coefficient);
                 let own = influence[operand];
-                let matches = |slope: f64| (own - slope * through).abs() < 1e-9 * own.abs();
+                let matches = |slope: f64| (own - slope * through).abs() < SAME * own.abs();
                 if selectors[operand].is_some() || !(matches(slopes[unit]) || matches(slopes[unit] - 1.0)) {
                     continue;
                 }

@@ -8,10 +8,14 @@ use amn_core::Rational;
 #[derive(Clone, Debug)]
 pub(crate) struct Solution {
     pub(crate) inputs: Vec<Rational>,
-    /// A value that the objective reaches at this point or approaches beside it; `None` if the
-    /// objective falls without end, or is not being minimised. Either ends the search.
+    /// A value that the objective reaches at this point or approaches beside it, or for a curved circuit one that it
+    /// does not exceed. `None` if the objective falls without end, or is not being minimised: either ends the search.
     pub(crate) infimum: Option<Rational>,
 }
+
+/// The best solution, and the cutoff that follows from it.
+#[derive(Default)]
+pub(crate) struct Incumbent(Mutex<State>);
 
 #[derive(Default)]
 struct State {
@@ -21,10 +25,7 @@ struct State {
     cutoff: Option<Rational>,
 }
 
-#[derive(Default)]
-pub(crate) struct Record(Mutex<State>);
-
-impl Record {
+impl Incumbent {
     fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -33,12 +34,12 @@ impl Record {
     pub(crate) fn offer(&self, solution: Solution) -> bool {
         let mut state = self.state();
         // `None` orders first, as it should.
-        let better = state.best.as_ref().is_none_or(|best| solution.infimum < best.infimum);
-        if better {
+        let is_better = state.best.as_ref().is_none_or(|best| solution.infimum < best.infimum);
+        if is_better {
             state.best = Some(solution);
             state.lower_cutoff();
         }
-        better
+        is_better
     }
 
     /// From now on, seeks only solutions that are better by this relative gap.
@@ -50,6 +51,11 @@ impl Record {
 
     pub(crate) fn best(&self) -> Option<Solution> {
         self.state().best.clone()
+    }
+
+    /// About the best infimum; `+∞` if there is none.
+    pub(crate) fn value(&self) -> f64 {
+        self.state().best.as_ref().and_then(|best| best.infimum.as_ref()).map_or(f64::INFINITY, Rational::to_f64)
     }
 
     /// Only solutions with an objective strictly below this are still sought. It never rises.

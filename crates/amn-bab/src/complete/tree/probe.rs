@@ -1,27 +1,28 @@
 //! A point of the relaxation beside the circuit's true values at the same inputs.
 
-use super::domain::Domain;
-use super::formula::{Literal, measure};
-use super::model::{Kind, Model};
-use super::relaxation::{Relaxation, Role, STRICT_SHIFT, TOLERANCE};
+use crate::complete::model::{Kind, Literal, Model, measure};
+use crate::complete::node::Domain;
+use crate::complete::relaxation::{Relaxation, Role};
 
 /// The values of the columns' variables, and what follows from them.
 pub(super) struct Point {
     pub(super) values: Vec<f64>,
     /// The form of each column's unit.
     pub(super) forms: Vec<f64>,
-    /// The value of each variable that has cuts or is the objective.
+    /// The value of each variable that has thresholds or is the objective.
     pub(super) observed: Vec<f64>,
     /// By how much each clause fails, in units of its rows' sizes.
     pub(super) failures: Vec<f64>,
 }
 
+/// What branching looks at.
 pub(super) struct Probe<'a> {
     pub(super) model: &'a Model<'a>,
     pub(super) domain: &'a Domain,
     pub(super) relaxation: &'a Relaxation<'a>,
     pub(super) relaxed: Point,
-    /// The same inputs, with every open unit put on its graph. Settled units keep their phase.
+    /// The same inputs, with every open unit put on its graph. Settled units keep their phase, and curved
+    /// ones their value.
     pub(super) repaired: Point,
 }
 
@@ -39,21 +40,22 @@ impl<'a> Probe<'a> {
         probe
     }
 
+    /// The point with these values of the columns' variables, of which the open units' are replaced if `repair`.
     fn complete(&self, mut values: Vec<f64>, repair: bool) -> Point {
         let reduction = &self.relaxation.reduction;
         let mut forms = vec![0.0; values.len()];
         for column in self.model.inputs..values.len() {
             let variable = reduction.columns[column].variable;
             forms[column] = reduction.forms[variable].evaluate(&values);
-            if repair {
+            if repair && self.model.kinds[variable].has_phases() {
                 values[column] = if self.is_active(variable, forms[column], &values) { forms[column] } else { 0.0 };
             }
         }
         let mut observed = vec![0.0; self.model.variables()];
-        for &variable in self.model.cut_variables.iter().chain(&self.model.objective) {
+        for &variable in self.model.compared.iter().chain(&self.model.objective) {
             observed[variable] = reduction.value(variable, &values);
         }
-        let failures = measure(&self.model.clauses, |l| self.failure(l, observed[l.variable]));
+        let failures = measure(&self.model.clauses, |literal| self.failure(literal, observed[literal.variable]));
         Point { values, forms, observed, failures }
     }
 
@@ -63,15 +65,16 @@ impl<'a> Probe<'a> {
             return self.domain.phase(self.model, variable).unwrap_or(form > 0.0);
         };
         self.domain.truth(guard).unwrap_or_else(|| {
-            self.failure(guard, self.relaxation.reduction.value(guard.variable, values)) <= TOLERANCE
+            self.failure(guard, self.relaxation.reduction.value(guard.variable, values)) <= self.model.tuning.tolerance
         })
     }
 
     /// By how much a value misses a literal. A strict one is missed at a tie.
     pub(super) fn failure(&self, literal: Literal, value: f64) -> f64 {
-        let cut = self.model.cut(literal);
-        let excess = (value - cut.nearest) / self.relaxation.sizes[literal.variable];
-        let shift = if cut.is_strict(literal.above) { 0.5 * STRICT_SHIFT } else { 0.0 };
+        let threshold = self.model.threshold(literal);
+        let excess = (value - threshold.nearest) / self.relaxation.sizes[literal.variable];
+        let is_strict = threshold.is_strict(literal.above);
+        let shift = if is_strict { 0.5 * self.relaxation.strict_shift(literal.variable, 1.0) } else { 0.0 };
         shift + if literal.above { -excess } else { excess }
     }
 
@@ -83,9 +86,9 @@ impl<'a> Probe<'a> {
         let (values, phases) = model.evaluate(self.inputs(), forced);
         let failure = |literal: Literal| self.failure(literal, values[literal.variable]);
         let guard_holds = |&(gate, guard): &(usize, Literal)| {
-            forced(gate).is_none() || failure(guard.signed(phases[gate])) <= TOLERANCE
+            forced(gate).is_none() || failure(guard.signed(phases[gate])) <= self.model.tuning.tolerance
         };
-        let holds = measure(&model.clauses, failure)[model.clauses.len() - 1] <= TOLERANCE;
+        let holds = measure(&model.clauses, failure)[model.root_clause()] <= self.model.tuning.tolerance;
         (holds && model.gates.iter().all(guard_holds)).then_some(values)
     }
 
