@@ -120,7 +120,7 @@ class Expr(_Arithmetic, Array[_native.Vector]):
 
     def _compare(self, relation: str, other: Expr) -> Condition:
         left, right, shape = self._beside(other)
-        return Condition._of(left.compare(relation, right), shape)
+        return Condition._of(_native.Conditions.compare(left, relation, right), shape)
 
     def _reduce(self, function: str, axis: Axes, keepdims: bool) -> Expr:
         entries, rows, shape = self._rows(axis, keepdims)

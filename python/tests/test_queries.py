@@ -33,6 +33,23 @@ def test_logic_is_entry_by_entry():
     assert amn.prove((x > 1).implies(x > 0)).verdict == "proved"
 
 
+def test_smooth_functions_are_the_true_ones():
+    x = amn.variable()
+    assert amn.prove(np.sin(x) * np.cos(x) <= 0.501, abs(x) <= 4).verdict == "proved"
+    report = amn.prove(np.sin(x) * np.cos(x) <= 0.499, abs(x) <= 4)
+    assert report.value_of(np.sin(2 * x)) > 0.998
+    assert amn.prove(amn.pi > np.pi).verdict == "proved"
+
+
+def test_a_condition_guards_its_own_entry():
+    x = amn.variable(2)
+    given = [x[0] >= 1, x[0] <= 2, x[1] >= -2, x[1] <= -1]
+    assert amn.prove(np.where(x > 0, np.log(x), 0) <= 1, given).verdict == "proved"
+    assert amn.prove((x <= 0) | (np.log(x) <= 1), given).verdict == "proved"
+    for unguarded in (np.log(x), (x > 0) * np.log(x), np.zeros((1, 2)) @ np.log(x)):
+        assert amn.prove(unguarded <= 1, given).verdict == "unknown"
+
+
 def test_optima():
     u = amn.variable(2, "u")
     best = amn.minimize(u @ [1, 2] + amn.card(u), [u >= 0, u <= 4, u.sum() >= 5])

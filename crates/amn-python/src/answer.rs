@@ -1,15 +1,16 @@
 //! What a long call returns.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use amn::plot::Figure;
-use amn::{Budget, Evidence, Rational};
+use amn::{Budget, Evidence, Rational, Solver};
 use pyo3::prelude::*;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
 use crate::error::{Error, Result};
-use crate::job::interruptibly;
+use crate::job::{Job, interruptibly};
 use crate::network::Network;
 use crate::set::Set;
 
@@ -114,6 +115,19 @@ impl Answer {
         let Some(draw) = self.draw.clone() else { return Ok(Vec::new()) };
         let to_svg = |(name, figure): (String, Figure)| (name, figure.to_svg());
         interruptibly(py, move |budget| Ok(draw(budget)?.into_iter().map(to_svg).collect()))
+    }
+}
+
+impl Job {
+    /// Runs work with the chosen solver, and times it. Work that overruns its deadline has timed out.
+    pub(crate) fn answer(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&dyn Solver, &Budget) -> Result<Answer> + Send + 'static,
+    ) -> Result<Answer> {
+        let (start, solver) = (Instant::now(), self.solver()?);
+        let answer = self.wait(py, move |budget| work(&*solver, budget))?;
+        Ok(answer.unwrap_or_else(Answer::timed_out).with("seconds", start.elapsed().as_secs_f64()))
     }
 }
 

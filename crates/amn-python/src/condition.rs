@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use amn::{Condition, Expr};
+use amn::{Condition, Expr, Numbers, Relation};
 use pyo3::prelude::*;
 
 use crate::error::{Result, choose};
@@ -33,6 +33,27 @@ impl Conditions {
     #[staticmethod]
     fn from_truths(truths: Vec<bool>) -> Self {
         Self(truths.into_iter().map(Condition::from).collect())
+    }
+
+    /// One condition for each pair of entries. A single entry is repeated to fit.
+    #[staticmethod]
+    fn compare(left: &Vector, relation: &str, right: &Vector) -> Result<Self> {
+        use Relation::{Ge, Gt, Le, Lt};
+        let meanings: &[(_, &[_])] = &[("<=", &[Le]), ("<", &[Lt]), (">=", &[Ge]), (">", &[Gt]), ("==", &[Le, Ge])];
+        let relations = choose("relation", relation, meanings)?;
+        let len = if left.0.len()? == 1 { right.0.len()? } else { left.0.len()? };
+        let zero = Numbers::zeros(1);
+        let (subject, bounds, is_mirrored) = match (left.0.as_constant(), right.0.as_constant()) {
+            (_, Some(bounds)) => (left.0.clone(), bounds, false),
+            (Some(bounds), None) => (right.0.clone(), bounds, true),
+            (None, None) => (&left.0 - &right.0, &zero, false),
+        };
+        let entries = subject.len()?;
+        let atom = |at: usize, relation: Relation| {
+            let relation = if is_mirrored { relation.mirrored() } else { relation };
+            Condition::entry(&subject, at % entries, relation, bounds.at(at % bounds.len()))
+        };
+        Self::checked((0..len).map(|at| Condition::all(relations.iter().map(|&relation| atom(at, relation)))))
     }
 
     #[staticmethod]

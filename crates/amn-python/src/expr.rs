@@ -1,9 +1,8 @@
 //! Expressions as flat vectors.
 
-use amn::{Condition, Convolution, ConvolutionAxis, Expr, Matrix, Numbers, Rational, Relation};
+use amn::{Convolution, ConvolutionAxis, Expr, Matrix, Numbers, Rational};
 use pyo3::prelude::*;
 
-use crate::condition::Conditions;
 use crate::error::{Error, Result, choose};
 use crate::numbers::{Exact, read_floats, to_exact, to_rationals};
 
@@ -184,25 +183,5 @@ impl Vector {
             return Err(Error::invalid("the matrix is singular"));
         }
         Self::checked(table.into_iter().flat_map(|row| row.into_iter().skip(rows)).collect::<Numbers>().into())
-    }
-
-    /// One condition for each pair of entries. A single entry is repeated to fit.
-    fn compare(&self, relation: &str, other: &Self) -> Result<Conditions> {
-        use Relation::{Ge, Gt, Le, Lt};
-        let meanings: &[(_, &[_])] = &[("<=", &[Le]), ("<", &[Lt]), (">=", &[Ge]), (">", &[Gt]), ("==", &[Le, Ge])];
-        let relations = choose("relation", relation, meanings)?;
-        let len = if self.0.len()? == 1 { other.0.len()? } else { self.0.len()? };
-        let zero = Numbers::zeros(1);
-        let (subject, bounds, is_mirrored) = match (self.0.as_constant(), other.0.as_constant()) {
-            (_, Some(bounds)) => (self.0.clone(), bounds, false),
-            (Some(bounds), None) => (other.0.clone(), bounds, true),
-            (None, None) => (&self.0 - &other.0, &zero, false),
-        };
-        let entries = subject.len()?;
-        let atom = |at: usize, relation: Relation| {
-            let relation = if is_mirrored { relation.mirrored() } else { relation };
-            Condition::entry(&subject, at % entries, relation, bounds.at(at % bounds.len()))
-        };
-        Conditions::checked((0..len).map(|at| Condition::all(relations.iter().map(|&relation| atom(at, relation)))))
     }
 }

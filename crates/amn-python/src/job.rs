@@ -12,7 +12,6 @@ use std::time::{Duration, Instant};
 use amn::{Backend, Budget, Cancellation, Progress, Solver};
 use pyo3::prelude::*;
 
-use crate::answer::Answer;
 use crate::error::{Error, Result};
 
 /// How long work may take to stop by itself, and so to hand over what it has found.
@@ -64,17 +63,6 @@ impl Job {
                  cargo xtask setup && MATURIN_PEP517_ARGS='--features z3,cbc' pip install ."
             ))
         })
-    }
-
-    /// Runs work with the chosen solver, and times it. Work that overruns its deadline has timed out.
-    pub(crate) fn answer(
-        &self,
-        py: Python<'_>,
-        work: impl FnOnce(&dyn Solver, &Budget) -> Result<Answer> + Send + 'static,
-    ) -> Result<Answer> {
-        let (start, solver) = (Instant::now(), self.solver()?);
-        let answer = self.wait(py, move |budget| work(&*solver, budget))?;
-        Ok(answer.unwrap_or_else(Answer::timed_out).with("seconds", start.elapsed().as_secs_f64()))
     }
 
     /// The result of `work`, or nothing if it was abandoned at its deadline.
