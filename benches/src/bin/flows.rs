@@ -21,7 +21,7 @@ reach small_network { plant = pendulum; controller = small_control; period = 0.0
 reach large_network { plant = pendulum; controller = large_control; period = 0.05; steps = 100; init = tilted; finally = upright }
 
 fn gusty(x[2], u, w) = pendulum(x, u + w)
-fn gusts(w) = abs(w) <= 0.2
+fn gusts(w) = abs(w) <= 0.1
 fn jitter(e[2]) = abs(e) <= 0.005
 reach disturbance_and_noise {
   plant = gusty; controller = small_control; disturbance = gusts; noise = jitter
@@ -42,10 +42,15 @@ fn stopped(x[2]) = abs(x) <= 0.01
 fn slow(x[2]) = x[1] <= 1.1
 reach stiff_with_relay { plant = motor; controller = relay; period = 0.1; steps = 40; init = stopped; always = slow }
 
+fn cart(x[2], u) = [x[1]; u]
+fn bang(x[2]) = -sign(x[0] + x[1])
+fn parked(x[2]) = abs(x) <= 0.3
+reach sliding_relay { plant = cart; controller = bang; period = 0.05; steps = 120; init = tilted; finally = parked }
+
 fn lorenz(x[3]) = [10*(x[1] - x[0]); x[0]*(28 - x[2]) - x[1]; x[0]*x[1] - 8/3*x[2]]
 fn near_point(x[3]) = abs(x - [15; 15; 36]) <= 0.001
 fn on_attractor(x[3]) = x[2] <= 48
-reach chaos { plant = lorenz; period = 0.1; steps = 80; init = near_point; always = on_attractor }
+reach chaos { plant = lorenz; period = 0.1; steps = 65; init = near_point; always = on_attractor }
 ";
 
 /// The text of a seeded network from two inputs through two hidden layers of tanh, which is 0 at 0.

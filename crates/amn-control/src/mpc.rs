@@ -59,7 +59,16 @@ impl Mpc {
     /// Controls the problem's own plant from `start`, for at most `steps`.
     pub fn run(&self, start: impl Into<Expr>, steps: usize, solver: &dyn Solver, budget: &Budget) -> Result<MpcRun> {
         let plant = self.problem.plant.network();
-        self.run_on(|state, input| Ok(plant.evaluate_exact(&[state, input].concat())?), start, steps, solver, budget)
+        let mut is_exact = true;
+        let step = |state: &[Rational], input: &[Rational]| {
+            let mut run = Trajectory::starting_at(state.to_vec());
+            run.advance_rounding(plant, input.to_vec())?;
+            is_exact &= run.is_exact();
+            Ok(run.end().to_vec())
+        };
+        let mut run = self.run_on(step, start, steps, solver, budget)?;
+        run.trajectory.is_exact = is_exact;
+        Ok(run)
     }
 
     /// Controls a process that may differ from the model: `process(state, input)` gives the next state.

@@ -18,7 +18,7 @@ pub struct Trajectory {
     inputs: Vec<Vec<Rational>>,
     /// Empty in discrete time.
     times: Vec<Rational>,
-    is_exact: bool,
+    pub(crate) is_exact: bool,
 }
 
 impl Trajectory {

@@ -39,6 +39,7 @@ mod period_map;
 mod program;
 mod propagate;
 mod simulate;
+mod switching;
 mod tube;
 mod tuning;
 

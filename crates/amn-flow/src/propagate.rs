@@ -1,15 +1,16 @@
 //! Moves a set through the parts of a period: the sample, the flow, and the tidying at its end.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use amn_core::{Budget, Interval};
 
 use crate::arithmetic::{Form, norm};
-use crate::enclosure::Enclosure;
+use crate::enclosure::{Enclosure, Surface};
 use crate::integrate::{Integrator, Start, Step};
 use crate::program::{Evaluation, Program};
 use crate::tuning::*;
-use crate::{Cause, Dynamics};
+use crate::{Cause, Dynamics, switching};
 
 pub(crate) struct Propagator<'a> {
     dynamics: &'a Dynamics,
@@ -19,6 +20,8 @@ pub(crate) struct Propagator<'a> {
     kept_symbols: usize,
     /// Whether a set is cut where the controller jumps. Otherwise the control covers both sides at once.
     pub(crate) cuts_at_jumps: bool,
+    /// Each guard at which a set was cut in this period, with its surface near the first such set.
+    surfaces: BTreeMap<usize, Option<Surface>>,
     pub(crate) errors: Errors,
 }
 
@@ -80,9 +83,19 @@ impl<'a> Propagator<'a> {
     pub(crate) fn new(dynamics: &'a Dynamics, refinements: u32, budget: &'a Budget) -> Self {
         let tolerance = REFINEMENT.powi(refinements as i32);
         let integrator = dynamics.plant.as_deref().map(|field| Integrator::new(field, tolerance));
-        let kept_symbols =
-            (SYMBOLS_PER_STATE * dynamics.state_len()).max(FEWEST_ERROR_SYMBOLS) * (1 + refinements as usize);
-        Self { dynamics, budget, integrator, kept_symbols, cuts_at_jumps: true, errors: Errors::default() }
+        let has_signals = dynamics.disturbance.is_some() || dynamics.noise.is_some();
+        let usual = (SYMBOLS_PER_STATE * dynamics.state_len()).max(FEWEST_ERROR_SYMBOLS);
+        let kept_symbols = ((usual << refinements) * if has_signals { SYMBOLS_FOR_SIGNALS } else { 1 })
+            .min(MOST_ERROR_SYMBOLS.max(usual));
+        Self {
+            dynamics,
+            budget,
+            integrator,
+            kept_symbols,
+            cuts_at_jumps: true,
+            surfaces: BTreeMap::new(),
+            errors: Errors::default(),
+        }
     }
 
     /// About the most memory that it takes at once.
@@ -102,7 +115,9 @@ impl<'a> Propagator<'a> {
             return Err(Cause::Stopped);
         }
         let Some(sampler) = &self.dynamics.sampler else { return Ok(vec![set.into()]) };
+        let first_noise_symbol = set.free;
         set.extend(noise);
+        let noise_symbols = first_noise_symbol..set.free;
         let mut cases = Vec::new();
         let mut pending = vec![(set, Vec::new())];
         while let Some((set, decisions)) = pending.pop() {
@@ -111,10 +126,15 @@ impl<'a> Propagator<'a> {
                 && cases.len() + pending.len() + 2 <= MOST_CASES
                 && let Some(guard) = values.run(&decisions)
             {
-                let Interval { lower, upper } = values.range(guard);
-                for (is_enabled, side) in [(true, Interval::new(lower, 0.0)), (false, Interval::new(0.0, upper))] {
-                    let part = smaller(set.narrowed(values.form(guard), side), &set);
-                    pending.push((part, [&decisions[..], &[(guard, is_enabled)]].concat()));
+                let estimate = || switching::surface(self.dynamics, sampler, guard, &set, self.budget);
+                let surface = self.surfaces.entry(guard).or_insert_with(estimate);
+                let direction = surface.as_ref().and_then(|surface| surface.direction.as_deref());
+                let in_set = set.guard(values.form(guard), noise_symbols.clone());
+                for is_enabled in [true, false] {
+                    pending.push((
+                        set.side(&in_set, is_enabled, direction),
+                        [&decisions[..], &[(guard, is_enabled)]].concat(),
+                    ));
                 }
                 continue;
             }
@@ -122,6 +142,12 @@ impl<'a> Propagator<'a> {
             cases.push(self.hold(set, sampler, &values)?);
         }
         Ok(cases)
+    }
+
+    /// At most `most` sets that cover all of `sets`, which end a period.
+    pub(crate) fn merge(&mut self, sets: Vec<Enclosure>, most: usize) -> Vec<Enclosure> {
+        let surfaces = Vec::from_iter(std::mem::take(&mut self.surfaces).into_values().flatten());
+        if sets.len() > most { Enclosure::merged(sets, most, &surfaces) } else { sets }
     }
 
     /// The set whose memory and held inputs are the sampler's outputs.
@@ -137,7 +163,8 @@ impl<'a> Propagator<'a> {
         set.free = values.free_symbol();
         set.name_errors();
         set.reduce(first, SYMBOLS_PER_OUTPUT * sampler.outputs.len());
-        let blame = sampler.blame(set.symbols, |variable| values.form(variable));
+        let blame =
+            sampler.blame(set.symbols, |variable| values.form(variable), |variable| values.form(variable).error());
         Ok(Held { sample_errors: Some((first..set.free, blame)), set, time: 0.0 })
     }
 
@@ -225,13 +252,6 @@ fn largest_share(states: &[Form], part: impl Fn(usize) -> f64) -> f64 {
     let least = 1e3 * POINT_TOLERANCE * states.iter().map(Form::magnitude).fold(0.0, f64::max);
     let least = least.max(SMALLEST_SCALE * states.iter().map(Form::radius).fold(0.0, f64::max));
     states.iter().enumerate().map(|(state, form)| part(state) / (form.radius() + least)).fold(0.0, f64::max)
-}
-
-/// The narrowed set, unless it is wider on average than the whole, as it may be after a shallow cut.
-fn smaller(narrowed: Enclosure, whole: &Enclosure) -> Enclosure {
-    let growth = |(part, whole): (&Form, &Form)| (part.radius() - whole.radius()) / whole.radius();
-    let growths = narrowed.forms.iter().zip(&whole.forms).map(growth).filter(|growth| growth.is_finite());
-    if growths.sum::<f64>() <= 0.0 { narrowed } else { whole.clone() }
 }
 
 /// The longest power of two that fits before `until`, and of which `time` is a multiple.

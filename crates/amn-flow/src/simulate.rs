@@ -6,7 +6,9 @@ use crate::Dynamics;
 use crate::dynamics::same_len;
 use crate::integrate::Field;
 use crate::propagate::{longest_step, power_of_two_below};
-use crate::tuning::{MOST_LINEAR_LOOKS, SHORTEST_SIMULATED_STEP, SIMULATION_TOLERANCE, SMALLEST_SCALE};
+use crate::tuning::{
+    MOST_LINEAR_LOOKS, SHORTEST_SIMULATED_STEP, SHORTEST_SLIDING_STEP, SIMULATION_TOLERANCE, SMALLEST_SCALE,
+};
 
 /// The method of Cash and Karp: the weights of the earlier slopes in each stage...
 const STAGES: [&[f64]; 6] = [
@@ -49,6 +51,8 @@ pub(crate) struct Simulator<'a> {
     budget: &'a Budget,
     /// The length of step to try next.
     length: f64,
+    /// A step this short is taken whatever its error.
+    shortest: f64,
     /// Scratch space: the plant's inputs, its result, the slopes of the stages, and a program's variables.
     inputs: Vec<f64>,
     next: Vec<f64>,
@@ -59,7 +63,9 @@ pub(crate) struct Simulator<'a> {
 impl<'a> Simulator<'a> {
     pub(crate) fn new(dynamics: &'a Dynamics, budget: &'a Budget) -> Self {
         let [inputs, next, slopes, values] = Default::default();
-        Self { dynamics, budget, length: 1.0, inputs, next, slopes, values }
+        let may_slide = dynamics.plant.as_ref().is_some_and(|plant| plant.program.jumps());
+        let shortest = if may_slide { SHORTEST_SLIDING_STEP } else { SHORTEST_SIMULATED_STEP };
+        Self { dynamics, budget, length: 1.0, shortest, inputs, next, slopes, values }
     }
 
     /// Takes a sample, and tells whether the run goes on.
@@ -111,7 +117,7 @@ impl<'a> Simulator<'a> {
         loop {
             let length = self.length.min(longest);
             let error = self.try_step(field, length);
-            if error <= 1.0 || length <= SHORTEST_SIMULATED_STEP {
+            if error <= 1.0 || length <= self.shortest {
                 // The error grows with the fifth power of the length.
                 if error < 1.0 / 32.0 && length == self.length {
                     self.length = (2.0 * length).min(1.0);

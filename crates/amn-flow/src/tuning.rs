@@ -8,6 +8,10 @@ pub(crate) const MOST_CURVED_SYMBOLS: usize = 8;
 pub(crate) const SYMBOLS_PER_STATE: usize = 4;
 /// A set of few states keeps at least this many, since short forms save next to nothing.
 pub(crate) const FEWEST_ERROR_SYMBOLS: usize = 16;
+/// With disturbances or noise it keeps this many times more, since most of the set is then in those symbols.
+pub(crate) const SYMBOLS_FOR_SIGNALS: usize = 3;
+/// Each refinement doubles the symbols, up to this many. A reduction takes time with the square of their number.
+pub(crate) const MOST_ERROR_SYMBOLS: usize = 384;
 /// A set is reduced once it has this many times the symbols that it keeps, so that not every step pays for it.
 pub(crate) const REDUCTION_SLACK: f64 = 1.5;
 /// The symbols of a controller's neurons are reduced to this many for each of its outputs.
@@ -69,8 +73,11 @@ pub(crate) const TRUNCATION_TOLERANCE: f64 = 0.1;
 pub(crate) const POINT_TOLERANCE: f64 = 1e-9;
 /// For that, a state counts as at least this share of the largest.
 pub(crate) const SMALLEST_SCALE: f64 = 1e-3;
-/// The share by which a step may overstate the push of disturbances and kinks.
+/// The share by which a step may overstate the push of disturbances and kinks. That error is of first order in the
+/// step, so this shrinks only with the root of the other tolerances.
 pub(crate) const SOURCE_TOLERANCE: f64 = 0.1;
+/// A source's gain is followed run by run if it varies by more than this share over the set.
+pub(crate) const NOTABLE_GAIN_SPREAD: f64 = 0.01;
 pub(crate) const LOWEST_ORDER: usize = 2;
 /// The cost of a step grows with the square of its order.
 pub(crate) const HIGHEST_ORDER: usize = 9;
@@ -95,8 +102,16 @@ pub(crate) const HOPELESS_SHRINKAGE: f64 = 1.0 / 16.0;
 
 /// One set is cut into at most this many cases at a sample. Further jumps are covered on both sides at once.
 pub(crate) const MOST_CASES: usize = 32;
-/// The sets that a first attempt follows side by side. It doubles with each refinement.
+/// The sets that a first attempt follows side by side. It doubles with each refinement...
 pub(crate) const MOST_SETS: usize = 32;
+/// ...up to this one, since merging takes time with the square of their number.
+pub(crate) const SET_DOUBLINGS: u32 = 3;
+/// Sets are cut along the direction of a jump only if this share of it leads across the guard. Less would skew them.
+pub(crate) const LEAST_JUMP_ACROSS: f64 = 0.1;
+/// This many of a guard's last kinks are searched for a tie, as a maximum of one more entry has. Each doubles the time.
+pub(crate) const MOST_GUARD_KINKS: usize = 6;
+/// A guard becomes a coordinate of merged sets only if this share of it is not yet told by the other guards.
+pub(crate) const LEAST_GUARD_PIVOT: f64 = 0.1;
 
 // The search
 
@@ -111,6 +126,8 @@ pub(crate) const GRADIENT_BLAME: f64 = 0.05;
 pub(crate) const NARROWEST_PIECE: f64 = 1e-9;
 /// Splitting has stalled after this many splits for each entry without progress.
 pub(crate) const STALLS_PER_ENTRY: usize = 3;
+/// After each this many of those, a single start is tried, to see whether splitting can help at all.
+pub(crate) const STALLS_PER_PROBE: usize = 2;
 /// It is progress to get this share of a period farther...
 pub(crate) const NOTABLE_DELAY: f64 = 1e-3;
 /// ...or to miss the claim by less than this share of the last miss.
@@ -129,8 +146,10 @@ pub(crate) const MOST_BOXES: usize = 2048;
 
 /// The relative error of a simulated step.
 pub(crate) const SIMULATION_TOLERANCE: f64 = 1e-8;
-/// A simulated step is no shorter than this share of a period, so that sliding along a jump does not stall it.
+/// A simulated step is no shorter than this share of a period, so that a run that escapes does not stall it.
 pub(crate) const SHORTEST_SIMULATED_STEP: f64 = 1.0 / (1 << 16) as f64;
+/// The same in a plant that jumps, where a run may slide along a surface in such steps for all its time.
+pub(crate) const SHORTEST_SLIDING_STEP: f64 = 1.0 / (1 << 9) as f64;
 /// The states that are looked at in a period, at the least.
 pub(crate) const LOOKS_PER_PERIOD: f64 = 2.0;
 /// The same at the most, for a linear plant, whose steps need not be short to be accurate.

@@ -13,6 +13,8 @@ use crate::numbers::floats;
 use crate::{FlowReach, Reach, Report, Result, Trajectory, Verdict, sampling};
 
 const SAMPLED_RUNS: usize = 40;
+/// The run of a flow has many more points.
+const SAMPLED_FLOWS: usize = 20;
 /// The steps shown of a claim for all time.
 const STEPS_WITHOUT_HORIZON: usize = 30;
 const MOST_STEPS: usize = 200;
@@ -86,7 +88,8 @@ impl FlowReach {
             failure: report.violation().map(|violation| path(violation.run())),
         };
         if let Ok(propagation) = self.prepare(solver, budget)? {
-            scene.runs = propagation.claim.simulate(SAMPLED_RUNS, budget)?.iter().map(path).collect();
+            scene.runs = propagation.claim.simulate(SAMPLED_FLOWS, budget)?.iter().map(path).collect();
+            scene.cut_escaping_runs();
             scene.boxes = match report.tube() {
                 Some(tube) => tube_boxes(tube, states)?,
                 None => scene.near_runs(tube_boxes(&propagation.claim.enclose(&time_for_boxes(budget))?, states)?),

@@ -12,6 +12,8 @@ use crate::{Result, Set, sampling};
 const MOST_TIME_PLOTS: usize = 5;
 /// A window grows by up to this many of its widths on each side, to show the edge of a set.
 const MOST_GROWTH: f64 = 2.0;
+/// A run that escapes is shown until it has grown this many times.
+const ESCAPE: f64 = 20.0;
 /// About this many states decide which entries are shown.
 const TELLING_STATES: usize = 2000;
 /// The unsafe part of a plot over time is sampled this often along each side...
@@ -105,6 +107,17 @@ impl Scene<'_> {
         let plots =
             plane.into_iter().chain(axes.iter().map(|&axis| view.over_time(axis))).collect::<Result<Vec<_>>>()?;
         Ok(Figure::table(if plots.len() == 4 { 2 } else { 3 }, plots))
+    }
+
+    /// Ends each run that does not last until the end where it has grown far beyond its first half.
+    pub(super) fn cut_escaping_runs(&mut self) {
+        let size = |state: &[f64]| state.iter().fold(0.0, |most, entry| entry.abs().max(most));
+        for run in self.runs.iter_mut().filter(|run| run.times.last().is_some_and(|&last| last < 0.999 * self.end)) {
+            let limit = ESCAPE * size(&run.states[0]).max(size(run.at(0.5 * run.times[run.times.len() - 1])));
+            let len = run.states.iter().take_while(|state| size(state) <= limit).count().max(1);
+            run.times.truncate(len);
+            run.states.truncate(len);
+        }
     }
 
     /// The boxes before the first that is so large that it would dwarf the runs.
@@ -210,7 +223,9 @@ impl View<'_> {
         let margin = (scene.end / 40.0).max(if scene.is_discrete || scene.end == 0.0 { 0.4 } else { 0.0 });
         if let Some((goal, inside)) = &self.goal {
             let gate = |[low, high]: [f64; 2]| [[scene.end - margin, low], [scene.end + margin, high]];
-            let gates = intervals(goal, true, inside, axis, range)?.into_iter().map(gate);
+            let gates = intervals(goal, true, inside, axis, range)?;
+            let is_free = intervals(goal, false, inside, axis, range)?.is_empty();
+            let gates = gates.into_iter().filter(|_| !is_free).map(gate);
             plot = plot.layer(Layer::boxes(gates).color(Color::GREEN).opacity(0.35).label("goal"));
         }
         if let Some(safe) = scene.always.filter(|_| !scene.runs.is_empty()) {

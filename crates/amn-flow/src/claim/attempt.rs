@@ -6,7 +6,7 @@ use crate::enclosure::Enclosure;
 use crate::program::{Condition, Doubt, Truth};
 use crate::propagate::{Errors, Passage, Propagator};
 use crate::tube::Recorder;
-use crate::tuning::{MOST_SETS, MOST_STRETCHES, SHORTEST_STRETCH};
+use crate::tuning::{MOST_SETS, MOST_STRETCHES, SET_DOUBLINGS, SHORTEST_STRETCH};
 use crate::{Cause, Requirement};
 
 /// What became of a piece.
@@ -71,7 +71,7 @@ impl Attempt {
             (Err(_), Some((failure, errors))) => (Some(failure), errors),
             (result, _) => (result.err(), propagator.errors),
         };
-        if checker.has_merged {
+        if checker.has_merged && piece.refinements < SET_DOUBLINGS {
             errors.waste += 1.0;
         }
         (Self { recorder: checker.recorder, failure, errors }, checker.has_merged)
@@ -116,9 +116,9 @@ impl Checker<'_> {
             for set in sets {
                 self.period(set, step, propagator, &mut next)?;
             }
-            let most = MOST_SETS << piece.refinements;
+            let most = MOST_SETS << piece.refinements.min(SET_DOUBLINGS);
             self.has_merged |= next.len() > most;
-            sets = Enclosure::merged(next, most);
+            sets = propagator.merge(next, most);
             self.recorder.steps = step + 1;
             if self.swelling.is_none()
                 && let Some(failure) = sets.iter().find_map(|set| self.check_size(set, step + 1).err())

@@ -6,11 +6,9 @@ use fastrand::Rng;
 use super::scenario::{Moment, Scenario, Stages, Worst, floats};
 use super::{Counterexample, Problem, Run, replay};
 use crate::Requirement;
+use crate::program::gradient_of;
 use crate::simulate::Simulator;
 use crate::tuning::{ASCENT_ROUNDS, SMALLEST_SCALE, SPREAD_RUNS, SWOLLEN};
-
-/// The relative change of a state by which gradients are estimated.
-const NUDGE: f64 = 1e-5;
 
 pub(super) struct Falsifier<'a> {
     problem: &'a Problem<'a>,
@@ -159,6 +157,9 @@ impl<'a> Falsifier<'a> {
             let gains = values.filter_map(|choice| Some((gain(&points[stage], choice)?, choice)));
             choices[stage] = gains.max_by(|a, b| a.0.total_cmp(&b.0))?.1;
             gradient = gradient_of(|point| gain(point, scenario.choice(stage)), &points[stage])?;
+            // Only its direction counts, and over many stages it would overflow or vanish.
+            let largest = gradient.iter().fold(f64::MIN_POSITIVE, |largest, slope| largest.max(slope.abs()));
+            gradient.iter_mut().for_each(|slope| *slope /= largest);
         }
         let corner = init
             .ranges()
@@ -167,19 +168,4 @@ impl<'a> Falsifier<'a> {
             .map(|(range, &slope)| if slope > 0.0 { range.upper } else { range.lower });
         Some(Scenario { start: init.member_near(&Vec::from_iter(corner))?, choices })
     }
-}
-
-/// The direction of a function's gradient by forward differences, scaled so that it neither overflows nor vanishes.
-fn gradient_of(mut function: impl FnMut(&[f64]) -> Option<f64>, point: &[f64]) -> Option<Vec<f64>> {
-    let value = function(point)?;
-    let least = point.iter().fold(1e-3, |largest: f64, entry| largest.max(entry.abs())) * 1e-2;
-    let mut gradient = Vec::new();
-    for entry in 0..point.len() {
-        let mut nudged = point.to_vec();
-        let nudge = NUDGE * point[entry].abs().max(least);
-        nudged[entry] += nudge;
-        gradient.push((function(&nudged)? - value) / nudge);
-    }
-    let largest = gradient.iter().fold(f64::MIN_POSITIVE, |largest, slope| largest.max(slope.abs()));
-    Some(gradient.iter().map(|slope| slope / largest).collect())
 }

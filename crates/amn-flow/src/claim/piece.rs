@@ -20,12 +20,14 @@ pub(super) struct Piece {
     record: Option<(f64, f64)>,
     /// The splits since then.
     stalls: usize,
+    /// Whether no single start has been tried with this effort yet.
+    is_unprobed: bool,
 }
 
 impl Piece {
     pub(super) fn whole(init: &BoundedSet) -> Self {
         let (ranges, entries) = (init.ranges().to_vec(), init.wide_entries());
-        Self { ranges, entries, refinements: 0, share: 1.0, record: None, stalls: 0 }
+        Self { ranges, entries, refinements: 0, share: 1.0, record: None, stalls: 0, is_unprobed: true }
     }
 
     /// Whether to follow a swollen set to the horizon. That mostly wastes time, but it may prove a loose claim.
@@ -44,7 +46,15 @@ impl Piece {
     }
 
     /// Pieces that cover this one, with the likeliest to fail last. There are none if nothing is left to try.
-    pub(super) fn successors(mut self, init: &BoundedSet, failure: &Failure, errors: &Errors) -> Vec<Self> {
+    ///
+    /// `fails` makes an attempt on another piece.
+    pub(super) fn successors(
+        mut self,
+        init: &BoundedSet,
+        failure: &Failure,
+        errors: &Errors,
+        fails: impl FnOnce(&Self) -> bool,
+    ) -> Vec<Self> {
         let is_progress = self.record.is_none_or(|(time, miss)| {
             failure.time > time + NOTABLE_DELAY
                 || (failure.miss < NOTABLE_GAIN * miss && failure.time > time - NOTABLE_DELAY)
@@ -55,10 +65,26 @@ impl Piece {
         let can_refine = self.refinements < MOST_REFINEMENTS;
         let is_wasteful = errors.waste > NOTABLE_WASTE.max(errors.blame.iter().sum());
         let has_stalled = self.stalls > STALLS_PER_ENTRY * self.entries.len();
-        match self.symbol_to_split(init, failure, errors) {
-            Some(symbol) if !has_stalled && !(can_refine && is_wasteful) => self.halves(symbol, failure),
-            _ if can_refine => vec![Self { refinements: self.refinements + 1, stalls: self.stalls / 2, ..self }],
-            _ => Vec::new(),
+        let symbol =
+            self.symbol_to_split(init, failure, errors).filter(|_| !has_stalled && !(can_refine && is_wasteful));
+        // No split helps if a single start fails too, as where disturbances make most of the set.
+        let is_due = self.is_unprobed || (self.stalls > 0 && self.stalls.is_multiple_of(STALLS_PER_PROBE));
+        match symbol.filter(|_| !(is_due && fails(&self.at_point(&self.worst_corner(failure))))) {
+            Some(symbol) => self.halves(symbol, failure),
+            None if can_refine => {
+                vec![Self { refinements: self.refinements + 1, stalls: self.stalls / 2, is_unprobed: true, ..self }]
+            }
+            None => Vec::new(),
+        }
+    }
+
+    /// The piece that is one start, to be followed to the horizon with the same effort.
+    fn at_point(&self, start: &[f64]) -> Self {
+        Self {
+            ranges: start.iter().map(|&entry| Interval::point(entry)).collect(),
+            entries: Vec::new(),
+            share: 1.0,
+            ..*self
         }
     }
 
@@ -84,7 +110,8 @@ impl Piece {
         let entry = self.entries[symbol];
         let range = self.ranges[entry];
         let half = |part: Interval| {
-            let mut half = Self { share: 0.5 * self.share, stalls: self.stalls + 1, ..self.clone() };
+            let mut half =
+                Self { share: 0.5 * self.share, stalls: self.stalls + 1, is_unprobed: false, ..self.clone() };
             half.ranges[entry] = part;
             half
         };

@@ -150,10 +150,14 @@ impl Search<'_> {
             return Result::Ended(Outcome::Refuted(counterexample));
         }
         self.swollen_radii.get_or_init(|| self.falsifier.swollen_radii());
+        let fails = |piece: &Piece| Attempt::of(self.problem, piece, &[]).failure.is_some();
         let successors = match failure.cause {
             Cause::Memory => Vec::new(),
-            _ => piece.clone().successors(self.problem.init, &failure, &errors),
+            _ => piece.clone().successors(self.problem.init, &failure, &errors, fails),
         };
+        if self.problem.budget.is_exhausted() {
+            return Result::Ended(Outcome::Stopped);
+        }
         if successors.is_empty() {
             let Failure { cause, time, state, .. } = failure;
             return Result::Ended(Outcome::Unknown(self.problem.dynamics.loss(cause, time, &piece.ranges, state)));

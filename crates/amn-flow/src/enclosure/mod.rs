@@ -1,12 +1,15 @@
 //! Sets of states, and the operations that keep them small.
 
 mod align;
+mod cut;
+mod merge;
 mod reduce;
 
 use amn_core::Interval;
 
-use crate::arithmetic::{Arithmetic, Ball, Form, Symbols};
+use crate::arithmetic::{Ball, Form, Symbols};
 use crate::tuning::NEGLIGIBLE;
+pub(crate) use cut::Surface;
 
 /// A set of vectors, with a form for each entry.
 ///
@@ -53,63 +56,6 @@ impl Enclosure {
             form.name_error(self.free);
             self.free += 1;
         }
-    }
-
-    /// A set that covers the part of this one where the value of `guard` lies in `range`, which is finite.
-    ///
-    /// There the guard equals a new symbol that spans the range. So any multiple of their difference may be added to
-    /// an entry, and the one of least squares takes out all that the entry has in common with the guard.
-    pub(crate) fn narrowed(&self, guard: &Form, range: Interval) -> Self {
-        let symbols = self.symbols;
-        let guard = symbols.truncated(guard, self.free);
-        let span = Ball::from(range);
-        let difference = symbols.sum(Ball::ZERO, [(1.0, &symbols.spanning(span, self.free)), (-1.0, &guard)]);
-        let dot = |form: &Form| form.terms().iter().zip(guard.terms()).map(|(a, b)| a * b).sum::<f64>();
-        let weight = dot(&guard) + guard.error().powi(2);
-        let narrow = |form: &Form| match dot(form) / weight {
-            gain if gain.is_normal() => symbols.sum(Ball::ZERO, [(1.0, form), (gain, &difference)]),
-            _ => form.clone(),
-        };
-        let mut narrowed = Self { symbols, forms: self.forms.iter().map(narrow).collect(), free: self.free + 1 };
-        narrowed.name_errors();
-        narrowed
-    }
-
-    /// At most `most` sets that cover all of `sets`. Those that lie closest together are replaced by a box.
-    pub(crate) fn merged(sets: Vec<Self>, most: usize) -> Vec<Self> {
-        let Some(symbols) = sets.first().map(|set| set.symbols).filter(|_| sets.len() > most) else { return sets };
-        let mut parts = Vec::from_iter(sets.into_iter().map(|set| (set.ranges(), Some(set))));
-        let whole = parts.iter().fold(parts[0].0.clone(), |whole, part| hull(&whole, &part.0));
-        // How far the farther faces of two boxes are apart, as a share of the whole.
-        let distance = |first: &[Interval], second: &[Interval]| {
-            let apart = |((a, b), whole): ((&Interval, &Interval), &Interval)| {
-                (a.hull(*b).width() - a.width().max(b.width())) / whole.width().max(f64::MIN_POSITIVE)
-            };
-            first.iter().zip(second).zip(&whole).map(apart).sum::<f64>()
-        };
-        while parts.len() > most {
-            let pairs = (0..parts.len()).flat_map(|second| (0..second).map(move |first| (first, second)));
-            let mut pairs = Vec::from_iter(pairs.map(|(a, b)| (distance(&parts[a].0, &parts[b].0), a, b)));
-            pairs.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-            // Each round merges disjoint pairs from the closest on, and at most half of what is left to do.
-            let mut is_touched = vec![false; parts.len()];
-            let mut gone = Vec::new();
-            for (_, first, second) in pairs {
-                if gone.len() < (parts.len() - most).div_ceil(2) && !is_touched[first] && !is_touched[second] {
-                    (is_touched[first], is_touched[second]) = (true, true);
-                    parts[first] = (hull(&parts[first].0, &parts[second].0), None);
-                    gone.push(second);
-                }
-            }
-            gone.sort_unstable();
-            gone.into_iter().rev().for_each(|part| drop(parts.swap_remove(part)));
-        }
-        let boxed = |ranges: &[Interval]| {
-            let mut set = Self { symbols, forms: Vec::new(), free: symbols.first_error() };
-            set.extend(ranges);
-            set
-        };
-        parts.into_iter().map(|(ranges, set)| set.unwrap_or_else(|| boxed(&ranges))).collect()
     }
 }
 

@@ -132,7 +132,7 @@ impl Exponential {
             let level = self.level(length);
             let waste = Vec::from_iter((0..states).map(|row| reach(&level.unevenness, held - states, row)));
             let push = (0..states).map(|row| reach(&level.flow, held, row)).fold(0.0, f64::max);
-            let allowed = SOURCE_TOLERANCE * tolerance * push + crate::tuning::NEGLIGIBLE;
+            let allowed = SOURCE_TOLERANCE * tolerance.sqrt() * push + crate::tuning::NEGLIGIBLE;
             if waste.iter().all(|&waste| waste <= allowed) || length <= SHORTEST_STEP {
                 break waste;
             }

@@ -4,6 +4,7 @@
 
 mod exponential;
 mod field;
+mod influence;
 mod polynomial;
 mod relaxation;
 mod series;

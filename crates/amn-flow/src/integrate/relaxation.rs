@@ -4,26 +4,11 @@
 //! line plus a multiple of a *source*: an unknown signal with values in `[-1, 1]`. So does each disturbance. Every
 //! solution of the true field, in Filippov's sense where it jumps, then solves `x' = f(x, v(t))` for some signal `v`,
 //! with `f` smooth.
-//!
-//! # From signals to constants
-//!
-//! Let `m` be the mean of `v` over `[0, h]`, and let `y` solve `y' = f(y, m)` from the same start. Then `e = x - y`
-//! obeys `e' = J(t)*e + B(t)*(v - m)`, where `J` and `B` lie in the ranges of the derivatives of `f`. With `C` the
-//! center of the range of `B`, let `z` be the integral of `C*(v - m)`. It is 0 at time `h`, and the integral of `|z|`
-//! is at most `|C|*h^2/3`. The rest `q = e - z` obeys `q' = J*q + J*z + (B - C)*(v - m)`, so that
-//!
-//! ```text
-//! |e(h)| = |q(h)| <= exp(M*h) * (|J|*|C|*h^2/3 + |B - C|*h)
-//! ```
-//!
-//! where `M` is `|J|` but for negative entries on the diagonal, which count as 0. The bound grows with `h`, so it
-//! also holds at earlier times, each with its own mean. The means become new symbols.
 
 use amn_core::{Function, Interval};
 
-use super::series::Series;
 use super::{Field, Start};
-use crate::arithmetic::{Arithmetic, Ball, Balls, Fit, Form, TINY, rounded_up};
+use crate::arithmetic::{Arithmetic, Ball, Fit, Form, rounded_up};
 use crate::program::{Evaluation, Unit};
 use crate::tuning::{FIXED_POINT_ROUNDS, STEEP_ROOT};
 
@@ -41,19 +26,9 @@ pub(super) struct Line {
 pub(super) struct Relaxation {
     lines: Vec<Option<Line>>,
     /// For each source, its variable.
-    sources: Vec<usize>,
+    pub(super) variables: Vec<usize>,
     /// A box that holds the true solutions during the step.
-    reach: Vec<Interval>,
-}
-
-/// What the sources do to each state over a step.
-pub(super) struct Influence {
-    /// The bound on `|e|`.
-    pub(super) error: Vec<f64>,
-    /// About how far they would move it if their spreads were those at the start.
-    pub(super) push: Vec<f64>,
-    /// About how much farther they move it.
-    pub(super) surplus: Vec<f64>,
+    pub(super) reach: Vec<Interval>,
 }
 
 impl Relaxation {
@@ -92,8 +67,8 @@ impl Relaxation {
     }
 
     fn new_line(&mut self, variable: usize, terms: Vec<(f64, usize)>, offset: Ball) -> Line {
-        let noise = (offset.radius != 0.0).then_some((offset.radius, self.sources.len()));
-        self.sources.extend(noise.map(|_| variable));
+        let noise = (offset.radius != 0.0).then_some((offset.radius, self.variables.len()));
+        self.variables.extend(noise.map(|_| variable));
         Line { terms, offset: offset.center, noise }
     }
 
@@ -145,63 +120,15 @@ impl Relaxation {
     }
 
     pub(super) fn sources(&self) -> usize {
-        self.sources.len()
+        self.variables.len()
     }
 
-    fn spread(&self, variable: usize) -> f64 {
+    /// For each source, the share of its spread that it has in the relaxation `at_start` too.
+    pub(super) fn lasting_shares(&self, at_start: &Self) -> Vec<f64> {
+        self.variables.iter().map(|&variable| (at_start.spread(variable) / self.spread(variable)).min(1.0)).collect()
+    }
+
+    pub(super) fn spread(&self, variable: usize) -> f64 {
         self.line(variable).and_then(|line| line.noise).map_or(0.0, |(spread, _)| spread)
     }
-
-    /// The influence of the sources, given a box of inputs that holds the solutions for constant sources, and the
-    /// relaxation at the start. Nothing if the step is too long to bound it.
-    pub(super) fn influence(&self, field: &Field, inputs: &[Ball], at_start: &Self, length: f64) -> Option<Influence> {
-        let states = field.states();
-        let zeros = || vec![0.0; states];
-        let mut influence = Influence { error: zeros(), push: zeros(), surplus: zeros() };
-        if self.sources.is_empty() {
-            return Some(influence);
-        }
-        let mut inputs = inputs.to_vec();
-        inputs.iter_mut().zip(&self.reach).for_each(|(ball, reach)| *ball = ball.range().hull(*reach).into());
-        let mut series = Series::new(field, self, Balls, inputs, vec![Ball::within(1.0); self.sources()]);
-        let unit_vector = |at: usize| Vec::from_iter((0..=at).map(|i| if i == at { Ball::ONE } else { Ball::ZERO }));
-        let by_state = Vec::from_iter((0..states).map(|state| series.derivative(self, unit_vector(state), &[])));
-
-        let (mut centers, mut radii) = (zeros(), zeros());
-        for (source, &variable) in self.sources.iter().enumerate() {
-            let lasting = (at_start.spread(variable) / self.spread(variable)).min(1.0);
-            for (state, gain) in series.derivative(self, Vec::new(), &unit_vector(source)).into_iter().enumerate() {
-                centers[state] += gain.center.abs();
-                radii[state] += gain.radius;
-                influence.push[state] += length * gain.magnitude() * lasting;
-                influence.surplus[state] += length * gain.magnitude() * (1.0 - lasting);
-            }
-        }
-        let count = states + self.sources();
-        let forcing = Vec::from_iter((0..states).map(|i| {
-            let coupled: f64 = (0..states).map(|j| by_state[j][i].magnitude() * centers[j]).sum();
-            rounded_up(coupled * length * length / 3.0 + radii[i] * length, count)
-        }));
-        let growth = |i: usize, j: usize| {
-            let slope: Ball = by_state[j][i];
-            length * if i == j && slope.is_finite() { slope.range().upper.max(0.0) } else { slope.magnitude() }
-        };
-        influence.error = grown(&forcing, growth)?;
-        Some(influence)
-    }
-}
-
-/// An upper bound on `exp(M) * forcing` for a non-negative `M`. Any `y >= forcing + M*y` is one.
-fn grown(forcing: &[f64], matrix: impl Fn(usize, usize) -> f64) -> Option<Vec<f64>> {
-    let count = forcing.len();
-    let mut bound = forcing.to_vec();
-    for _ in 0..count + 2 * FIXED_POINT_ROUNDS {
-        let image = |i: usize| rounded_up((0..count).fold(forcing[i], |sum, j| sum + matrix(i, j) * bound[j]), count);
-        let next = Vec::from_iter((0..count).map(image));
-        if next.iter().zip(&bound).all(|(next, bound)| next <= bound && bound.is_finite()) {
-            return Some(bound);
-        }
-        bound = next.iter().map(|next| 1.02 * next + TINY).collect();
-    }
-    None
 }

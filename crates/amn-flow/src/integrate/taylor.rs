@@ -7,6 +7,7 @@
 
 use amn_core::Interval;
 
+use super::influence::Influence;
 use super::polynomial::{Polynomial, powers, sweep};
 use super::relaxation::Relaxation;
 use super::series::Series;
@@ -154,21 +155,23 @@ impl<'a> Taylor<'a> {
         while series.order() < LOWEST_ORDER.max(self.order - 1) {
             series.raise(relaxation);
         }
-        let (allowed, truncation) = self.allowance(series.coefficients(), length);
+        let (allowed, mut truncation) = self.allowance(series.coefficients(), length);
         let remainder = self.remainder(start, series, relaxation, &allowed, length)?;
 
-        let influence = relaxation.influence(self.field, &remainder.inputs, at_start, length).ok_or(0_usize)?;
-        let for_sources = SOURCE_TOLERANCE * self.tolerance * influence.push.iter().copied().fold(0.0, f64::max);
+        let influence =
+            Influence::of(relaxation, self.field, start, &remainder.inputs, at_start, length).ok_or(0_usize)?;
+        let for_sources = SOURCE_TOLERANCE * self.tolerance.sqrt() * influence.push.iter().copied().fold(0.0, f64::max);
         let mut has_room = remainder.order <= ORDER_TO_LENGTHEN;
         let mut waste = remainder.bounds.clone();
         for (state, waste) in waste.iter_mut().enumerate() {
-            let from_sources = influence.error[state] + influence.surplus[state];
+            let from_sources = influence.error[state] - influence.inherent[state] + influence.surplus[state];
             let used = from_sources / (allowed[state] + for_sources);
             if (used > 1.0 && length > SHORTEST_JUMP) || used.is_nan() {
                 return Err(state);
             }
             has_room &= used <= 0.5;
             *waste += from_sources;
+            truncation[state] += influence.push_of_units[state];
         }
 
         let slack = remainder.bounds.iter().zip(&influence.error).enumerate().map(|(state, (first, second))| {
@@ -177,13 +180,14 @@ impl<'a> Taylor<'a> {
         let coefficients = series.coefficients()[..=remainder.order].to_vec();
         let polynomial = Polynomial { coefficients, slack: slack.collect() };
         self.order = remainder.order;
+        let error = |variable: usize| series.value(variable).error() + relaxation.spread(variable);
         let step = Step {
             length,
             end: polynomial.at(start.symbols, length),
             free: start.free + relaxation.sources(),
             waste,
             truncation,
-            blame: self.field.program.blame(start.symbols, |variable| series.value(variable)),
+            blame: self.field.program.blame(start.symbols, |variable| series.value(variable), error),
             course: Course::Polynomial(polynomial),
         };
         Ok((step, has_room))

@@ -5,7 +5,7 @@ use amn_core::{Error, Function, Graph, Interval, Matrix, Node, NodeId, Numbers, 
 use rustc_hash::FxHashMap;
 
 use super::{Affine, Program, Unit};
-use crate::tuning::MOST_MULTIPLIED_WEIGHTS;
+use crate::tuning::{MOST_GUARD_KINKS, MOST_MULTIPLIED_WEIGHTS};
 
 pub(super) struct Builder {
     inputs: usize,
@@ -54,8 +54,20 @@ impl Builder {
     }
 
     /// The exact form that a variable stands for: its definition if it is linear, or else itself.
-    pub(super) fn definition(&self, variable: usize) -> Form {
+    fn definition(&self, variable: usize) -> Form {
         self.definitions.get(&variable).cloned().unwrap_or_else(|| Form::variable(variable))
+    }
+
+    /// The same form without linear units.
+    pub(super) fn multiplied_out(&self, form: &Form) -> Form {
+        let mut form = form.clone();
+        let is_linear = |variable: usize| matches!(self.units[variable], Unit::Linear(_));
+        while form.terms().iter().any(|term| is_linear(term.0)) {
+            let definitions = Vec::from_iter(form.terms().iter().map(|term| self.definition(term.0)));
+            let weights = form.terms().iter().map(|term| term.1.clone());
+            form = Form::sum(weights.zip(&definitions), form.constant().clone());
+        }
+        form
     }
 
     /// Whether a form depends on a function that is undefined somewhere.
@@ -104,6 +116,45 @@ impl Builder {
         Form::variable(variable)
     }
 
+    /// `then` where `guard <= 0`, else `otherwise`.
+    ///
+    /// A guard such as `max(y) - y[0]` is exactly 0 on a whole region, where no enclosure could tell its sign. So it is
+    /// split at the last of its kinks, up to `depth` of them, until that zero is a constant.
+    fn jump(&mut self, then: &Form, otherwise: &Form, guard: &Form, depth: usize) -> Result<Form> {
+        if guard.is_constant() {
+            return Ok(if guard.constant().is_positive() { otherwise } else { then }.clone());
+        }
+        let has_kink = |term: &(usize, Rational)| matches!(self.units[term.0], Unit::Relu(_));
+        let may_tie = guard.terms().iter().any(has_kink) && !self.is_partial(guard);
+        let tie = may_tie.then(|| self.multiplied_out(guard)).filter(|guard| self.has_tie(guard, depth));
+        let branches = match tie.filter(|_| depth > 0).and_then(|guard| self.sides_of_last_kink(&guard)) {
+            Some((kink, [below, above])) => {
+                let below = self.jump(then, otherwise, &below, depth - 1)?;
+                let above = self.jump(then, otherwise, &above, depth - 1)?;
+                [kink, self.name(&below)?, self.name(&above)?]
+            }
+            None => [self.name(guard)?, self.name(then)?, self.name(otherwise)?],
+        };
+        Ok(self.make(Key::Select(branches)))
+    }
+
+    /// Whether a form without linear units is 0 on some side of its last `depth` kinks.
+    fn has_tie(&self, form: &Form, depth: usize) -> bool {
+        if form.is_constant() || depth == 0 {
+            return *form == Form::default();
+        }
+        self.sides_of_last_kink(form).is_some_and(|(_, sides)| sides.iter().any(|side| self.has_tie(side, depth - 1)))
+    }
+
+    /// If a form's last variable is a ReLU: its operand, and the form where that is at most 0 and where it is above.
+    fn sides_of_last_kink(&self, form: &Form) -> Option<(usize, [Form; 2])> {
+        let (variable, weight) = form.terms().last()?;
+        let Unit::Relu(operand) = self.units[*variable] else { return None };
+        let below = form.plus(&-weight, &Form::variable(*variable));
+        let above = below.plus(weight, &self.multiplied_out(&Form::variable(operand)));
+        Some((operand, [below, above]))
+    }
+
     /// `result`, made to be undefined wherever an operand is, although that operand may have cancelled.
     fn needing<'a>(&mut self, mut result: Form, operands: impl IntoIterator<Item = &'a Form>) -> Result<Form> {
         for &(variable, _) in operands.into_iter().flat_map(Form::terms) {
@@ -149,14 +200,10 @@ impl Lowering for Builder {
     }
 
     fn mux(&mut self, then: &Form, otherwise: &Form, guard: &Form) -> Result<Form> {
-        if guard.is_constant() {
-            return Ok(if guard.constant().is_positive() { otherwise } else { then }.clone());
-        }
-        let named_guard = self.name(guard)?;
-        let Some(slope) = Form::kink_slope(then, otherwise, guard) else {
-            let branches = [named_guard, self.name(then)?, self.name(otherwise)?];
-            return Ok(self.make(Key::Select(branches)));
+        let Some(slope) = (!guard.is_constant()).then(|| Form::kink_slope(then, otherwise, guard)).flatten() else {
+            return self.jump(then, otherwise, guard, MOST_GUARD_KINKS);
         };
+        let named_guard = self.name(guard)?;
         let base = match then.line_in(guard) {
             Some((gain, offset)) => Form::new(vec![(named_guard, gain)], offset),
             None => then.clone(),

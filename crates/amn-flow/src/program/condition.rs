@@ -129,7 +129,7 @@ impl Writer {
 
     /// Writes a comparison without kinks and jumps; nothing if that takes more than `room` cases.
     fn unfold(&mut self, excess: &Form, relation: Relation, room: &mut usize) -> Result<Option<usize>> {
-        let excess = self.multiplied_out(excess);
+        let excess = self.builder.multiplied_out(excess);
         let units = self.builder.units();
         let switches = |variable: usize| matches!(units[variable], Unit::Relu(_) | Unit::Select { .. });
         let Some((variable, weight)) = excess.terms().iter().rfind(|term| switches(term.0)).cloned() else {
@@ -164,18 +164,6 @@ impl Writer {
             }
             Unit::Input | Unit::Linear(_) | Unit::Product(..) | Unit::Smooth(..) | Unit::Floor(_) => Ok(None),
         }
-    }
-
-    /// The same form without linear units.
-    fn multiplied_out(&self, form: &Form) -> Form {
-        let mut form = form.clone();
-        let is_linear = |variable: usize| matches!(self.builder.units()[variable], Unit::Linear(_));
-        while form.terms().iter().any(|term| is_linear(term.0)) {
-            let definitions = Vec::from_iter(form.terms().iter().map(|term| self.builder.definition(term.0)));
-            let weights = form.terms().iter().map(|term| term.1.clone());
-            form = Form::sum(weights.zip(&definitions), form.constant().clone());
-        }
-        form
     }
 
     /// Writes `excess relation 0` as it is, with the constant on the right so that a tie stays exact.

@@ -136,7 +136,7 @@ impl<'a> Evaluation<'a> {
                     None => Value::undefined(),
                 },
                 Unit::Floor(operand) => self.floor(operand),
-                Unit::Relu(operand) => self.relu(operand),
+                Unit::Relu(operand) => self.relu(operand, decisions),
                 Unit::Select { guard, .. } if !self.values[guard].is_defined() => Value::undefined(),
                 Unit::Select { guard, then, otherwise } => match self.sign(guard, decisions) {
                     Some(is_enabled) => self.values[if is_enabled { then } else { otherwise }].clone(),
@@ -196,14 +196,15 @@ impl<'a> Evaluation<'a> {
         self.value(form, products.fold(affine.bias.range(), |sum, product| sum + product))
     }
 
-    fn relu(&self, operand: usize) -> Value {
+    fn relu(&self, operand: usize, decisions: &Decisions) -> Value {
         let value = &self.values[operand];
         if !value.is_defined() || value.range.lower >= 0.0 {
-            value.clone()
-        } else if value.range.upper <= 0.0 {
-            Value::constant(Interval::ZERO)
-        } else {
-            self.value(self.symbols.compose(&Fit::relu(value.range), &value.form), value.range.relu())
+            return value.clone();
+        }
+        match self.sign(operand, decisions) {
+            Some(true) => Value::constant(Interval::ZERO),
+            Some(false) => Value { range: value.range.relu(), ..value.clone() },
+            None => self.value(self.symbols.compose(&Fit::relu(value.range), &value.form), value.range.relu()),
         }
     }
 

@@ -4,6 +4,9 @@ use ndarray::ArrayView1;
 
 use super::{Program, Unit};
 
+/// The relative change of a state by which gradients are estimated.
+const NUDGE: f64 = 1e-5;
+
 impl Program {
     /// Extends `values`, which holds the inputs, to every variable. An undefined value is NaN.
     pub(crate) fn evaluate(&self, values: &mut Vec<f64>) {
@@ -36,6 +39,17 @@ impl Program {
         }
     }
 
+    pub(crate) fn value(&self, variable: usize, point: &[f64]) -> f64 {
+        let mut values = point.to_vec();
+        self.evaluate(&mut values);
+        values[variable]
+    }
+
+    /// About a variable's gradient at a point; nothing where it is undefined.
+    pub(crate) fn gradient(&self, variable: usize, point: &[f64]) -> Option<Vec<f64>> {
+        gradient_of(|point| Some(self.value(variable, point)).filter(|value| value.is_finite()), point)
+    }
+
     /// The outputs at the inputs that `parts` make up. `values` is scratch space.
     pub(crate) fn outputs_at(&self, parts: &[&[f64]], values: &mut Vec<f64>) -> impl Iterator<Item = f64> {
         values.clear();
@@ -43,4 +57,18 @@ impl Program {
         self.evaluate(values);
         self.outputs.iter().map(|&output| values[output])
     }
+}
+
+/// A function's gradient by forward differences.
+pub(crate) fn gradient_of(mut function: impl FnMut(&[f64]) -> Option<f64>, point: &[f64]) -> Option<Vec<f64>> {
+    let value = function(point)?;
+    let least = point.iter().fold(1e-3, |largest: f64, entry| largest.max(entry.abs())) * 1e-2;
+    let mut gradient = Vec::new();
+    for entry in 0..point.len() {
+        let mut nudged = point.to_vec();
+        let nudge = NUDGE * point[entry].abs().max(least);
+        nudged[entry] += nudge;
+        gradient.push((function(&nudged)? - value) / nudge);
+    }
+    Some(gradient)
 }

@@ -14,6 +14,7 @@ use crate::arithmetic::{Ball, Form, Symbols};
 use builder::Builder;
 pub(crate) use condition::Condition;
 pub(crate) use enclose::Evaluation;
+pub(crate) use floats::gradient_of;
 use layer::Layer;
 pub(crate) use slopes::WithSlopes;
 pub(crate) use truth::{Doubt, Truth};
@@ -128,15 +129,34 @@ impl Program {
         self.units.iter().any(|unit| matches!(unit, Unit::Relu(_) | Unit::Select { .. } | Unit::Floor(_)))
     }
 
-    pub(crate) fn is_affine(&self) -> bool {
-        self.units.iter().all(|unit| matches!(unit, Unit::Input | Unit::Linear(_)))
+    pub(crate) fn jumps(&self) -> bool {
+        self.units.iter().any(|unit| matches!(unit, Unit::Select { .. } | Unit::Floor(_)))
     }
 
-    /// For each initial symbol, its share in the arguments of the units, weighted by the errors of their results.
-    pub(crate) fn blame<'a>(&self, symbols: Symbols, form: impl Fn(usize) -> &'a Form) -> Vec<f64> {
+    /// Whether it is affine in its inputs. Its constants may be irrational.
+    pub(crate) fn is_affine(&self) -> bool {
+        let mut varies = Vec::<bool>::new();
+        self.units.iter().all(|unit| {
+            varies.push(matches!(unit, Unit::Input) || unit.operands().iter().any(|&operand| varies[operand]));
+            match *unit {
+                Unit::Input | Unit::Linear(_) => true,
+                Unit::Product(left, right) => !(varies[left] && varies[right]),
+                Unit::Smooth(_, operand) => !varies[operand],
+                Unit::Floor(_) | Unit::Relu(_) | Unit::Select { .. } => false,
+            }
+        })
+    }
+
+    /// For each initial symbol, its share in the arguments of the units, weighted by their results' errors.
+    pub(crate) fn blame<'a>(
+        &self,
+        symbols: Symbols,
+        form: impl Fn(usize) -> &'a Form,
+        error: impl Fn(usize) -> f64,
+    ) -> Vec<f64> {
         let mut blame = vec![0.0; symbols.initial()];
         for (variable, unit) in self.units.iter().enumerate() {
-            let error = form(variable).error();
+            let error = error(variable);
             match *unit {
                 Unit::Input | Unit::Linear(_) => {}
                 Unit::Product(left, right) => {

@@ -175,3 +175,27 @@ fn sizes_that_do_not_fit_are_errors() {
     assert!(Dynamics::continuous(&network(2, spring), &exact("0")).is_err());
     assert!(flow(2, "1", spring).with_noise(&origin).is_err());
 }
+
+#[test]
+fn a_sampled_relay_slides_to_rest() {
+    let surface = |x: &Expr| x.at(0) + x.at(1);
+    let best_of_three = |x: &Expr| {
+        let scores = Expr::concat([-surface(x), Expr::from(0.1), surface(x)]);
+        scores.at(0).ge(scores.max_entry()).select(1, scores.at(1).ge(scores.max_entry()).select(0, -1))
+    };
+    let cart = network(3, |x| x.slice(1..3));
+    for controller in [network(2, |x| -surface(x).sign()), network(2, best_of_three)] {
+        let dynamics = Dynamics::sampled(&cart, &controller, None, &exact("0.1")).unwrap();
+        let noisy = dynamics.with_noise(&between(&[-0.005; 2], &[0.005; 2])).unwrap();
+        assert_proved(
+            Claim::new(&noisy, &between(&[0.9, -0.1], &[1.1, 0.1]), 60).finally(&set(2, |x| x.abs().le(0.4))),
+        );
+    }
+}
+
+#[test]
+fn an_uncertain_parameter_does_not_hide_decay() {
+    let spring = flow(3, "1", |x| Expr::concat([x.at(1), -(x.at(2) + 1) * x.at(0) - x.at(1)]));
+    let uncertain = spring.with_disturbance(&between(&[-0.3], &[0.3])).unwrap();
+    assert_proved(Claim::new(&uncertain, &between(&[-0.5; 2], &[0.5; 2]), 15).finally(&set(2, |x| x.abs().le(0.1))));
+}

@@ -50,7 +50,11 @@ pub(crate) fn term(terms: Terms, inputs: &Expr, random: &mut Rng) -> Expr {
         (Terms::Kinks, 0..=2) => a.relu() - b * 0.5,
         (Terms::Kinks, 3..=5) => (a * 3).clamp(-0.3, 0.5),
         (Terms::Kinks, 6..=7) => a.abs() * b.tanh(),
-        (Terms::Jumps, 0..=7) => a.le(0).select(b * 0.5, 0.5),
+        (Terms::Jumps, 0..=1) => {
+            let scores = Expr::concat([&a, &b, &(&a * -0.5)]);
+            a.ge(scores.max_entry()).select(0.5, b.ge(scores.max_entry()).select(-0.25, 0))
+        }
+        (Terms::Jumps, 2..=7) => a.le(0).select(b * 0.5, 0.5),
         (_, _) => match random.u32(0..11) {
             0 => a.sin(),
             1 => a.cos() * b,
