@@ -129,7 +129,10 @@ impl OptimalControl {
             _ => None,
         };
         let best = match witness {
-            Some(witness) => Some(self.replay(start, witness)?).zip(query.minimized_at(witness.point())?),
+            Some(witness) => {
+                let cost = query.replay(witness.point())?.and_then(|replayed| replayed.minimized);
+                Some(self.replay(start, witness)?).zip(cost)
+            }
             None => None,
         };
         Ok(Plan { optimum, best })

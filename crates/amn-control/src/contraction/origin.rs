@@ -13,7 +13,6 @@ use ndarray::Array2;
 use super::Contraction;
 use crate::bounding::Bounding;
 use crate::finding::Finding;
-use crate::unrolling::Unrolling;
 use crate::{Result, Set};
 
 /// The scales of the inner copy that are tried, as powers of a half. A larger one leaves less to the solver.
@@ -87,19 +86,19 @@ impl Contraction {
     /// The evidence that the origin is a fixed point under every disturbance.
     fn prove_rest(&self, solver: &dyn Solver, budget: &Budget) -> Result<Option<Evidence>> {
         let origin = vec![Rational::ZERO; self.system.state_len()];
-        if self.system.disturbance().is_none() {
+        let Some(disturbance) = self.system.disturbance() else {
             return Ok(self
                 .system
                 .network()
                 .evaluate_exact(&origin)
                 .is_ok_and(|next| next == origin)
                 .then_some(Evidence::Exact));
-        }
-        let run = Unrolling::new(&self.system, 1)?;
-        Ok(match run.exclude(run.start().equals(0) & !run.end().equals(0), solver, budget)? {
-            Finding::Proved(evidence) => Some(evidence),
-            Finding::Refuted(_) | Finding::Unknown(..) | Finding::TimedOut => None,
-        })
+        };
+        // With the origin as a constant, most of the step folds away. As a variable it would leave a tie to decide.
+        let w = Expr::variable("w", disturbance.point_len());
+        let next = self.system.next_under(&Expr::from(&origin[..]), Some(&w));
+        let moves = Query::builder().variables([&w]).require(disturbance.contains(&w)).violate(next.equals(0));
+        Ok(if let Outcome::Unsat(evidence) = moves.build()?.solve(solver, budget)? { Some(evidence) } else { None })
     }
 
     /// The query for a state of the polyhedron that some matrix of `jacobian` takes to a face in `relation` to `rate`.

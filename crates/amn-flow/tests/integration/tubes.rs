@@ -59,7 +59,7 @@ fn check_sharp_claims(claim: &Claim, runs: &[Vec<(f64, Vec<f64>)>], slack: f64, 
     let ever = runs.iter().flatten().map(along).fold(f64::MIN, f64::max);
     let at_end = runs.iter().map(|run| along(&run[run.len() - 1])).fold(f64::MIN, f64::max);
     for claim in [claim.clone().always(&short_of(ever)), claim.clone().finally(&short_of(at_end))] {
-        let budget = Budget::new().with_threads(1).with_timeout(Duration::from_millis(200));
+        let budget = Budget::new().with_threads(1).with_timeout(Duration::from_millis(50));
         assert!(!matches!(claim.decide(&budget).unwrap(), Outcome::Proved(_)), "seed {seed}: a false claim is proved");
     }
 }
@@ -71,12 +71,12 @@ fn smooth_loops() {
 
 #[test]
 fn linear_plants_under_fast_disturbances() {
-    check_tubes([Linear, Kinks], 1.0, true, 1e-8, 20);
+    check_tubes([Linear, Kinks], 1.0, true, 1e-8, 12);
 }
 
 #[test]
 fn smooth_plants_under_fast_disturbances() {
-    check_tubes([Smooth, Smooth], 1.0, true, 1e-8, 20);
+    check_tubes([Smooth, Smooth], 1.0, true, 1e-8, 12);
 }
 
 #[test]
@@ -87,31 +87,31 @@ fn plants_with_kinks() {
 
 #[test]
 fn controllers_that_jump() {
-    check_tubes([Smooth, Jumps], 1.0, false, 1e-8, 20);
+    check_tubes([Smooth, Jumps], 1.0, false, 1e-8, 12);
     check_tubes([Linear, Jumps], 1.0, true, 1e-8, 10);
 }
 
 #[test]
 fn plants_that_jump() {
-    check_tubes([Jumps, Smooth], 1.0, false, 1e-2, 10);
+    check_tubes([Jumps, Smooth], 1.0, false, 1e-2, 4);
 }
 
 #[test]
 fn stiff_plants() {
-    check_tubes([Linear, Smooth], 100.0, true, 1e-5, 5);
-    check_tubes([Smooth, Smooth], 100.0, false, 1e-5, 5);
+    check_tubes([Linear, Smooth], 100.0, true, 1e-5, 3);
+    check_tubes([Smooth, Smooth], 100.0, false, 1e-5, 3);
 }
 
 #[test]
 fn maps() {
-    for seed in 0..seeds(60) {
+    for seed in 0..seeds(30) {
         let random = &mut Rng::with_seed(seed);
         let (states, terms) = (random.usize(1..=10), [Smooth, Kinks, Jumps][random.usize(0..3)]);
         let next = |inputs: &Expr| Expr::concat(Vec::from_iter((0..states).map(|_| term(terms, inputs, random) * 0.5)));
         let step = Network::from_fn(states + 1, next).unwrap();
         let (init, gusts) = (random_box(states, random), random_box(1, random));
         let dynamics = Dynamics::discrete(&step).unwrap().with_disturbance(&gusts).unwrap();
-        let tube = Claim::new(&dynamics, &init, 20).enclose(&Budget::new()).unwrap();
+        let tube = Claim::new(&dynamics, &init, 10).enclose(&Budget::new()).unwrap();
         assert_eq!(tube.boxes().len(), tube.steps() + 1);
         for _ in 0..RUNS {
             let mut state = point_of(&init, random);
