@@ -50,6 +50,7 @@ mod reach;
 mod report;
 mod sampling;
 mod set;
+mod smooth_contraction;
 mod system;
 mod trajectory;
 mod unrolling;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use amn_core::{Error, Expr, Interval, Query, Rational, Result};
 use fastrand::Rng;
 
-use crate::dynamics::same_len;
 use crate::enclosure::Enclosure;
 use crate::program::{Condition, Truth};
+use crate::sizes::same_len;
 use crate::tuning::{EDGE_HALVINGS, MOST_CORNERS};
 
 /// The points of a box that satisfy a query: a set of starts, of disturbances or of sensor errors. Cheap to clone.

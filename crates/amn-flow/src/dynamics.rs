@@ -6,6 +6,7 @@ use amn_core::{Error, Expr, Interval, Network, Rational, Result};
 
 use crate::integrate::Field;
 use crate::program::Program;
+use crate::sizes::same_len;
 use crate::{BoundedSet, Cause, Loss};
 
 /// How a state moves: by a map, by a differential equation, or by a plant under a sampled controller. Cheap to clone.
@@ -158,11 +159,4 @@ fn state_len_of(name: &str, network: &Network, controls: usize) -> Result<usize>
         return Err(Error::Invalid(format!("{name} takes {inputs} inputs, but needs at least {}", states + controls)));
     }
     Ok(states)
-}
-
-pub(crate) fn same_len(name: &str, found: usize, expected: usize) -> Result<()> {
-    if found == expected {
-        return Ok(());
-    }
-    Err(Error::Invalid(format!("{name} has dimension {found}, but needs dimension {expected}")))
 }

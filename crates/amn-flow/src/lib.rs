@@ -39,7 +39,9 @@ mod period_map;
 mod program;
 mod propagate;
 mod simulate;
+mod sizes;
 mod switching;
+mod times;
 mod tube;
 mod tuning;
 

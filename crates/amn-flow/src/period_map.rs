@@ -3,10 +3,10 @@
 use amn_core::{Budget, Interval, Result};
 use ndarray::{Array2, s};
 
-use crate::dynamics::same_len;
 use crate::enclosure::{Enclosure, hull};
 use crate::program::{Evaluation, Program, Unit};
 use crate::propagate::{Passage, Propagator};
+use crate::sizes::same_len;
 use crate::tuning::{JACOBIAN_PARTS, MOST_REFINEMENTS};
 use crate::{Cause, Dynamics, Loss};
 

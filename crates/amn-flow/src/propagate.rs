@@ -9,6 +9,7 @@ use crate::arithmetic::{Form, norm};
 use crate::enclosure::{Enclosure, Surface};
 use crate::integrate::{Integrator, Start, Step};
 use crate::program::{Evaluation, Program};
+use crate::times::longest_step;
 use crate::tuning::*;
 use crate::{Cause, Dynamics, switching};
 
@@ -252,18 +253,4 @@ fn largest_share(states: &[Form], part: impl Fn(usize) -> f64) -> f64 {
     let least = 1e3 * POINT_TOLERANCE * states.iter().map(Form::magnitude).fold(0.0, f64::max);
     let least = least.max(SMALLEST_SCALE * states.iter().map(Form::radius).fold(0.0, f64::max));
     states.iter().enumerate().map(|(state, form)| part(state) / (form.radius() + least)).fold(0.0, f64::max)
-}
-
-/// The longest power of two that fits before `until`, and of which `time` is a multiple.
-pub(crate) fn longest_step(time: f64, until: f64) -> f64 {
-    let mut length = power_of_two_below(until - time);
-    while (time / length).fract() != 0.0 {
-        length *= 0.5;
-    }
-    length
-}
-
-/// The largest power of two that is at most a positive, normal number.
-pub(crate) fn power_of_two_below(number: f64) -> f64 {
-    f64::from_bits(number.to_bits() & f64::INFINITY.to_bits())
 }

@@ -3,9 +3,9 @@
 use amn_core::{Budget, Result};
 
 use crate::Dynamics;
-use crate::dynamics::same_len;
 use crate::integrate::Field;
-use crate::propagate::{longest_step, power_of_two_below};
+use crate::sizes::same_len;
+use crate::times::{longest_step, power_of_two_below};
 use crate::tuning::{
     MOST_LINEAR_LOOKS, SHORTEST_SIMULATED_STEP, SHORTEST_SLIDING_STEP, SIMULATION_TOLERANCE, SMALLEST_SCALE,
 };

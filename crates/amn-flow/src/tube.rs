@@ -3,7 +3,7 @@
 use amn_core::Interval;
 
 use crate::Dynamics;
-use crate::propagate::power_of_two_below;
+use crate::times::power_of_two_below;
 use crate::tuning::{FEWEST_BOXES, MOST_BOXES};
 
 /// Boxes that hold every run, in order of time.

@@ -9,8 +9,8 @@ mod search;
 
 use amn_core::{Budget, Query, Result};
 
-use crate::dynamics::same_len;
 use crate::program::Condition;
+use crate::sizes::same_len;
 use crate::{BoundedSet, Dynamics, Loss, Requirement, Tube};
 use attempt::Attempt;
 use falsify::Falsifier;

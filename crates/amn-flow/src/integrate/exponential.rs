@@ -9,7 +9,8 @@ use super::relaxation::Relaxation;
 use super::series::Series;
 use super::{Course, Field, Start, Step};
 use crate::arithmetic::{Arithmetic, Ball, Balls, Form, Symbols, rounded_up};
-use crate::tuning::{SHORTEST_STEP, SOURCE_TOLERANCE};
+use crate::times::power_of_two_below;
+use crate::tuning::{NEGLIGIBLE, SHORTEST_STEP, SOURCE_TOLERANCE};
 
 /// The series is summed for times `h` with `|A|*h` at most this, and longer times come from squaring.
 const SERIES_REACH: f64 = 1.0 / 16.0;
@@ -132,7 +133,7 @@ impl Exponential {
             let level = self.level(length);
             let waste = Vec::from_iter((0..states).map(|row| reach(&level.unevenness, held - states, row)));
             let push = (0..states).map(|row| reach(&level.flow, held, row)).fold(0.0, f64::max);
-            let allowed = SOURCE_TOLERANCE * tolerance.sqrt() * push + crate::tuning::NEGLIGIBLE;
+            let allowed = SOURCE_TOLERANCE * tolerance.sqrt() * push + NEGLIGIBLE;
             if waste.iter().all(|&waste| waste <= allowed) || length <= SHORTEST_STEP {
                 break waste;
             }
@@ -176,7 +177,7 @@ impl LinearCourse<'_> {
         let mut inputs = self.inputs.clone();
         let mut left = from;
         while left > 0.0 {
-            let time = crate::propagate::power_of_two_below(left);
+            let time = power_of_two_below(left);
             let moved = apply(symbols, &exponential.level(time).flow, &inputs);
             inputs.splice(..states, moved);
             left -= time;

@@ -10,10 +10,9 @@ use amn_core::{
 use amn_flow::Dynamics;
 use ndarray::Array2;
 
-use super::Contraction;
 use crate::bounding::Bounding;
 use crate::finding::Finding;
-use crate::{Result, Set};
+use crate::{Contraction, Result, Set};
 
 /// The scales of the inner copy that are tried, as powers of a half. A larger one leaves less to the solver.
 const INNER_SCALES: [u32; 9] = [1, 2, 4, 6, 9, 12, 16, 20, 26];
@@ -24,7 +23,7 @@ fn scale_of(exponent: u32) -> Rational {
 
 impl Contraction {
     /// Decides that no step from a copy scaled by `e` ends with a face in `relation` to `rate * e`.
-    pub(super) fn exclude_smooth_ratio(
+    pub(crate) fn exclude_smooth_ratio(
         &self,
         relation: Relation,
         rate: &Rational,

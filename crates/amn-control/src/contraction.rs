@@ -1,7 +1,5 @@
 //! Contractive polyhedra.
 
-mod origin;
-
 use amn_core::{Budget, Condition, Expr, Matrix, Network, Rational, Reason, Relation, Solver};
 
 use crate::error::same_dimension;
@@ -187,7 +185,7 @@ impl Contraction {
     }
 
     /// The same for the copies whose `e` is above `least`.
-    fn exclude_ratio_above(
+    pub(crate) fn exclude_ratio_above(
         &self,
         least: &Rational,
         relation: Relation,
