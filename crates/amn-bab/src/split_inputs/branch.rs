@@ -79,11 +79,13 @@ impl Scores {
         self.total[input] *= share;
     }
 
-    /// How to split: the cases while their boxes differ, and then the best input. Nothing if the box is a point.
+    /// How to split: the cases while their boxes lie apart, and then the best input. Nothing if the box is a point.
     pub(super) fn choose(&self, problem: &Problem, node: &Node, bounds: &BoxBounds) -> Option<Split> {
         let (goal, region) = (&problem.goal, &node.region);
-        if node.cases.iter().any(|&case| goal.cases[case].input_box != goal.cases[node.cases[0]].input_box) {
-            return split_cases(problem, node);
+        if node.cases.iter().any(|&case| goal.cases[case].input_box != goal.cases[node.cases[0]].input_box)
+            && let Some(split) = split_cases(problem, node)
+        {
+            return Some(split);
         }
         let can_split = |&input: &usize| {
             region.range(input).width() > NARROWEST_SHARE * region.range(input).magnitude() + NARROWEST_WIDTH
@@ -104,6 +106,8 @@ fn full_width(problem: &Problem, region: &Region, input: usize) -> f64 {
 }
 
 /// Halves the cases along the input over which their boxes are spread most, keeping equal boxes together.
+///
+/// Nothing if the halves overlap so much that they would repeat each other's work.
 fn split_cases(problem: &Problem, node: &Node) -> Option<Split> {
     let (goal, region) = (&problem.goal, &node.region);
     let box_of = |case: usize| goal.cases[case].input_box;
@@ -117,5 +121,18 @@ fn split_cases(problem: &Problem, node: &Node) -> Option<Split> {
     cases.sort_by(|&a, &b| centre(a, axis).total_cmp(&centre(b, axis)).then(box_of(a).cmp(&box_of(b))));
     let borders = (1..cases.len()).filter(|&at| box_of(cases[at - 1]) != box_of(cases[at]));
     let border = borders.min_by_key(|at| at.abs_diff(cases.len() / 2))?;
-    Some(Split::Cases(cases.split_off(border), cases))
+    let second = cases.split_off(border);
+    let covered = volume_share(problem, region, &cases) + volume_share(problem, region, &second);
+    (covered <= problem.task.tuning.input_splitting.most_overlap).then_some(Split::Cases(second, cases))
+}
+
+/// The share of a region's box that the hull of some cases' boxes covers.
+fn volume_share(problem: &Problem, region: &Region, cases: &[usize]) -> f64 {
+    let share_along = |input: usize| {
+        let ranges = cases.iter().map(|&case| problem.goal.box_of(case)[region.origin(input)]);
+        let hull = ranges.fold(Interval::EMPTY, Interval::hull).intersection(region.range(input));
+        // An input without width counts as covered.
+        (hull.width() / region.range(input).width()).min(1.0)
+    };
+    (0..region.inputs()).map(share_along).product()
 }

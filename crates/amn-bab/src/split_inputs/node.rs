@@ -3,6 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use rustc_hash::FxHashMap;
+
+use crate::problem::Goal;
 use crate::proof::Slot;
 use crate::relaxation::Region;
 
@@ -44,6 +47,27 @@ impl Node {
     pub(super) fn sibling(&mut self, cases: Vec<usize>) -> Self {
         self.share *= 0.5;
         Self { region: self.region.clone(), cases, checkpoint: self.checkpoint.clone(), ..*self }
+    }
+
+    /// Drops each case with the same limits as another whose box covers the node's: refuting that refutes both.
+    pub(super) fn drop_repeated_cases(&mut self, goal: &Goal) {
+        if goal.boxes.len() == 1 {
+            return;
+        }
+        let region = &self.region;
+        let covers_node = |case: usize| {
+            let covers = |input: usize| {
+                region.range(input).intersection(goal.box_of(case)[region.origin(input)]) == region.range(input)
+            };
+            (0..region.inputs()).all(covers)
+        };
+        let mut covered = FxHashMap::default();
+        for &case in self.cases.iter().filter(|&&case| covers_node(case)) {
+            covered.entry(&goal.cases[case].limits).or_insert(case);
+        }
+        if !covered.is_empty() {
+            self.cases.retain(|case| covered.get(&goal.cases[*case].limits).is_none_or(|covering| covering == case));
+        }
     }
 
     /// The checkpoints around it, innermost first.

@@ -75,6 +75,7 @@ impl<'a> Worker<'a> {
             self.recorder.close(node.slot);
             return false;
         }
+        node.drop_repeated_cases(&problem.goal);
         self.bounds.drop_excluded_cases(&problem.goal, node, &mut self.workspace, &mut self.recorder);
         if node.cases.is_empty() {
             let [] = self.recorder.fill(node.slot);

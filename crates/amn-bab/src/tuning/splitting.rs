@@ -45,6 +45,8 @@ table! {
         revisited_volume: f64 = 0.4, in 0.01..0.9;
         /// How much a bound's own slope in an input counts beside the units' losses. More favours wide, linear inputs.
         slope_weight: f64 = 0.1, in 0.001..10.0;
+        /// Cases are parted if their halves cover at most this many times the box. More repeats work where they overlap.
+        most_overlap: f64 = 1.2, in 0.5..2.5;
         /// The cases that have a say in the choice of an input. More costs time on long disjunctions.
         scored_cases: usize = 64, in 1..4;
         /// A box is first offered to the fallback once it has this few open units. More tries larger linear programs.
