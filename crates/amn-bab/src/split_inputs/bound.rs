@@ -29,11 +29,23 @@ pub(super) struct BoxBounds {
     /// For each live case, the cut that came closest to excluding it, and a promising point of the cube `|y| <= 1`.
     leads: Vec<Option<Cut>>,
     guesses: Vec<f64>,
+    /// The linear bounds that guide the split, each with whether it leads a case.
+    advisers: Vec<(usize, bool)>,
     /// The case at hand: its cuts, and where it can lie.
     case_cuts: Vec<Cut>,
     case_box: Vec<Interval>,
     minimax: Minimax,
     seeds: Vec<Seed>,
+}
+
+/// A linear bound that has a say in the choice of a split.
+pub(super) struct Adviser<'a> {
+    /// The weighted rows that it bounds, and each variable's coefficient in its pass.
+    pub(super) seeds: &'a [Seed],
+    pub(super) coefficients: &'a [f64],
+    /// The share of the gaps of squares and products that it loses.
+    pub(super) lost_share: f64,
+    pub(super) is_lead: bool,
 }
 
 /// The side of an output's bounds that a limit needs: 0 for the lower one.
@@ -101,6 +113,7 @@ impl BoxBounds {
         self.hull.clear();
         self.hull.resize(region.inputs(), Interval::EMPTY);
         self.leads.clear();
+        self.advisers.clear();
         self.guesses.clear();
         node.cases.retain(|&case| {
             let is_live = self.shrink_case(goal, region, case, workspace, recorder);
@@ -146,6 +159,10 @@ impl BoxBounds {
         }
 
         self.leads.push(lead);
+        // Splitting for the lead alone would never end at the curved edge of its limit, where another must decide.
+        let is_lead = |cut: &Cut| lead.is_some_and(|lead| lead.linear_bound == cut.linear_bound);
+        let advisers = self.case_cuts.iter().filter(|cut| region.is_curved() || is_lead(cut));
+        self.advisers.extend(advisers.map(|cut| (cut.linear_bound, is_lead(cut))));
         let first = self.guesses.len();
         self.guesses.resize(first + region.inputs(), 0.0);
         if has_several {
@@ -202,9 +219,13 @@ impl BoxBounds {
         self.leads[place].map(|cut| self.cuts.coefficients(cut.linear_bound))
     }
 
-    /// The coefficients of each live case's lead, and the share of the gaps of squares and products that it loses.
-    pub(super) fn leads(&self) -> impl Iterator<Item = (&[f64], f64)> {
-        let leads = self.leads.iter().flatten();
-        leads.map(|cut| (self.cuts.coefficients(cut.linear_bound), self.cuts.lost_share(cut.linear_bound)))
+    /// The cuts that have a say in the choice of a split.
+    pub(super) fn advisers(&self) -> impl Iterator<Item = Adviser<'_>> {
+        self.advisers.iter().map(|&(linear_bound, is_lead)| Adviser {
+            seeds: self.cuts.seeds(linear_bound),
+            coefficients: self.cuts.coefficients(linear_bound),
+            lost_share: self.cuts.lost_share(linear_bound),
+            is_lead,
+        })
     }
 }

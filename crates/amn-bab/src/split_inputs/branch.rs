@@ -2,7 +2,7 @@
 
 use amn_core::Interval;
 
-use super::bound::BoxBounds;
+use super::bound::{Adviser, BoxBounds};
 use super::node::Node;
 use crate::problem::Problem;
 use crate::relaxation::{Curve, Kind, Region, Workspace};
@@ -42,7 +42,7 @@ impl Scores {
     ) {
         self.total.clear();
         self.total.resize(region.inputs(), 0.0);
-        for (coefficients, lost_share) in bounds.leads().take(tuning.scored_cases) {
+        for Adviser { seeds, coefficients, lost_share, is_lead } in bounds.advisers().take(tuning.scored_cuts) {
             self.own.clear();
             self.own.resize(region.inputs(), 0.0);
             for unit in region.open().filter(|&unit| coefficients[unit] != 0.0) {
@@ -60,9 +60,14 @@ impl Scores {
                     *score += tuning.slope_weight * coefficients[input].abs() * region.range(input).width();
                 }
             }
-            let sum = self.own.iter().sum::<f64>() + f64::MIN_POSITIVE;
-            if sum.is_finite() {
-                self.total.iter_mut().zip(&self.own).for_each(|(total, own)| *total += own / sum);
+            // On a curved circuit a loss counts as a share of the range of what is bounded. Otherwise each case has one vote.
+            let scale: f64 = match region.is_curved() {
+                true => seeds.iter().map(|seed| seed.weight.abs() * region.range(seed.variable).width()).sum(),
+                false => self.own.iter().sum(),
+            };
+            let weight = if is_lead { 1.0 } else { tuning.follower_weight } / (scale + f64::MIN_POSITIVE);
+            if self.own.iter().all(|own| (own * weight).is_finite()) {
+                self.total.iter_mut().zip(&self.own).for_each(|(total, own)| *total += own * weight);
             }
         }
     }

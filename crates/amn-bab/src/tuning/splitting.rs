@@ -47,8 +47,10 @@ table! {
         slope_weight: f64 = 0.1, in 0.001..10.0;
         /// Cases are parted if their halves cover at most this many times the box. More repeats work where they overlap.
         most_overlap: f64 = 1.2, in 0.5..2.5;
-        /// The cases that have a say in the choice of an input. More costs time on long disjunctions.
-        scored_cases: usize = 64, in 1..4;
+        /// What a limit counts that is not the closest to excluding its case. More spreads the splits over more inputs.
+        follower_weight: f64 = 0.3, in 0.05..2.0;
+        /// The cuts that have a say in the choice of an input. More costs time on long disjunctions.
+        scored_cuts: usize = 64, in 1..4;
         /// A box is first offered to the fallback once it has this few open units. More tries larger linear programs.
         few_open: usize = 24, in 0..40;
         /// And a part of it again at this few.
