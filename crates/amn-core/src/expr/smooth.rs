@@ -92,7 +92,7 @@ impl Expr {
 
     /// `exp(x) / sum(exp(x))`, in a form that does not overflow.
     pub fn softmax(&self) -> Self {
-        /// Up to this length, each entry gets exponentials of its own, which bound it far more tightly.
+        /// Up to this length, each entry gets exponentials of its own, which bound it more tightly.
         const MAX_PAIRWISE: usize = 64;
         Self::attempt(|| match self.len()? {
             0 => Err(Error::invalid("an empty vector has no softmax")),
@@ -108,8 +108,9 @@ impl Expr {
                 Ok((&Matrix::sparse(len, pairs.len(), add_up)? * ratios + 1).recip())
             }
             _ => {
-                let weights = (self - self.max_entry()).exp();
-                Ok(&weights / weights.sum())
+                // A quotient would need a product of two factors that move against each other, which bounds loosely.
+                let gaps = self - self.max_entry();
+                Ok((&gaps - gaps.exp().sum().log()).exp())
             }
         })
     }

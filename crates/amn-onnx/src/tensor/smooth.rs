@@ -8,10 +8,10 @@ use super::{Bounds, Data, Rows, Tensor, ratio};
 use crate::error::{Result, ensure};
 use crate::tensor::Extreme;
 
-/// Up to this many entries in a group, and pairs in all, each entry of a softmax gets exponentials of its own.
-/// That bounds it far more tightly than a quotient does, at a cost that is quadratic.
-const PAIRWISE_GROUP: usize = 64;
-const PAIRWISE_TOTAL: usize = 1 << 20;
+/// With groups this short, or this few pairs in all, each entry of a softmax gets exponentials of its own. That bounds
+/// it a little more tightly than a shared sum does, at a cost that is quadratic.
+const PAIRWISE_GROUP: usize = 8;
+const PAIRWISE_TOTAL: usize = 1 << 12;
 
 /// The largest whole exponent. Beyond it, nearly every power of a float is zero or overflows.
 const LARGEST_EXPONENT: i64 = 4096;
@@ -103,13 +103,13 @@ impl Tensor {
 
     /// About how many entries a softmax computes, of so many entries in groups of `len`.
     pub(crate) fn softmax_cost(entries: usize, len: usize) -> usize {
-        (entries * len.min(PAIRWISE_GROUP)).min(PAIRWISE_TOTAL) + 4 * entries
+        (entries * len).min(PAIRWISE_TOTAL.max(entries * PAIRWISE_GROUP)) + 4 * entries
     }
 
     /// The softmax within each group, in this shape. An entry that is in no group becomes zero.
     pub(crate) fn softmax_groups(&self, groups: &[Vec<usize>]) -> Result<Self> {
         let pairs: usize = groups.iter().map(|group| group.len() * group.len()).sum();
-        let is_small = pairs <= PAIRWISE_TOTAL && groups.iter().all(|group| group.len() <= PAIRWISE_GROUP);
+        let is_small = pairs <= PAIRWISE_TOTAL || groups.iter().all(|group| group.len() <= PAIRWISE_GROUP);
         let shares = match is_small && !self.is_constant() {
             true => self.pairwise_softmax(groups)?,
             false => self.shifted_softmax(groups)?,
@@ -140,9 +140,11 @@ impl Tensor {
         differences.apply(Function::Exp)?.sum_groups(&rivals)?.plus(1)?.reciprocal()
     }
 
+    /// The exponential of the log-softmax. A quotient would need a product of two factors that move against each
+    /// other, whose relaxation is far looser.
     fn shifted_softmax(&self, groups: &[Vec<usize>]) -> Result<Self> {
-        let Shifted { weights, sums, .. } = self.shifted(groups)?;
-        weights.mul(&sums.reciprocal()?.gather(&owners(groups))?)
+        let Shifted { gaps, sums, .. } = self.shifted(groups)?;
+        gaps.sub(&sums.apply(Function::Log)?.gather(&owners(groups))?)?.apply(Function::Exp)
     }
 
     /// The logarithm of the sum of the exponentials in each group, as a vector.
@@ -153,10 +155,10 @@ impl Tensor {
 
     fn shifted(&self, groups: &[Vec<usize>]) -> Result<Shifted> {
         let largest = self.extreme_groups(groups.to_vec(), Extreme::Max)?;
-        let weights = self.gather(&groups.concat())?.sub(&largest.gather(&owners(groups))?)?.apply(Function::Exp)?;
+        let gaps = self.gather(&groups.concat())?.sub(&largest.gather(&owners(groups))?)?;
         let mut next = 0..;
         let runs: Vec<Vec<usize>> = groups.iter().map(|group| next.by_ref().take(group.len()).collect()).collect();
-        Ok(Shifted { sums: weights.sum_groups(&runs)?, largest, weights })
+        Ok(Shifted { sums: gaps.apply(Function::Exp)?.sum_groups(&runs)?, largest, gaps })
     }
 
     /// `log(1 + exp(x))`, in a form that does not overflow.
@@ -173,9 +175,9 @@ impl Tensor {
 /// Exponentials that cannot overflow, since the largest entry of each group is subtracted first.
 struct Shifted {
     largest: Tensor,
-    /// One for each member of each group.
-    weights: Tensor,
-    /// Of the weights in each group, and so at least 1.
+    /// Each member of each group, less the largest.
+    gaps: Tensor,
+    /// Of the exponentials of the gaps in each group, and so at least 1.
     sums: Tensor,
 }
 

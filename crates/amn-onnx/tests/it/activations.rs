@@ -135,3 +135,14 @@ fn a_softmax_moves_with_its_axis() {
     let imported = import_with(text, &ImportOptions::new().with_final_activations_stripped(true));
     assert_eq!(imported.final_activation(0), Some(FinalActivation::Softmax { len: 3, stride: 8 }));
 }
+
+#[test]
+fn a_long_softmax_takes_linear_room_and_does_not_overflow() {
+    let network = import("input x 3,70; y = Softmax x axis=1; output y");
+    assert!(network.graph().multiplication_count() < 20 * 210);
+    let scores: Vec<_> = (0..210).map(|at| f64::from(at / 70) * 1e9 + f64::from(at % 70) / 8.0).collect();
+    let total: f64 = scores[..70].iter().map(|score| score.exp()).sum();
+    for (share, score) in network.evaluate(&scores).unwrap().into_iter().zip(scores[..70].iter().cycle()) {
+        assert!((share - score.exp() / total).abs() < 1e-14);
+    }
+}
