@@ -123,7 +123,7 @@ impl Circuit {
         self
     }
 
-    /// The linear variables that are wide maxima or minima, in a circuit for solving that has many inputs.
+    /// The linear variables that are wide maxima or minima, in a circuit for solving or certifying that has many inputs.
     pub fn extrema(&self) -> &[(usize, Extremum)] {
         &self.extrema
     }

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use amn_core::{Query, Rational};
+use amn_core::Rational;
 
 use crate::Cut;
 use crate::decode::Decoder;
@@ -39,14 +39,13 @@ impl<W: Write> Writer<W> {
     }
 
     /// Answers that a query has no solution, with the [hints and steps](Steps) that `refutation` writes.
-    pub fn unsat(&self, _: &Query, refutation: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    pub fn unsat(&self, refutation: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
         refutation(&mut *self.entry(entry::UNSAT, [])?)
     }
 
     /// Answers a minimisation with a point and a bound. `refutation` shows that no point is below the bound.
     pub fn optimal(
         &self,
-        _: &Query,
         point: &[Rational],
         bound: &Rational,
         refutation: impl FnOnce(&mut dyn Write) -> io::Result<()>,
@@ -85,23 +84,6 @@ impl<W: Write> Writer<W> {
         let mut output = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
         output.write_all(&[entry::END])?;
         output.into_inner().map_err(io::IntoInnerError::into_error)
-    }
-
-    #[doc(hidden)]
-    pub fn point(&self, point: Option<&[Rational]>) -> io::Result<()> {
-        point.map_or_else(|| self.unknown(), |point| self.sat(point))
-    }
-
-    #[doc(hidden)]
-    pub fn refutation(
-        &self,
-        optimum: Option<(&[Rational], &Rational)>,
-        body: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-    ) -> io::Result<()> {
-        body(&mut *match optimum {
-            Some((point, bound)) => self.entry(entry::OPTIMAL, point.iter().chain([bound]))?,
-            None => self.entry(entry::UNSAT, [])?,
-        })
     }
 
     /// Starts an entry, and keeps the output locked for the rest of it.

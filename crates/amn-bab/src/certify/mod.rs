@@ -76,7 +76,7 @@ impl<W: Write> Certifying<'_, W> {
         // A bound with room to spare has a far shorter proof than a tight one.
         let bound = bound.min(&value - budget.gap_at(&value) / Rational::from(2));
         let better = query.at_level(Relation::Lt, bound.clone())?;
-        let write_entry = |refutation: Refutation| self.writer.optimal(&better, witness.point(), &bound, refutation);
+        let write_entry = |refutation: Refutation| self.writer.optimal(witness.point(), &bound, refutation);
         match self.refute(&better, budget, write_entry)? {
             Explained { answer: Outcome::Unsat(_), .. } => {
                 Ok(Optimum::Optimal(Solution::new(witness, value, bound, Evidence::Exact)).into())
@@ -106,7 +106,7 @@ impl<W: Write + Send> Solver for Certifying<'_, W> {
     fn decide_explained(&self, query: &Query, budget: &Budget) -> Result<Explained<Outcome>> {
         let explained = match self.engine.attack(query, budget)? {
             Some(witness) => Outcome::Sat(witness).into(),
-            None => self.refute(query, budget, |refutation| self.writer.unsat(query, refutation))?,
+            None => self.refute(query, budget, |refutation| self.writer.unsat(refutation))?,
         };
         match &explained.answer {
             Outcome::Unsat(_) => {}
@@ -121,12 +121,10 @@ impl<W: Write + Send> Solver for Certifying<'_, W> {
         let found = self.engine.minimize(query, budget)?;
         match found.answer {
             Optimum::Optimal(solution) => self.prove_optimal(query, solution, budget),
-            Optimum::Infeasible(_) => {
-                match self.refute(query, budget, |refutation| self.writer.unsat(query, refutation))? {
-                    Explained { answer: Outcome::Unsat(evidence), .. } => Ok(Optimum::Infeasible(evidence).into()),
-                    stopped => self.leave_undecided(Partial::default(), stopped),
-                }
-            }
+            Optimum::Infeasible(_) => match self.refute(query, budget, |refutation| self.writer.unsat(refutation))? {
+                Explained { answer: Outcome::Unsat(evidence), .. } => Ok(Optimum::Infeasible(evidence).into()),
+                stopped => self.leave_undecided(Partial::default(), stopped),
+            },
             Optimum::Unbounded(_) => {
                 self.writer.bisection().map_err(unwritable)?;
                 minimize_by_bisection(query, budget, |query| self.decide(query, budget)).map(Explained::from)

@@ -4,8 +4,10 @@ use amn_circuit::{Circuit, Extremum};
 use amn_core::Interval;
 use rustc_hash::FxHashMap;
 
+use super::inference::{Inference, Justification};
 use super::region::Region;
 use super::system::Kind;
+use super::workspace::Workspace;
 
 pub(super) struct Extrema<'a> {
     by_variable: FxHashMap<usize, &'a Extremum>,
@@ -22,7 +24,7 @@ impl<'a> Extrema<'a> {
     }
 
     /// Narrows the extrema of a layer that has just been bounded.
-    pub(super) fn narrow_layer(&mut self, region: &mut Region, layer: usize) {
+    pub(super) fn narrow_layer(&mut self, workspace: &mut Workspace, region: &mut Region, layer: usize) {
         if self.by_variable.is_empty() {
             return;
         }
@@ -30,7 +32,8 @@ impl<'a> Extrema<'a> {
             let origin = region.origin(row);
             if let Some(extremum) = self.by_variable.get(&origin).filter(|_| region.kind(row) == Kind::Linear) {
                 let width_to_beat = region.system.tuning.direct_bounds_share * region.range(row).width();
-                region.narrow(row, extremum.image(&self.values));
+                let range = extremum.image(&self.values);
+                workspace.infer(region, Inference { variable: row, range, justification: Justification::Row });
                 region.states[row].has_direct_bounds = region.range(row).width() < width_to_beat;
             }
             self.values[origin] = region.states[row].value(region.kind(row));

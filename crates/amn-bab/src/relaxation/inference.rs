@@ -20,7 +20,7 @@ pub(crate) struct Inference {
 /// How an [`Inference`] follows from the earlier ones.
 #[derive(Clone, Debug)]
 pub(crate) enum Justification {
-    /// By interval arithmetic on the row.
+    /// By interval arithmetic on the row, or on the operands of a wide maximum or minimum.
     Row,
     /// By plain back-substitution.
     Substitution,
@@ -40,7 +40,7 @@ impl Workspace {
     #[inline]
     pub(crate) fn narrow_output(&mut self, region: &mut Region, row: usize, range: Interval) -> bool {
         let inference = Inference { variable: row, range, justification: Justification::Substitution };
-        self.record_and_narrow(region, inference, shortened)
+        self.record_and_narrow(region, inference, packed_range)
     }
 
     /// Narrows a row; false if nothing is left.

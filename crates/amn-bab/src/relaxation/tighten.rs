@@ -75,7 +75,7 @@ impl Workspace {
             return Root::OutOfMemory;
         }
         let mut extrema = Extrema::new(circuit);
-        match self.bound_afresh(&mut region, effort, |region, layer| extrema.narrow_layer(region, layer)) {
+        match self.bound_afresh(&mut region, effort, |own, region, layer| extrema.narrow_layer(own, region, layer)) {
             Ok(()) => Root::Bounded(region),
             Err(Halt::Empty) => Root::Empty,
             Err(Halt::Stopped) => Root::Stopped,
@@ -114,7 +114,7 @@ impl Workspace {
         if region.system.ancestor.is_some() {
             return self.tighten(region, effort);
         }
-        !matches!(self.bound_afresh(region, effort, |_, _| ()), Err(Halt::Empty))
+        !matches!(self.bound_afresh(region, effort, |_, _, _| ()), Err(Halt::Empty))
     }
 
     /// How much a row moves per unit of each input, if the last tightening found that out.
@@ -129,7 +129,7 @@ impl Workspace {
         &mut self,
         region: &mut Region,
         effort: Effort,
-        mut after_layer: impl FnMut(&mut Region, usize),
+        mut after_layer: impl FnMut(&mut Self, &mut Region, usize),
     ) -> Result<(), Halt> {
         let tuning = region.system.tuning;
         let is_small = region.cost() <= tuning.small_cost && region.variables() <= tuning.small_variables;
@@ -151,7 +151,7 @@ impl Workspace {
             if !is_feasible {
                 return Err(Halt::Empty);
             }
-            after_layer(region, layer);
+            after_layer(self, region, layer);
         }
         Ok(())
     }

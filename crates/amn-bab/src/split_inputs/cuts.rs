@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use amn_core::Interval;
+use amn_proof::encode::{PACKED_BITS, packed_range};
 
 use super::minimax::Minimax;
 use crate::proof::Recorder;
@@ -15,6 +16,13 @@ const CHECKER_MARGIN: usize = 4_000_000;
 const WORTHWHILE_SHARE: f64 = 0.98;
 /// Slopes and rooms are kept between this and its inverse, so that their quotients neither overflow nor vanish.
 const TINY: f64 = 1e-100;
+/// The weight of a cut in a sum has so few bits that its product with a price is an `f32`.
+const WEIGHT_BITS: u32 = f32::MANTISSA_DIGITS - PACKED_BITS;
+
+/// The least number of this many significant bits that is not below a finite one, which is not negative.
+fn rounded_up(number: f64, bits: u32) -> f64 {
+    f64::from_bits(number.abs().to_bits().next_multiple_of(1 << (f64::MANTISSA_DIGITS - bits)))
+}
 
 /// The linear bounds found on a box.
 #[derive(Default)]
@@ -117,15 +125,22 @@ impl Cuts {
         }
         for (input, (range, &slope)) in ranges.iter_mut().zip(slopes).enumerate() {
             if WORTHWHILE_SHARE * slope.abs() * range.width() > room && slope.abs() > TINY {
-                let reach = (room / slope.abs()).next_up();
-                let end = if slope > 0.0 {
-                    range.upper = range.upper.min((range.lower + reach).next_up());
-                    range.upper
-                } else {
-                    range.lower = range.lower.max((range.upper - reach).next_down());
-                    range.lower
+                // A short price and a short end cost the cut less than a hundredth, and halve its step.
+                let price = slope.abs().recip().next_up();
+                let price = if recorder.is_on() { rounded_up(price, PACKED_BITS) } else { price };
+                let reach = (room * price).next_up();
+                let allowed = match slope > 0.0 {
+                    true => Interval::new(range.lower, (range.lower + reach).next_up()),
+                    false => Interval::new((range.upper - reach).next_down(), range.upper),
                 };
-                recorder.bound(region, input, slope > 0.0, end, prices(1.0 / slope.abs()));
+                *range = range.intersection(if recorder.is_on() { packed_range(allowed) } else { allowed });
+                recorder.bound(
+                    region,
+                    input,
+                    slope > 0.0,
+                    if slope > 0.0 { range.upper } else { range.lower },
+                    prices(price),
+                );
             }
         }
         true
@@ -154,6 +169,6 @@ impl Cuts {
             minimax.push(slopes(cut).map(|slope| slope * scale), (spread(cut) - room(cut)) * scale);
         }
         minimax.solve();
-        minimax.weights().map(move |(at, weight)| (cuts[at], weight * scale(cuts[at])))
+        minimax.weights().map(move |(at, weight)| (cuts[at], rounded_up(weight * scale(cuts[at]), WEIGHT_BITS)))
     }
 }

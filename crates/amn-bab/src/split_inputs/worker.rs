@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering;
 
 use amn_core::{Interval, Rational};
+use amn_proof::encode::packed_range;
 
 use super::bound::BoxBounds;
 use super::branch::{Scores, Split};
@@ -150,10 +151,11 @@ impl<'a> Worker<'a> {
                 let input = (0..node.region.inputs()).find(|&input| node.region.origin(input) == origin);
                 let input = input.expect("an input that can be split is not fixed");
                 let range = node.region.range(input);
+                let middle = if self.recorder.is_on() { packed_range(range) } else { range }.middle();
                 let mut upper = node.sibling(node.cases.clone());
-                [node.slot, upper.slot] = self.recorder.split_range(node.slot, &node.region, input, range.middle());
-                node.region.narrow(input, Interval::new(range.lower, range.middle()));
-                upper.region.narrow(input, Interval::new(range.middle(), range.upper));
+                [node.slot, upper.slot] = self.recorder.split_range(node.slot, &node.region, input, middle);
+                node.region.narrow(input, Interval::new(range.lower, middle));
+                upper.region.narrow(input, Interval::new(middle, range.upper));
                 stack.extend(if is_upper_first { [node, upper] } else { [upper, node] });
             }
         }

@@ -43,7 +43,7 @@ impl<'a> Entries<'a> {
         budget: &'a Budget,
         tuning: &'a Tuning,
     ) -> Result<Self, Error> {
-        let keeps_extrema = purpose == Purpose::Solve && inputs > tuning.inputs_for_extrema;
+        let keeps_extrema = matches!(purpose, Purpose::Solve | Purpose::Certify) && inputs > tuning.inputs_for_extrema;
         let builder = Builder::new(inputs, purpose == Purpose::Certify, keeps_extrema, tuning);
         let (shapes, ages) = Default::default();
         let mut entries = Self { builder, purpose, centres, budget, tuning, shapes, ages, next_age: 0, bytes: 0 };

@@ -16,7 +16,7 @@
 //! steps.evident();
 //!
 //! let writer = Writer::new(Vec::new())?;
-//! writer.unsat(&query, |sink| sink.write_all(steps.bytes()))?;
+//! writer.unsat(|sink| sink.write_all(steps.bytes()))?;
 //! Checker::new(&writer.finish()?[..])?.check(&query)?;
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
@@ -25,7 +25,7 @@ mod packed;
 
 use amn_core::{Interval, Rational, Relation};
 
-pub use self::packed::packed_range;
+pub use self::packed::{PACKED_BITS, packed_range};
 use self::packed::{Packed, short, zigzag};
 use crate::format::{DOUBLE, FAR_MIDDLE, FRACTION, RELATIONS, hint, literal, step};
 
@@ -224,7 +224,7 @@ impl Steps {
 
     /// A lower or upper bound by back-substitution with prices on values and multipliers on forms and operands.
     ///
-    /// The list takes the least room if neighbouring variables stand together, and every number has 8 significant bits.
+    /// The list takes the least room if neighbouring variables stand together, and no number has more than [`PACKED_BITS`] significant bits.
     pub fn bound(&mut self, subject: Subject, upper: bool, bound: f64, multipliers: &[(Subject, f64)]) {
         self.byte(if upper { step::PACKED_UPPER } else { step::PACKED_LOWER })
             .count(subject.code())

@@ -2,6 +2,9 @@
 
 use amn_core::Interval;
 
+/// A multiplier with this many significant bits takes two bytes.
+pub const PACKED_BITS: u32 = f32::MANTISSA_DIGITS - u16::BITS;
+
 /// The most units between the ends of a packed interval.
 const MAX_UNITS: f64 = u8::MAX as f64;
 /// Whole numbers up to this are exact in every step of packing.
@@ -44,7 +47,7 @@ pub fn packed_range(range: Interval) -> Interval {
     Interval::new((range.lower / unit).floor() * unit, (range.upper / unit).ceil() * unit).hull(range)
 }
 
-/// The upper half of the `f32` that equals a number, if its lower half is zero. Such a number has 8 significant bits.
+/// The upper half of the `f32` that equals a number, if its lower half is zero.
 pub(super) fn short(number: f64) -> Option<u16> {
     let bits = (number as f32).to_bits();
     (f64::from(number as f32) == number && bits as u16 == 0).then_some((bits >> u16::BITS) as u16)

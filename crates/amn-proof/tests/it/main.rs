@@ -2,6 +2,7 @@
 
 mod lemmas;
 mod mutations;
+mod near_misses;
 mod packing;
 mod pieces;
 mod scales;
@@ -41,13 +42,13 @@ fn lowered(query: &Query) -> (Steps, Circuit) {
 fn refutes(query: &Query, write: impl FnOnce(&mut Steps, &Circuit)) -> bool {
     let (mut steps, circuit) = lowered(query);
     write(&mut steps, &circuit);
-    accepts(&written(query, &steps), query)
+    accepts(&written(&steps), query)
 }
 
-/// The certificate that refutes a query by these hints and steps.
-fn written(query: &Query, steps: &Steps) -> Vec<u8> {
+/// The certificate whose refutation is these hints and steps.
+fn written(steps: &Steps) -> Vec<u8> {
     let writer = Writer::new(Vec::new()).unwrap();
-    writer.unsat(query, |sink| sink.write_all(steps.bytes())).unwrap();
+    writer.unsat(|sink| sink.write_all(steps.bytes())).unwrap();
     writer.finish().unwrap()
 }
 

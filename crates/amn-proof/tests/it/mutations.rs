@@ -61,7 +61,7 @@ fn by_hand(query: &Query, write: impl FnOnce(&mut Steps)) -> bool {
     steps.node();
     steps.listed(true);
     write(&mut steps);
-    accepts(&written(query, &steps), query)
+    accepts(&written(&steps), query)
 }
 
 #[test]

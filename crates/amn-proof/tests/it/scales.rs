@@ -41,7 +41,7 @@ fn the_gap_of_an_optimum_is_measured_exactly() {
             steps.listed(true);
             steps.evident();
             let point = [&least + &least * excess.parse::<Rational>().unwrap()];
-            writer.optimal(&query, &point, &least, |sink| sink.write_all(steps.bytes())).unwrap();
+            writer.optimal(&point, &least, |sink| sink.write_all(steps.bytes())).unwrap();
             let bytes = writer.finish().unwrap();
             let checker = Checker::new(&bytes[..]).unwrap();
             matches!(amn_core::Solver::minimize(&checker, &query, &Budget::new()), Ok(Optimum::Optimal(_)))
@@ -59,7 +59,7 @@ fn a_wide_query_is_checked_within_its_memory_or_not_at_all() {
     steps.node();
     (0..INPUTS).for_each(|_| steps.listed(false));
     steps.evident();
-    let bytes = written(&query, &steps);
+    let bytes = written(&steps);
     assert!(accepts(&bytes, &query));
 
     let refusal = query.solve(&Checker::new(&bytes[..]).unwrap(), &Budget::new().with_memory(4 << 20)).unwrap_err();

@@ -35,7 +35,7 @@ fn refutation_of_the_peak(relax: impl FnOnce(&mut Steps), multipliers: &[(Subjec
     relax(&mut steps);
     steps.row(Subject::value(2), -2.0, 2.0);
     steps.refute(&[&[(Subject::value(2), -1.0)], multipliers].concat());
-    written(&query, &steps)
+    written(&steps)
 }
 
 #[test]
@@ -62,7 +62,7 @@ fn a_line_does_not_outlive_its_branch() {
     steps.split(Subject::value(0), amn_core::Relation::Le, &"0.1".parse().unwrap());
     steps.relax(1, 0.0, 0.5);
     (0..2).for_each(|_| steps.refute(&[(Subject::value(2), -1.0)]));
-    let bytes = written(&above_the_peak_by(0.0), &steps);
+    let bytes = written(&steps);
     assert!(accepts(&bytes, &above_the_peak_by(0.1)) && !accepts(&bytes, &above_the_peak_by(-0.1)));
 }
 
@@ -79,7 +79,7 @@ fn a_product_is_bounded_at_the_corners() {
         steps.relax_product(2, [0.0; 2], above);
         steps.row(Subject::value(3), -20.0, 20.0);
         steps.refute(&[&[(Subject::value(3), -1.0)], multipliers].concat());
-        written(&exceeds(0.0), &steps)
+        written(&steps)
     };
     let listed = [(Subject::left(2), -3.0), (Subject::right(2), -1.0)];
     for bytes in [refutation([3.0, 1.0], &[]), refutation([0.0; 2], &listed)] {

@@ -33,7 +33,7 @@ fn one_false_claim_among_thousands_is_found_at_the_same_place() {
             }
             steps.refute(&[(Subject::value(2 + UNITS), -1.0)]);
         }
-        written(&query, &steps)
+        written(&steps)
     };
     let check =
         |bytes: &[u8], threads| Checker::new(bytes).unwrap().decide(&query, &Budget::new().with_threads(threads));

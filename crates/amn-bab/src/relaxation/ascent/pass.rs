@@ -1,5 +1,6 @@
 //! The backward pass with each lane's own parameters, and the forward pass that moves them uphill.
 
+use amn_proof::encode::PACKED_BITS;
 use pulp::Simd;
 
 use super::curves::{FanView, LanePlane};
@@ -131,7 +132,9 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
         let (parameter, chord) = (self.fields.get(relu, Field::Parameter), self.fields.get(relu, Field::Phase));
         let where_open = lambda * lambda.if_negative(chord, parameter);
         let where_split = lambda.mul_add(chord, parameter * self.price_scales[relu]);
-        let mu = self.chosen(relu, (lower * upper).if_negative(where_open, where_split));
+        // Where a split has no price, a checker passes the coefficient on by itself.
+        let is_listed = (lower * upper).if_negative(lambda.filled(1.0), parameter.abs());
+        let mu = self.chosen(relu, (lower * upper).if_negative(where_open, where_split), is_listed);
         // In every lane `lower <= 0 <= upper`, so `lambda * relu(z) - mu * z` is least at an end or at the kink.
         let least = ((lambda.filled(0.0) - mu) * lower).min((lambda - mu) * upper).negative_part();
         sums.constant = sums.constant + least;
@@ -147,21 +150,22 @@ impl<S: Simd, const N: usize> Pass<'_, S, N> {
         sums: &mut Sums<S, N>,
     ) -> Lanes<S, N> {
         let (lower, upper) = self.fields.range(row);
-        let mu = lambda + self.chosen(row, price);
+        let mu = lambda + self.chosen(row, price, price.abs());
         sums.constant = sums.constant + ((lambda - mu) * lower).min((lambda - mu) * upper);
         mu
     }
 
-    /// A multiplier or price as it is used. One that is recorded is first cut to 24 bits, by Veltkamp's splitting.
+    /// A multiplier or price as it is used. It is recorded in the lanes where `is_listed` is positive, and there first
+    /// cut to the bits that a certificate packs, by Veltkamp's splitting.
     #[inline(always)]
-    fn chosen(&mut self, variable: usize, number: Lanes<S, N>) -> Lanes<S, N> {
+    fn chosen(&mut self, variable: usize, number: Lanes<S, N>, is_listed: Lanes<S, N>) -> Lanes<S, N> {
         if !self.records {
             return number;
         }
-        let scaled = number * f64::from((1 << 29) + 1);
+        let scaled = number * ((1u64 << (f64::MANTISSA_DIGITS - PACKED_BITS)) + 1) as f64;
         let short = scaled - (scaled - number);
-        self.fields.set(variable, Field::Multiplier, short);
-        short
+        self.fields.set(variable, Field::Multiplier, is_listed.if_positive(short, number.filled(f64::NAN)));
+        is_listed.if_positive(short, number)
     }
 
     /// A curve's plane at its parameter, on the side that each lane needs, and how that changes with the parameter.
