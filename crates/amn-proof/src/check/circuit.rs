@@ -82,6 +82,8 @@ impl Curved {
 /// Each variable's kind and form, which read only earlier variables.
 #[derive(Default)]
 pub(super) struct Circuit {
+    /// The first variables are this many inputs.
+    pub(super) inputs: usize,
     pub(super) kinds: Vec<Kind>,
     pub(super) forms: Vec<Form>,
     pub(super) clauses: Vec<Clause<Comparison>>,

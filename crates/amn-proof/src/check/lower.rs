@@ -63,6 +63,7 @@ impl Lowering<'_, '_> {
     /// The form of each entry of each node.
     fn nodes(&mut self, graph: &Graph) -> Checked<Vec<Vec<Form>>> {
         self.hold(graph.input_len().saturating_mul(BYTES_PER_VARIABLE))?;
+        self.circuit.inputs = graph.input_len();
         self.circuit.kinds.resize(graph.input_len(), Kind::Input);
         self.circuit.forms.resize(graph.input_len(), Form::default());
         let (mut entries, mut inputs_before) = (Vec::<Vec<Form>>::new(), 0);

@@ -8,7 +8,6 @@ use super::state::{Fact, Lemma, State, Subject};
 use super::step::{Leaf, Placed, Step};
 use super::{Fault, exact, logic, outward};
 use crate::decode::{Checked, require};
-use crate::enclosure::Interval;
 
 /// What holds on the second side of a branch.
 enum Side {
@@ -31,6 +30,13 @@ struct Obligation<'a> {
     floor: f64,
 }
 
+impl<'a> Obligation<'a> {
+    /// That zero is above zero.
+    fn of_leaf(items: &'a [Item]) -> Self {
+        Self { problem: Problem { target: None, items }, floor: 0.0 }
+    }
+}
+
 impl<'a> Replay<'a> {
     pub(super) fn new(circuit: &'a Circuit, rows: &'a [Row]) -> Self {
         let mut state = State::new(circuit);
@@ -47,9 +53,21 @@ impl<'a> Replay<'a> {
     pub(super) fn verify(&mut self, mut steps: &[Placed]) -> Result<(), Fault> {
         while !steps.is_empty() {
             let (batch, rest) = steps.split_at(self.batch_len(steps));
+            let (mut problems, mut floors) = (Vec::new(), Vec::new());
+            if !self.state.is_contradicted() {
+                for (at, placed) in batch.iter().enumerate() {
+                    for Obligation { problem, floor } in self.obligations(&placed.step) {
+                        problems.push(problem);
+                        floors.push((at, floor));
+                    }
+                }
+            }
             // What follows from the state before the batch also holds after some of its steps.
-            let are_shown = self.show_together(batch);
-            for (placed, is_shown) in batch.iter().zip(are_shown) {
+            let bounds = self.rounded.bound(&self.state, &problems);
+            for (at, placed) in batch.iter().enumerate() {
+                let mut own = floors.iter().enumerate().filter(|(_, (step, _))| *step == at).peekable();
+                let is_shown =
+                    own.peek().is_some() && own.all(|(lane, (_, floor))| bounds.least(lane, &self.state) > *floor);
                 let justified = if is_shown { Ok(()) } else { self.justify(&placed.step) };
                 justified.and_then(|()| self.apply(&placed.step)).map_err(|reason| placed.fault(reason))?;
             }
@@ -58,57 +76,46 @@ impl<'a> Replay<'a> {
         Ok(())
     }
 
-    /// How many of the first steps are claims that fit in one pass and need none of each other; at least 1.
+    /// How many of the first steps fit in one pass and need none of each other's claims on units; at least 1.
+    ///
+    /// A leaf can only be the last, since the state after it is that of another branch.
     fn batch_len(&self, steps: &[Placed]) -> usize {
         let (mut lanes, mut shallowest) = (0, u32::MAX);
-        let joins = |placed: &&Placed| {
-            let Step::Bound(subject, claim, items) = &placed.step else { return false };
-            let depth = self.rows[subject.variable].depth;
-            let deepest = items.iter().map(|item| self.rows[item.variable()].depth).fold(depth, u32::max);
-            let is_independent = deepest <= shallowest;
-            lanes += self.obligations(*subject, *claim, items).count();
-            shallowest = shallowest.min(depth);
-            is_independent && lanes <= MAX_LANES
-        };
-        steps.iter().take(MAX_LANES).take_while(joins).count().max(1)
-    }
-
-    /// For each step of a batch, whether one pass over all of them shows its claim.
-    fn show_together(&mut self, batch: &[Placed]) -> [bool; MAX_LANES] {
-        if batch.len() < 2 || self.state.is_contradicted() {
-            return [false; MAX_LANES];
-        }
-        let (mut problems, mut floors) = (Vec::with_capacity(MAX_LANES), Vec::with_capacity(MAX_LANES));
-        let mut are_shown = [false; MAX_LANES];
-        for (at, placed) in batch.iter().enumerate() {
-            let Step::Bound(subject, claim, items) = &placed.step else { continue };
-            are_shown[at] = true;
-            for Obligation { problem, floor } in self.obligations(*subject, *claim, items) {
-                problems.push(problem);
-                floors.push((at, floor));
+        for (at, placed) in steps.iter().enumerate().take(MAX_LANES) {
+            let (depth, items) = match &placed.step {
+                Step::Bound(subject, _, items) => (self.rows[subject.variable].depth, items),
+                Step::Leaf(Leaf::Rounded(items)) => (0, items),
+                _ => return at.max(1),
+            };
+            let deepest = items.iter().map(|item| self.rows[item.variable()].depth + 1).fold(depth, u32::max);
+            lanes += self.obligations(&placed.step).count();
+            if deepest > shallowest || lanes > MAX_LANES {
+                return at;
+            } else if matches!(placed.step, Step::Leaf(_)) {
+                return at + 1;
+            } else if depth > 0 {
+                shallowest = shallowest.min(depth);
             }
         }
-        for (least, (at, floor)) in self.rounded.least(&self.state, &problems).into_iter().zip(floors) {
-            are_shown[at] &= least > floor;
-        }
-        are_shown
+        steps.len().min(MAX_LANES)
     }
 
-    /// The ends of a claim that are not known already.
-    fn obligations<'s>(
-        &self,
-        subject: Subject,
-        claim: Interval,
-        items: &'s [Item],
-    ) -> impl Iterator<Item = Obligation<'s>> + use<'s> {
-        let known = self.state.hull(subject);
-        let at_least = |sign: f64, end: f64| Obligation {
-            problem: Problem { target: Some((subject, sign)), items },
-            floor: end.next_down(),
+    /// What a step needs a backward pass to show. An end of a claim that is known already needs none.
+    fn obligations<'s>(&self, step: &'s Step) -> impl Iterator<Item = Obligation<'s>> + use<'s> {
+        let both = match step {
+            Step::Bound(subject, claim, items) => {
+                let known = self.state.hull(*subject);
+                let at_least = |sign: f64, end: f64| Obligation {
+                    problem: Problem { target: Some((*subject, sign)), items },
+                    floor: end.next_down(),
+                };
+                let lower = (claim.lower > known.lower).then(|| at_least(1.0, claim.lower));
+                [lower, (claim.upper < known.upper).then(|| at_least(-1.0, -claim.upper))]
+            }
+            Step::Leaf(Leaf::Rounded(items)) => [Some(Obligation::of_leaf(items)), None],
+            _ => [None; 2],
         };
-        let lower = (claim.lower > known.lower).then(|| at_least(1.0, claim.lower));
-        let upper = (claim.upper < known.upper).then(|| at_least(-1.0, -claim.upper));
-        lower.into_iter().chain(upper)
+        both.into_iter().flatten()
     }
 
     /// Fails unless a step's claim follows from the state.
@@ -117,9 +124,7 @@ impl<'a> Replay<'a> {
         match step {
             _ if self.state.is_contradicted() => Ok(()),
             Step::Row(subject, claim) => require(row::implies(&self.state, self.rows, *subject, *claim), NO_BOUND),
-            Step::Bound(subject, claim, items) => {
-                require(self.obligations(*subject, *claim, items).all(|end| self.meets(end)), NO_BOUND)
-            }
+            Step::Bound(..) => require(self.obligations(step).all(|end| self.meets(end)), NO_BOUND),
             Step::Leaf(leaf) => require(self.closes(leaf), "a branch is closed without a contradiction"),
             // These claim nothing: the checker finds what follows.
             Step::Branch(_) | Step::Lemma(..) | Step::Propagate(_) | Step::Deduce(_) | Step::Relax(..) => Ok(()),
@@ -132,12 +137,12 @@ impl<'a> Replay<'a> {
             Leaf::OffGraph(variable) => exact::is_off_graph(&self.state, *variable),
             Leaf::Exact { multipliers, planes, through } => exact::refutes(&self.state, multipliers, planes, *through),
             Leaf::Evaluate => exact::fails_at_only_point(&self.state),
-            Leaf::Rounded(items) => self.meets(Obligation { problem: Problem { target: None, items }, floor: 0.0 }),
+            Leaf::Rounded(items) => self.meets(Obligation::of_leaf(items)),
         }
     }
 
     fn meets(&mut self, Obligation { problem, floor }: Obligation) -> bool {
-        self.rounded.least(&self.state, &[problem])[0] > floor
+        self.rounded.bound(&self.state, &[problem]).least(0, &self.state) > floor
             || outward::least(&self.state, self.rows, problem) > floor
     }
 

@@ -39,6 +39,29 @@ pub(super) struct Rounded<'a> {
     places: Vec<Option<u32>>,
 }
 
+/// What a pass leaves: in each lane, a linear function of the inputs that the target is not below at any solution.
+#[derive(Default)]
+pub(super) struct InputBounds {
+    /// For each lane, the constant and the allowance for rounding.
+    lanes: Vec<(f64, f64)>,
+    inputs: Vec<usize>,
+    /// For each of those inputs in turn, its coefficient in each lane.
+    coefficients: Vec<f64>,
+}
+
+impl InputBounds {
+    /// A number that a lane's target is not below. The state may have been narrowed since the pass.
+    pub(super) fn least(&self, lane: usize, state: &State) -> f64 {
+        let (mut total, allowance) = self.lanes[lane];
+        for (&input, coefficients) in self.inputs.iter().zip(self.coefficients.chunks_exact(self.lanes.len())) {
+            if coefficients[lane] != 0.0 {
+                total += least_product(coefficients[lane], state.hull(Subject::value(input)));
+            }
+        }
+        if allowance < MAX_ALLOWANCE && total.is_finite() { total - allowance } else { f64::NEG_INFINITY }
+    }
+}
+
 struct Pass<'a, const LANES: usize> {
     state: &'a State<'a>,
     rows: &'a [Row],
@@ -58,17 +81,17 @@ impl<'a> Rounded<'a> {
         Self { rows, lambdas: Vec::new(), places: vec![None; rows.len()] }
     }
 
-    /// For each of at most [`MAX_LANES`] problems, a number that its target is not below at any solution.
-    pub(super) fn least(&mut self, state: &State, problems: &[Problem]) -> Vec<f64> {
+    /// Bounds at most [`MAX_LANES`] problems.
+    pub(super) fn bound(&mut self, state: &State, problems: &[Problem]) -> InputBounds {
         match problems.len() {
-            0 => Vec::new(),
-            1 => self.least_in::<1>(state, problems),
-            2..=8 => self.least_in::<8>(state, problems),
-            _ => self.least_in::<MAX_LANES>(state, problems),
+            0 => InputBounds::default(),
+            1 => self.bound_in::<1>(state, problems),
+            2..=8 => self.bound_in::<8>(state, problems),
+            _ => self.bound_in::<MAX_LANES>(state, problems),
         }
     }
 
-    fn least_in<const LANES: usize>(&mut self, state: &State, problems: &[Problem]) -> Vec<f64> {
+    fn bound_in<const LANES: usize>(&mut self, state: &State, problems: &[Problem]) -> InputBounds {
         let (rows, spare) = (self.rows, CACHE_LINE / size_of::<f64>());
         self.lambdas.resize(self.lambdas.len().max(LANES * rows.len() + spare), 0.0);
         let aligned = self.lambdas.as_ptr().align_offset(CACHE_LINE).min(spare);
@@ -78,16 +101,37 @@ impl<'a> Rounded<'a> {
             Pass { state, rows, lambdas, places: &mut self.places, given, waiting, total: zero, scale: zero };
         problems.iter().enumerate().for_each(|(lane, problem)| pass.pose(lane, problem));
         let top = problems.iter().map(|problem| problem.top()).max().unwrap_or(0);
-        pulp::Arch::new().dispatch(
-            #[inline(always)]
-            || pass.run(top),
-        );
-        let bound = |(lane, problem): (usize, &Problem)| {
-            let (total, count) = (pass.total[lane], rows.len() + problem.items.len());
-            let allowance = (2 * count + 32) as f64 * f64::EPSILON * pass.scale[lane] + UNDERFLOW;
-            if allowance < MAX_ALLOWANCE && total.is_finite() { total - allowance } else { f64::NEG_INFINITY }
-        };
-        problems.iter().enumerate().map(bound).collect()
+        pulp::Arch::new().dispatch(Run { pass: &mut pass, top });
+
+        let mut bounds = InputBounds::default();
+        for (lane, problem) in problems.iter().enumerate() {
+            let count = rows.len() + problem.items.len();
+            bounds
+                .lanes
+                .push((pass.total[lane], (2 * count + 32) as f64 * f64::EPSILON * pass.scale[lane] + UNDERFLOW));
+        }
+        for (input, lambda) in pass.lambdas[..state.circuit.inputs].iter_mut().enumerate() {
+            if !is_zero(lambda) {
+                bounds.inputs.push(input);
+                bounds.coefficients.extend(&std::mem::replace(lambda, zero)[..problems.len()]);
+            }
+        }
+        bounds
+    }
+}
+
+/// A pass to be compiled for each instruction set. That reaches only what is inlined, so its loops use no closures.
+struct Run<'a, 'pass, const LANES: usize> {
+    pass: &'a mut Pass<'pass, LANES>,
+    top: usize,
+}
+
+impl<const LANES: usize> pulp::WithSimd for Run<'_, '_, LANES> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        self.pass.run(self.top);
     }
 }
 
@@ -133,11 +177,11 @@ impl<const LANES: usize> Pass<'_, LANES> {
         }
     }
 
-    /// Takes each variable out of the sum, from last to first.
+    /// Takes each unit out of the sum, from last to first.
     #[inline(always)]
     fn run(&mut self, top: usize) {
-        let (state, none) = (self.state, [[f64::NAN; LANES]; 2]);
-        for variable in (0..top).rev() {
+        let state = self.state;
+        for variable in (state.circuit.inputs..top).rev() {
             if self.waiting.first().is_some_and(|(row, _)| row.columns.last() >= Some(&variable)) {
                 self.add_waiting();
             }
@@ -146,13 +190,23 @@ impl<const LANES: usize> Pass<'_, LANES> {
                 continue;
             }
             self.lambdas[variable] = [0.0; LANES];
-            let given = place.map_or(none, |place| self.given[place as usize]);
-            let mu = match &state.circuit.kinds[variable] {
-                Kind::Input => {
-                    let hull = state.value_hull(variable);
-                    self.total = from_fn(|lane| self.total[lane] + least_product(lambda[lane], hull));
+            let kind = &state.circuit.kinds[variable];
+            if let (Kind::Relu, None) = (kind, place) {
+                // Most are decided, and pay nothing.
+                let hull = state.hull(Subject { variable, is_form: true });
+                if hull.upper <= 0.0 {
+                    continue;
+                } else if hull.lower >= 0.0 {
+                    self.substitute(variable, lambda);
                     continue;
                 }
+            }
+            let given = match place {
+                Some(place) => self.given[place as usize],
+                None => [[f64::NAN; LANES]; 2],
+            };
+            let mu = match kind {
+                Kind::Input => unreachable!("the inputs come first"),
                 Kind::Linear => lambda,
                 Kind::Relu => self.pass_relu(variable, lambda, given[0]),
                 Kind::Gate(comparison) => self.pass_gate(variable, comparison, lambda, given),
@@ -163,6 +217,7 @@ impl<const LANES: usize> Pass<'_, LANES> {
             };
             self.substitute(variable, mu);
         }
+        self.add_waiting();
     }
 
     /// Pays the least of `lambda * relu(s) - mu * s`, which is at an end or at the kink, and returns `mu`.
@@ -170,12 +225,14 @@ impl<const LANES: usize> Pass<'_, LANES> {
     fn pass_relu(&mut self, variable: usize, lambda: [f64; LANES], given: [f64; LANES]) -> [f64; LANES] {
         let hull = self.state.hull(Subject { variable, is_form: true });
         let (slopes, kink) = (relu_slopes(hull), 0f64.max(hull.lower).min(hull.upper));
-        let places = [hull.lower, hull.upper, kink].map(|s| (s, s.max(0.0)));
         let mut mu = [0.0; LANES];
         for lane in 0..LANES {
             mu[lane] = given_or(given[lane], multiplier(lambda[lane], slopes));
-            let term = |(s, value): (f64, f64)| lambda[lane] * value - mu[lane] * s;
-            self.total[lane] += lesser(lesser(term(places[0]), term(places[1])), term(places[2]));
+            let mut least = lambda[lane] * kink.max(0.0) - mu[lane] * kink;
+            for end in [hull.lower, hull.upper] {
+                least = lesser(least, lambda[lane] * end.max(0.0) - mu[lane] * end);
+            }
+            self.total[lane] += least;
         }
         mu
     }
@@ -248,7 +305,7 @@ impl<const LANES: usize> Pass<'_, LANES> {
             return;
         }
         let (row, size) = (&self.rows[variable], self.state.sizes[variable] + magnitude(self.state, variable));
-        for (lane, mu) in mu.into_iter().enumerate() {
+        for (lane, mu) in mu.iter().enumerate() {
             self.total[lane] += mu * row.constant;
             self.scale[lane] += mu.abs() * size;
         }
@@ -261,12 +318,11 @@ impl<const LANES: usize> Pass<'_, LANES> {
 
     #[inline(always)]
     fn add_waiting(&mut self) {
-        match self.waiting[..] {
-            [a, b, c, d] => add_rows(self.lambdas, [a, b, c, d]),
-            _ => {
-                for &row in &self.waiting {
-                    add_rows(self.lambdas, [row]);
-                }
+        if let Ok(group) = <&[_; GROUP]>::try_from(&self.waiting[..]) {
+            add_rows(self.lambdas, group);
+        } else {
+            for row in &self.waiting {
+                add_rows(self.lambdas, std::array::from_ref(row));
             }
         }
         self.waiting.clear();
@@ -275,34 +331,47 @@ impl<const LANES: usize> Pass<'_, LANES> {
 
 #[inline(always)]
 fn is_zero<const LANES: usize>(numbers: &[f64; LANES]) -> bool {
-    numbers.iter().fold(true, |all, &number| all & (number == 0.0))
+    let mut all = true;
+    for &number in numbers {
+        all &= number == 0.0;
+    }
+    all
 }
 
 /// Adds multiples of rows that have the same columns.
 #[inline(always)]
-fn add_rows<const LANES: usize, const ROWS: usize>(lambdas: &mut [[f64; LANES]], rows: [(&Row, [f64; LANES]); ROWS]) {
+fn add_rows<const LANES: usize, const ROWS: usize>(lambdas: &mut [[f64; LANES]], rows: &[(&Row, [f64; LANES]); ROWS]) {
     let columns = &rows[0].0.columns[..];
-    let weights: [&[f64]; ROWS] = from_fn(|row| &rows[row].0.weights[..columns.len()]);
-    let add = |lambda: &mut [f64; LANES], at: usize| {
-        let mut sum = *lambda;
-        for (weights, (_, mu)) in weights.iter().zip(&rows) {
-            for lane in 0..LANES {
-                sum[lane] += weights[at] * mu[lane];
-            }
-        }
-        *lambda = sum;
-    };
+    let mut multiples = [(&[][..], [0.0; LANES]); ROWS];
+    for (multiple, (row, mu)) in multiples.iter_mut().zip(rows) {
+        *multiple = (&row.weights[..columns.len()], *mu);
+    }
     match columns {
         // With one lane, it takes neighbouring columns to fill a vector.
         [first, .., last] if LANES == 1 && last - first + 1 == columns.len() => {
             for (at, lambda) in lambdas[*first..][..columns.len()].iter_mut().enumerate() {
-                add(lambda, at);
+                add_column(lambda, &multiples, at);
             }
         }
         _ => {
             for (at, &column) in columns.iter().enumerate() {
-                add(&mut lambdas[column], at);
+                add_column(&mut lambdas[column], &multiples, at);
             }
         }
     }
+}
+
+#[inline(always)]
+fn add_column<const LANES: usize, const ROWS: usize>(
+    lambda: &mut [f64; LANES],
+    multiples: &[(&[f64], [f64; LANES]); ROWS],
+    at: usize,
+) {
+    let mut sum = *lambda;
+    for (weights, mu) in multiples {
+        for lane in 0..LANES {
+            sum[lane] += weights[at] * mu[lane];
+        }
+    }
+    *lambda = sum;
 }

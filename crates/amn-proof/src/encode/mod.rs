@@ -224,7 +224,8 @@ impl Steps {
 
     /// A lower or upper bound by back-substitution with prices on values and multipliers on forms and operands.
     ///
-    /// The list takes the least room if neighbouring variables stand together, and no number has more than [`PACKED_BITS`] significant bits.
+    /// The list takes the least room if neighbouring variables stand together, and no number has more than
+    /// [`PACKED_BITS`] significant bits.
     pub fn bound(&mut self, subject: Subject, upper: bool, bound: f64, multipliers: &[(Subject, f64)]) {
         self.byte(if upper { step::PACKED_UPPER } else { step::PACKED_LOWER })
             .count(subject.code())
