@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use amn_bab::BranchAndBound;
-use amn_core::{Budget, Condition, Expr, Matrix, Network, Numbers, Optimum, Outcome, Query, Rational};
+use amn_core::{Budget, Condition, Expr, Matrix, Network, Numbers, Optimum, Outcome, Query, Rational, Reason};
 use amn_proof::{Checker, Writer};
 use fastrand::Rng;
 
@@ -168,4 +168,97 @@ fn a_witness_beside_a_jump_is_single_precision_with_a_certificate_too() {
         panic!("missed")
     };
     assert!(witness.point().iter().all(|value| value.as_f64().is_some_and(|value| f64::from(value as f32) == value)));
+}
+
+fn is_unsat(condition: &Condition) -> bool {
+    match Query::new(condition).unwrap().solve(&BranchAndBound::new(), &Budget::new()).unwrap() {
+        Outcome::Unsat(_) => true,
+        Outcome::Sat(_) => false,
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn inputs_that_the_formula_does_not_use_cost_nothing() {
+    let x = Expr::variable("x", 60_000);
+    let y = random_network(&mut Rng::with_seed(11), &[4, 8, 1]).call(&x.slice(100..104));
+    assert!(is_unsat(&(cube(&x, 1.0) & y.ge(100))));
+    assert!(!is_unsat(&(cube(&x, 1.0) & y.le(100))));
+}
+
+#[test]
+fn a_jump_behind_many_inputs_is_split() {
+    // The sum is at most 300. Where it is positive the jump takes all of it back, which no relaxation of the gate sees.
+    let x = Expr::variable("x", 300);
+    let y = Expr::mux(x.sum(), -x.sum(), x.sum() - 1) + 1e-6 * x.relu().sum();
+    for (level, is_reached) in [(1.001, false), (0.999, true)] {
+        assert_eq!(is_satisfiable(&Query::new(&(cube(&x, 1.0) & y.ge(level))).unwrap(), 2), is_reached);
+    }
+}
+
+#[test]
+fn a_box_is_a_box_however_it_is_written() {
+    let x = Expr::variable("x", 400);
+    let network = random_network(&mut Rng::with_seed(12), &[400, 20, 1]);
+    let rise = network.call(&x) - network.evaluate(&[0.5; 400]).unwrap();
+    let offset = &x - 0.5;
+    for small in
+        [offset.abs().le(1e-4), (4 * &offset).norm_inf().le(4e-4), offset.norm1().le(1e-4), offset.norm2_le(1e-4)]
+    {
+        assert!(is_unsat(&(small.clone() & rise.ge(0.5))));
+        assert!(!is_unsat(&(small & rise.ge(1e-6))));
+    }
+}
+
+#[test]
+fn a_ball_is_not_taken_for_its_box() {
+    // The weights have length about 1.4 and sum to about 24 in magnitude.
+    let x = Expr::variable("x", 400);
+    let weights = Matrix::dense(1, 400, (0..400).map(|at| Rational::from(at % 5 - 2) / Rational::from(20)).collect());
+    let y = (&weights.unwrap() * &x).relu();
+    assert!(is_unsat(&(x.norm2_le(1) & y.ge(1.42))));
+    assert!(!is_unsat(&(x.norm2_le(1) & y.ge(1.41))));
+}
+
+#[test]
+fn a_narrow_box_far_from_zero_is_decided() {
+    let x = Expr::variable("x", 1);
+    let y = (0..20).fold(&x - 1e18, |y, _| (1.25 * y).abs() - 0.03125);
+    // From 1/16 the chain falls into the band from -1/32 to 1/128, and stays there.
+    assert!(is_unsat(&((&x - 1e18).abs().le(0.0625) & y.gt(0.0078125))));
+    assert!(!is_unsat(&((&x - 1e18).abs().le(0.0625) & y.le(-0.03))));
+}
+
+#[test]
+fn a_chain_of_thousands_of_layers_keeps_its_contraction() {
+    // Intervals grow by 1.4 times with each turn, and the true set shrinks.
+    let turn = Matrix::dense(2, 2, Numbers::from_floats(vec![0.75, 0.625, -0.625, 0.75]).unwrap()).unwrap();
+    let x = Expr::variable("x", 2);
+    let y = (0..2500).fold(x.clone(), |y, _| (&turn * y + 2).relu() - 2);
+    assert!(is_unsat(&(cube(&x, 1.0) & y.at(0).ge(1e-3))));
+}
+
+#[test]
+fn a_query_that_does_not_fit_in_memory_says_so() {
+    let x = Expr::variable("x", 100);
+    let y = random_network(&mut Rng::with_seed(13), &[100, 200, 200, 200, 1]).call(&x);
+    let query = Query::new(&(cube(&x, 1.0) & y.ge(200))).unwrap();
+    for mebibytes in [1, 4, 8] {
+        let explained =
+            query.solve_explained(&BranchAndBound::new(), &Budget::new().with_memory(mebibytes << 20)).unwrap();
+        assert_eq!(explained.reason, Some(Reason::Memory), "{explained:?}");
+    }
+}
+
+#[test]
+fn a_quadratic_function_decreases_along_a_slow_smooth_loop() {
+    // A damped rotation by a hundredth of a radian shrinks the squared norm by about a thousandth.
+    let x = Expr::variable("x", 2);
+    let (angle, speed) = (x.at(0), x.at(1));
+    let next = Expr::concat([0.9995 * &angle + 0.01 * &speed, 0.9995 * &speed - 0.01 * angle.sin()]);
+    let away = cube(&x, 0.25) & x.norm_inf().ge(1e-3);
+    for (rate, is_too_fast) in [(0.9995, false), (0.9991, true)] {
+        let fails = next.powi(2).sum().ge(rate * x.powi(2).sum());
+        assert_eq!(is_satisfiable(&Query::new(&(away.clone() & fails)).unwrap(), 2), is_too_fast);
+    }
 }

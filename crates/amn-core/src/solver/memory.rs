@@ -6,15 +6,19 @@ use std::path::Path;
 /// What is assumed to be free on a system that does not say, which is any but Linux.
 const ASSUMED_FREE: u64 = 8 << 30;
 
+/// The address space that the GNU allocator sets aside for each thread, for as long as there is room.
+const ARENA_BYTES: u64 = 64 << 20;
+
 /// Three quarters of the tightest limit. The rest is left for the small allocations that no solver counts.
 pub(super) fn default_allowance() -> usize {
     let read = |path: &Path| read_to_string(path).ok();
-    let free = free_bytes(&read).unwrap_or(ASSUMED_FREE);
+    let threads = std::thread::available_parallelism().map_or(1, |threads| threads.get() as u64);
+    let free = free_bytes(&read, threads).unwrap_or(ASSUMED_FREE);
     usize::try_from(free / 4 * 3).unwrap_or(usize::MAX)
 }
 
 /// The least room under the machine's memory, the process's limits and those of its control groups.
-fn free_bytes(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
+fn free_bytes(read: &dyn Fn(&Path) -> Option<String>, threads: u64) -> Option<u64> {
     let text = |path: &str| read(Path::new(path)).unwrap_or_default();
     let machine = field(&text("/proc/meminfo"), "MemAvailable:").map(|kib| kib << 10);
 
@@ -23,7 +27,9 @@ fn free_bytes(read: &dyn Fn(&Path) -> Option<String>) -> Option<u64> {
         let used = field(&status, used).unwrap_or(0) << 10;
         Some(field(&limits, limit)?.saturating_sub(used))
     };
-    let process = [under_limit("Max address space", "VmSize:"), under_limit("Max data size", "VmData:")];
+    let less_arenas = |room: u64| room - ARENA_BYTES * threads.min(room / ARENA_BYTES);
+    let process =
+        [under_limit("Max address space", "VmSize:").map(less_arenas), under_limit("Max data size", "VmData:")];
 
     let groups = text("/proc/self/cgroup");
     let in_groups = groups.lines().map(|line| free_in_group(line, read));
@@ -73,11 +79,20 @@ mod tests {
             ("/sys/fs/cgroup/jobs/memory.stat", "anon 1\ninactive_file 500000\n"),
         ];
         let free_with = |count: usize| {
-            free_bytes(&|path| files[..count].iter().find(|file| Path::new(file.0) == path).map(|file| file.1.into()))
+            free_bytes(
+                &|path| files[..count].iter().find(|file| Path::new(file.0) == path).map(|file| file.1.into()),
+                2,
+            )
         };
         assert_eq!(
             [0, 1, 3, 5, 8].map(free_with),
             [None, Some(8_192_000), Some(4_000_000), Some(4_000_000), Some(1_500_000)]
         );
+    }
+
+    #[test]
+    fn a_limit_on_address_space_leaves_room_for_the_arenas_of_threads() {
+        let limits = |path: &Path| path.ends_with("limits").then(|| format!("Max address space {}", 150 << 20));
+        assert_eq!([0, 1, 8].map(|threads| free_bytes(&limits, threads).unwrap() >> 20), [150, 86, 22]);
     }
 }
