@@ -262,3 +262,11 @@ fn a_quadratic_function_decreases_along_a_slow_smooth_loop() {
         assert_eq!(is_satisfiable(&Query::new(&(away.clone() & fails)).unwrap(), 2), is_too_fast);
     }
 }
+
+#[test]
+fn thousands_of_cases_share_their_box() {
+    // Dense boxes would take 6 GB.
+    let x = Expr::variable("x", 20_000);
+    let outside = Condition::any((0..20_000).map(|at| x.at(at).gt(2)));
+    assert!(is_unsat(&(cube(&x, 1.0) & outside)));
+}

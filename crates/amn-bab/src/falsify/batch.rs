@@ -48,7 +48,7 @@ impl Batch {
         self.ranges.clear();
         for input in 0..region.inputs() {
             let range_in =
-                |&case: &usize| problem.goal.box_of(case)[region.origin(input)].intersection(region.range(input));
+                |&case: &usize| problem.goal.range_in(case, region.origin(input)).intersection(region.range(input));
             self.ranges.extend(self.cases.iter().map(range_in));
         }
         self.probe.load(region, lanes);

@@ -39,10 +39,10 @@ impl<'a> CompleteFallback<'a> {
     /// In a certificate, `slot` moves on past these lemmas.
     pub(super) fn possible_cases(&self, goal: &Goal, cases: &[usize], slot: &mut Slot, until: Instant) -> Vec<usize> {
         let mut known = vec![None; goal.limits.len()];
-        let mut is_impossible = |&limit: &usize| {
+        let mut is_impossible = |limit: usize| {
             *known[limit].get_or_insert_with(|| Instant::now() < until && self.refutes_alone(&goal.limits[limit], slot))
         };
-        cases.iter().copied().filter(|&case| !goal.cases[case].limits.iter().any(&mut is_impossible)).collect()
+        cases.iter().copied().filter(|&case| !goal.limit_numbers(case).any(&mut is_impossible)).collect()
     }
 
     fn refutes_alone(&self, limit: &Limit, slot: &mut Slot) -> bool {

@@ -16,8 +16,11 @@ pub(crate) struct Goal {
     pub(crate) objective: Option<usize>,
     pub(crate) limits: Vec<Limit>,
     pub(crate) cases: Vec<Case>,
-    /// The different boxes of the cases.
-    pub(crate) boxes: Vec<Vec<Interval>>,
+    /// The limits that every case has.
+    required_limits: Vec<usize>,
+    /// The different boxes of the cases, each as the inputs whose ranges it narrows, in order.
+    pub(crate) boxes: Vec<Vec<(usize, Interval)>>,
+    input_ranges: Vec<Interval>,
     /// The clauses that every case requires of inputs.
     input_clauses: Vec<usize>,
     /// What was too large to multiply out, over limits; the last clause must hold. Empty if nothing was.
@@ -41,7 +44,8 @@ pub(crate) struct Limit {
 pub(crate) struct Case {
     /// Its place in `boxes`.
     pub(crate) input_box: usize,
-    pub(crate) limits: Vec<usize>,
+    /// The limits that it has besides the required ones.
+    pub(crate) own_limits: Vec<usize>,
     /// The clauses that it alone requires of inputs.
     pub(crate) input_clauses: Vec<usize>,
     /// The operands of disjunctions that it takes, outermost first.
@@ -89,15 +93,17 @@ impl Goal {
         required.reverse();
         let (input_clauses, required): (Vec<_>, Vec<_>) = required.into_iter().partition(is_on_input);
         let mut limits = LimitTable::new(clauses);
-        let required: Vec<_> = required.into_iter().map(|clause| limits.number(clause)).collect();
+        let mut required_limits: Vec<_> = required.into_iter().map(|clause| limits.number(clause)).collect();
+        required_limits.sort_unstable();
+        required_limits.dedup();
         let mut boxes = BoxTable { circuit, known: FxHashMap::default(), boxes: Vec::new() };
         let into_case = |Alternative { atoms, choices }| {
             let (input_clauses, own): (Vec<_>, Vec<_>) = atoms.into_iter().partition(is_on_input);
-            let mut limits: Vec<_> = own.into_iter().map(|clause| limits.number(clause)).collect();
-            limits.extend(&required);
-            limits.sort_unstable();
-            limits.dedup();
-            Case { input_box: boxes.number(&input_clauses), limits, input_clauses, choices }
+            let mut own_limits: Vec<_> = own.into_iter().map(|clause| limits.number(clause)).collect();
+            own_limits.retain(|limit| required_limits.binary_search(limit).is_err());
+            own_limits.sort_unstable();
+            own_limits.dedup();
+            Case { input_box: boxes.number(&input_clauses), own_limits, input_clauses, choices }
         };
         let cases = alternatives.into_iter().map(into_case).collect();
         let rest = limits.conjunction(&unexpanded);
@@ -107,20 +113,29 @@ impl Goal {
             objective,
             limits: limits.limits,
             cases,
+            required_limits,
             boxes: boxes.boxes,
+            input_ranges: circuit.input_ranges().to_vec(),
             input_clauses,
             rest,
         }
     }
 
-    /// A case's range for each of the circuit's inputs.
-    pub(crate) fn box_of(&self, case: usize) -> &[Interval] {
-        &self.boxes[self.cases[case].input_box]
+    /// A case's range for one of the circuit's inputs.
+    #[inline]
+    pub(crate) fn range_in(&self, case: usize, input: usize) -> Interval {
+        let narrowed = &self.boxes[self.cases[case].input_box];
+        narrowed.binary_search_by_key(&input, |entry| entry.0).map_or(self.input_ranges[input], |at| narrowed[at].1)
+    }
+
+    /// The places of a case's limits.
+    pub(crate) fn limit_numbers(&self, case: usize) -> impl Iterator<Item = usize> {
+        self.required_limits.iter().chain(&self.cases[case].own_limits).copied()
     }
 
     /// The limits of a case.
     pub(crate) fn limits_of(&self, case: usize) -> impl Iterator<Item = &Limit> {
-        self.cases[case].limits.iter().map(|&limit| &self.limits[limit])
+        self.limit_numbers(case).map(|limit| &self.limits[limit])
     }
 
     /// What a case requires of the inputs, exactly.
@@ -137,14 +152,19 @@ impl Goal {
     pub(crate) fn live_cases(&self, region: &Region) -> Vec<usize> {
         let is_excluded = |case: usize| {
             self.limits_of(case).any(|limit| limit.fails(region))
-                || self.box_of(case).iter().any(|range| range.is_empty())
+                || self.boxes[self.cases[case].input_box].iter().any(|(_, range)| range.is_empty())
         };
         (0..self.cases.len()).filter(|&case| !is_excluded(case)).collect()
     }
 
     /// The limits of these cases and of the rest. One may come many times.
     pub(crate) fn all_limits<'a>(&'a self, cases: &'a [usize]) -> impl Iterator<Item = &'a Limit> {
-        cases.iter().flat_map(|&case| self.limits_of(case)).chain(self.rest_limits())
+        self.case_limits(cases).chain(self.rest_limits())
+    }
+
+    fn case_limits<'a>(&'a self, cases: &'a [usize]) -> impl Iterator<Item = &'a Limit> {
+        let own = cases.iter().flat_map(|&case| &self.cases[case].own_limits);
+        self.required_limits.iter().chain(own).map(|&limit| &self.limits[limit])
     }
 
     fn rest_limits(&self) -> impl Iterator<Item = &Limit> {
@@ -156,8 +176,7 @@ impl Goal {
 
     /// The outputs that these cases still need in a region. One may come many times.
     pub(crate) fn needed_outputs(&self, cases: &[usize], region: &Region) -> Vec<usize> {
-        let own = cases.iter().flat_map(|&case| self.limits_of(case));
-        let binding = own.filter(|limit| limit.binding_row(region).is_some());
+        let binding = self.case_limits(cases).filter(|limit| limit.binding_row(region).is_some());
         binding.chain(self.rest_limits()).map(|limit| limit.output).chain(self.objective).collect()
     }
 
@@ -203,20 +222,25 @@ fn required_disjunctions(clauses: &[Clause<Comparison>]) -> Vec<usize> {
 /// Numbers the different boxes.
 struct BoxTable<'a> {
     circuit: &'a Circuit,
-    /// Each box by the bits of the ranges that narrow the circuit's own to it.
+    /// Each box by the bits of its ranges.
     known: FxHashMap<Vec<(usize, u64, u64)>, usize>,
-    boxes: Vec<Vec<Interval>>,
+    boxes: Vec<Vec<(usize, Interval)>>,
 }
 
 impl BoxTable<'_> {
     fn number(&mut self, input_clauses: &[usize]) -> usize {
-        let comparisons = input_clauses.iter().map(|&clause| atom(self.circuit.formula().clauses(), clause));
-        let narrowings: Vec<_> = comparisons.map(|comparison| (comparison.variable, comparison.range())).collect();
-        let key = narrowings.iter().map(|(input, range)| (*input, range.lower.to_bits(), range.upper.to_bits()));
+        let mut comparisons: Vec<_> =
+            input_clauses.iter().map(|&clause| atom(self.circuit.formula().clauses(), clause)).collect();
+        comparisons.sort_unstable_by_key(|comparison| comparison.variable);
+        let narrow = |on_one_input: &[&Comparison]| {
+            let input = on_one_input[0].variable;
+            let ranges = on_one_input.iter().map(|comparison| comparison.range());
+            (input, ranges.fold(self.circuit.input_ranges()[input], Interval::intersection))
+        };
+        let narrowed: Vec<_> = comparisons.chunk_by(|a, b| a.variable == b.variable).map(narrow).collect();
+        let key = narrowed.iter().map(|(input, range)| (*input, range.lower.to_bits(), range.upper.to_bits()));
         *self.known.entry(key.collect()).or_insert_with(|| {
-            let mut ranges = self.circuit.input_ranges().to_vec();
-            narrowings.iter().for_each(|&(input, range)| ranges[input] = ranges[input].intersection(range));
-            self.boxes.push(ranges);
+            self.boxes.push(narrowed);
             self.boxes.len() - 1
         })
     }

@@ -90,7 +90,8 @@ impl<'a> Problem<'a> {
     ///
     /// Single precision comes first, so that a counterexample also works in deployment.
     pub(crate) fn exact_points(&self, case: usize, sample: Sample) -> impl Iterator<Item = Vec<Rational>> + use<'a> {
-        let mut floats: Vec<f64> = self.goal.box_of(case).iter().map(|range| range.middle()).collect();
+        let mut floats: Vec<f64> =
+            (0..self.task.circuit.inputs()).map(|input| self.goal.range_in(case, input).middle()).collect();
         for input in 0..sample.region.inputs() {
             floats[sample.region.origin(input)] = sample.probe.values(input)[sample.lane];
         }

@@ -133,7 +133,7 @@ impl BoxBounds {
         workspace: &mut Workspace,
         recorder: &mut Recorder,
     ) -> bool {
-        let within_case = |input: usize| region.range(input).intersection(goal.box_of(case)[region.origin(input)]);
+        let within_case = |input: usize| region.range(input).intersection(goal.range_in(case, region.origin(input)));
         self.case_box.clear();
         self.case_box.extend((0..region.inputs()).map(within_case));
         if self.case_box.iter().any(|range| range.is_empty()) || goal.limits_of(case).any(|limit| limit.fails(region)) {

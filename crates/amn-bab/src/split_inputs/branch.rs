@@ -116,7 +116,7 @@ fn full_width(problem: &Problem, region: &Region, input: usize) -> f64 {
 fn split_cases(problem: &Problem, node: &Node) -> Option<Split> {
     let (goal, region) = (&problem.goal, &node.region);
     let box_of = |case: usize| goal.cases[case].input_box;
-    let centre = |case: usize, input: usize| goal.box_of(case)[region.origin(input)].middle();
+    let centre = |case: usize, input: usize| goal.range_in(case, region.origin(input)).middle();
     let spread = |input: usize| {
         let centres = node.cases.iter().map(|&case| Interval::point(centre(case, input)));
         centres.fold(Interval::EMPTY, Interval::hull).width() / full_width(problem, region, input)
@@ -134,7 +134,7 @@ fn split_cases(problem: &Problem, node: &Node) -> Option<Split> {
 /// The share of a region's box that the hull of some cases' boxes covers.
 fn volume_share(problem: &Problem, region: &Region, cases: &[usize]) -> f64 {
     let share_along = |input: usize| {
-        let ranges = cases.iter().map(|&case| problem.goal.box_of(case)[region.origin(input)]);
+        let ranges = cases.iter().map(|&case| problem.goal.range_in(case, region.origin(input)));
         let hull = ranges.fold(Interval::EMPTY, Interval::hull).intersection(region.range(input));
         // An input without width counts as covered.
         (hull.width() / region.range(input).width()).min(1.0)

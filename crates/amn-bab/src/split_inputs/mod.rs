@@ -69,7 +69,7 @@ impl Search for InputSplitting<'_> {
             let obstacle = self.workers.iter_mut().find_map(|worker| worker.obstacle.take());
             return obstacle.map_or(Status::Unsat, Status::Stuck);
         }
-        let node_bytes: usize = self.open.iter().map(|node| node.region.bytes()).sum();
+        let node_bytes: usize = self.open.iter().map(Node::bytes).sum();
         if self.memory.resize(self.table_bytes + node_bytes) { Status::Paused } else { Status::Stuck(Obstacle::Memory) }
     }
 

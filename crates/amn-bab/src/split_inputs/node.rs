@@ -57,17 +57,23 @@ impl Node {
         let region = &self.region;
         let covers_node = |case: usize| {
             let covers = |input: usize| {
-                region.range(input).intersection(goal.box_of(case)[region.origin(input)]) == region.range(input)
+                region.range(input).intersection(goal.range_in(case, region.origin(input))) == region.range(input)
             };
             (0..region.inputs()).all(covers)
         };
         let mut covered = FxHashMap::default();
         for &case in self.cases.iter().filter(|&&case| covers_node(case)) {
-            covered.entry(&goal.cases[case].limits).or_insert(case);
+            covered.entry(&goal.cases[case].own_limits).or_insert(case);
         }
         if !covered.is_empty() {
-            self.cases.retain(|case| covered.get(&goal.cases[*case].limits).is_none_or(|covering| covering == case));
+            self.cases
+                .retain(|case| covered.get(&goal.cases[*case].own_limits).is_none_or(|covering| covering == case));
         }
+    }
+
+    /// About the memory that it keeps alive. What it shares with other nodes may be counted more than once.
+    pub(super) fn bytes(&self) -> usize {
+        self.region.lineage().map(Region::bytes).sum::<usize>() + size_of_val(&self.cases[..])
     }
 
     /// The checkpoints around it, innermost first.

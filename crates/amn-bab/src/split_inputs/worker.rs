@@ -94,8 +94,9 @@ impl<'a> Worker<'a> {
             for (at, pair) in self.probe.input_mut(input)[..2 * cases].chunks_mut(2).enumerate() {
                 let guess = range.middle() + 0.5 * range.width() * self.bounds.guess(at)[input];
                 let is_rising = self.bounds.lead_coefficients(at).is_some_and(|slopes| slopes[input] > 0.0);
-                pair[0] = guess.max(hull.lower).min(hull.upper);
-                pair[1] = if is_rising { hull.lower } else { hull.upper };
+                let allowed = hull.intersection(self.problem.goal.range_in(node.cases[at], region.origin(input)));
+                pair[0] = guess.max(allowed.lower).min(allowed.upper);
+                pair[1] = if is_rising { allowed.lower } else { allowed.upper };
             }
         }
         self.probe.evaluate(region);
@@ -121,7 +122,8 @@ impl<'a> Worker<'a> {
     /// Substitutes a node's decided units away, once enough of them have gathered.
     fn reduce(&mut self, node: &mut Node) {
         let size = node.region.inputs() + node.region.open().count();
-        let has_shrunk = size as f64 <= self.tuning.reduced_size * node.size_when_reduced as f64;
+        let has_shrunk =
+            size < node.size_when_reduced && size as f64 <= self.tuning.reduced_size * node.size_when_reduced as f64;
         if has_shrunk && !node.is_overestimated && !node.region.fills_in() {
             let outputs = self.problem.goal.needed_outputs(&node.cases, &node.region);
             node.region = self.workspace.reduce(&node.region, &outputs, self.problem.task.memory);
@@ -171,7 +173,7 @@ impl<'a> Worker<'a> {
             let is_last_resort = node.is_stalled && depth == 0;
             // Setting up the fallback costs in proportion to the whole circuit.
             let patience = self.tuning.patience.max(self.problem.root.cost() as u64 / self.tuning.cost_per_visit);
-            if visits < patience || !visits.is_power_of_two() {
+            if (visits < patience && !is_last_resort) || !visits.is_power_of_two() {
                 continue;
             }
             // Splitting closes in on a curve by itself, so there the fallback is needed less often.

@@ -112,8 +112,12 @@ impl Ballot {
                 // Halving either operand of a product gains the same at first, so the one that is less split goes first.
                 let share = share_left(row, lane);
                 let score = tuning.operand_weight * loss * share.powf(tuning.width_exponent);
-                if score > self.scores[lane] && share > tuning.narrowest_operand {
-                    let at = region.curve(index).split_point(ascent.range(row, lane));
+                if !(score > self.scores[lane] && share > tuning.narrowest_operand) {
+                    continue;
+                }
+                let range = ascent.range(row, lane);
+                let at = region.curve(index).split_point(range);
+                if range.lower < at && at < range.upper {
                     self.choices[lane] = Some(Choice { split: Split::Operand(row as u32, at), loss });
                     self.scores[lane] = score;
                 }

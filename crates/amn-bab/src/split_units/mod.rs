@@ -130,8 +130,9 @@ impl<'a> UnitSplitting<'a> {
     fn start(&mut self, mut group: Group) -> ControlFlow<Vec<Rational>> {
         let goal = &self.problem.goal;
         let mut region = self.region.clone();
-        let own_box = goal.box_of(group.cases[0].0);
-        let is_feasible = (0..region.inputs()).all(|input| region.narrow(input, own_box[region.origin(input)]));
+        let (case, _) = group.cases[0];
+        let is_feasible =
+            (0..region.inputs()).all(|input| region.narrow(input, goal.range_in(case, region.origin(input))));
         let has_shrunk = (0..region.inputs()).any(|input| region.range(input) != self.region.range(input));
         let effort = self.problem.effort(0, self.workers.len());
         let is_feasible = is_feasible && (!has_shrunk || self.workspace.tighten(&mut region, effort));
@@ -156,6 +157,10 @@ impl<'a> UnitSplitting<'a> {
     ) -> ControlFlow<Vec<Rational>> {
         let open_cases: FxHashSet<_> = self.open.drain(..).map(|node| node.case).collect();
         group.cases.retain(|(case, _)| open_cases.contains(case));
+        for worker in &mut self.workers {
+            // These cases start again from their roots, so what was given up of them gets another chance.
+            worker.obstacles.retain(|(case, _)| !open_cases.contains(case));
+        }
         let mut region = tree.region;
         let open_before = region.open().count();
         let is_feasible = match stage {
@@ -216,11 +221,12 @@ impl<'a> UnitSplitting<'a> {
             &mut self.workspace,
         );
         let first_node = self.nodes();
-        while !roots.is_empty() {
+        while !roots.is_empty() && !self.problem.task.budget.is_exhausted() {
             let mut batch = roots.split_off(roots.len().saturating_sub(batch_width()));
             let is_open = self.workers[0].bound(&tree, &mut batch, self.tuning.root_steps)?;
             self.open.extend(batch.into_iter().zip(is_open).filter_map(|(node, is_open)| is_open.then_some(node)));
         }
+        self.open.append(&mut roots);
         self.current = Some(Current { group, tree, stage, node_limit, first_node });
         ControlFlow::Continue(())
     }
@@ -237,8 +243,8 @@ impl Search for UnitSplitting<'_> {
                 return Status::Sat(point);
             }
             if self.current.is_none() && self.waiting.is_empty() {
-                let obstacle = self.workers.iter_mut().find_map(|worker| worker.obstacle.take());
-                return obstacle.map_or(Status::Unsat, Status::Stuck);
+                let obstacle = self.workers.iter_mut().find_map(|worker| worker.obstacles.pop());
+                return obstacle.map_or(Status::Unsat, |(_, obstacle)| Status::Stuck(obstacle));
             }
             if turn.is_over(self.problem.task.budget) {
                 break;

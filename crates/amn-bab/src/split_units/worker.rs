@@ -28,11 +28,11 @@ pub(super) struct Node {
 impl Node {
     /// The root of a case, led by its limit that is closest to failing.
     pub(super) fn root(goal: &Goal, region: &Region, case: usize, slot: Slot, tuning: &tuning::UnitSplitting) -> Self {
-        let share_allowed = |&limit: &usize| {
+        let share_allowed = |limit: usize| {
             let range = goal.limits[limit].signed_range(region)?;
             Some(((goal.limits[limit].bound - range.lower) / (range.width() + 1e-300), limit))
         };
-        let closest = goal.cases[case].limits.iter().filter_map(share_allowed).min_by(|a, b| a.0.total_cmp(&b.0));
+        let closest = goal.limit_numbers(case).filter_map(share_allowed).min_by(|a, b| a.0.total_cmp(&b.0));
         let (lead, branch) = (closest.map(|(_, limit)| limit), Branch::root(slot, tuning));
         Self { case, lead, branch, share: 1.0, fallback_work: tuning.first_fallback_work }
     }
@@ -62,8 +62,8 @@ pub(super) struct Worker<'a> {
     ascent: Ascent,
     probe: Probe,
     pub(super) nodes: u64,
-    /// Why a node was given up, if one was. The search can then no longer refute its cases.
-    pub(super) obstacle: Option<Obstacle>,
+    /// The cases with a node that was given up, and why. Their trees no longer refute them.
+    pub(super) obstacles: Vec<(usize, Obstacle)>,
 }
 
 impl<'a> Worker<'a> {
@@ -77,7 +77,7 @@ impl<'a> Worker<'a> {
             ascent: Ascent::default(),
             probe: Probe::default(),
             nodes: 0,
-            obstacle: None,
+            obstacles: Vec::new(),
         }
     }
 
@@ -113,8 +113,8 @@ impl<'a> Worker<'a> {
         self.nodes += batch.len() as u64;
         self.ascent.load(region, batch.len(), self.recorder.is_on());
         for (lane, node) in batch.iter().enumerate() {
-            let priced = goal.cases[node.case].limits.iter().filter(|&&limit| Some(limit) != node.lead);
-            for limit in priced.map(|&limit| &goal.limits[limit]) {
+            let priced = goal.limit_numbers(node.case).filter(|&limit| Some(limit) != node.lead);
+            for limit in priced.map(|limit| &goal.limits[limit]) {
                 if let Some(row) = limit.binding_row(region) {
                     self.ascent.impose_range(row, lane, limit.range(), tree.price_scales[row]);
                 }
@@ -170,7 +170,7 @@ impl<'a> Worker<'a> {
                     ..node
                 }));
             }
-            Status::Stuck(obstacle) => self.obstacle = Some(obstacle),
+            Status::Stuck(obstacle) => self.obstacles.push((node.case, obstacle)),
             Status::Unsat => {}
         }
         ControlFlow::Continue(None)

@@ -40,7 +40,7 @@ table! {
     /// Splitting the input box.
     InputSplitting {
         /// A system is reduced once it is down to this share of its size. More spends longer on reducing, less on passes.
-        reduced_size: f64 = 0.85, in 0.1..1.1;
+        reduced_size: f64 = 0.85, in 0.1..1.0;
         /// A box that its cuts shrink to this share of its volume is bounded again, not split. More makes fewer boxes.
         revisited_volume: f64 = 0.4, in 0.01..0.9;
         /// How much a bound's own slope in an input counts beside the units' losses. More favours wide, linear inputs.
