@@ -1,5 +1,6 @@
 //! The solver that writes a certificate of each answer.
 
+mod convex;
 mod ranges;
 
 use std::io::{self, Write};
@@ -143,7 +144,7 @@ impl<W: Write + Send> Solver for Certifying<'_, W> {
     }
 }
 
-fn write_hint(steps: &mut Steps, hint: &Hint) {
+pub(crate) fn write_hint(steps: &mut Steps, hint: &Hint) {
     match hint {
         Hint::Node => steps.node(),
         Hint::Name(node, index) => steps.name(*node, *index),

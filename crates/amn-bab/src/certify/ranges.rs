@@ -4,6 +4,7 @@ use amn_circuit::Comparison;
 use amn_core::{Interval, Rational, Relation};
 use amn_proof::encode::Subject;
 
+use super::convex::Constraints;
 use crate::complete::{CompleteSearch, Model};
 use crate::proof::Slot;
 use crate::search::{Obstacle, Status, Subproblem, Task};
@@ -23,7 +24,9 @@ pub(super) fn establish(task: Task, ranges: &[Interval], mut slot: Slot) -> Resu
     for (_, comparison) in circuit.required_comparisons().filter(|(_, atom)| atom.variable < circuit.inputs()) {
         known[comparison.variable] = known[comparison.variable].intersection(comparison.range());
     }
-    let (mut model, mut recorder) = (None, task.recorder());
+    let (mut model, mut constraints, mut recorder) = (None, None, task.recorder());
+    let mut is_compared = vec![false; circuit.variables()];
+    circuit.formula().atoms().for_each(|atom| is_compared[atom.variable] = true);
     for (input, &range) in ranges.iter().enumerate().filter(|(_, range)| !range.is_empty()) {
         // A lower end is the upper end of the input's negative.
         for (beyond, sign) in [(Relation::Gt, 1.0), (Relation::Lt, -1.0)] {
@@ -33,7 +36,7 @@ pub(super) fn establish(task: Task, ranges: &[Interval], mut slot: Slot) -> Resu
                 continue;
             }
             let may_hold_beyond = |atom: &Comparison| atom.variable != input || signed(atom.range()).upper > end;
-            let is_evident = !circuit.formula().holds(may_hold_beyond);
+            let is_evident = is_compared[input] && !circuit.formula().holds(may_hold_beyond);
             if !is_evident {
                 end += CLEARANCE * end.abs().max(range.width().min(1.0)) + LEAST_CLEARANCE;
             }
@@ -41,6 +44,11 @@ pub(super) fn establish(task: Task, ranges: &[Interval], mut slot: Slot) -> Resu
             let [outside, inside] = recorder.split(slot, Subject::value(input), beyond, &at);
             if is_evident {
                 recorder.close(outside);
+            } else if let Some(multipliers) =
+                constraints.get_or_insert_with(|| Constraints::new(circuit, ranges)).refutation(input, sign, end)
+            {
+                recorder.write(|steps| steps.exact(&multipliers, false));
+                let [] = recorder.fill(outside);
             } else {
                 let model = model.get_or_insert_with(|| Model::new(task)).as_ref();
                 let mut values = known.clone();

@@ -10,13 +10,12 @@ mod relaxed;
 
 use std::time::Duration;
 
-use amn_circuit::Circuit;
 use amn_core::{Error, Explained, Optimum, Result};
 
 pub(crate) use self::known::Decider;
 use self::known::Known;
 use self::relaxed::Relaxed;
-use crate::complete::Model;
+use crate::complete::{Model, has_more_weights, is_combinatorial};
 use crate::search::Task;
 
 /// Minimises the objective of the task's query. The task must not ask for a proof.
@@ -48,7 +47,16 @@ pub(crate) fn minimize(task: Task, decider: &dyn Decider) -> Result<Explained<Op
     }
     relaxed.adopt(&known, task.budget);
 
-    if is_network && let Some(answer) = share_network(task, &mut relaxed, &mut known, decider)? {
+    // On logic the decider learns clauses, but forgets them at each level. So the tree keeps a lead.
+    let is_logic = is_combinatorial(task);
+    let lead = task.budget.clone().with_timeout(Duration::from_secs_f64(tuning.lead_on_logic));
+    if is_logic && relaxed.run(&lead, u64::MAX, &mut known)? {
+        return relaxed.conclude(&mut known, decider);
+    }
+    let takes_turns = is_logic || relaxed.enumerates_pieces();
+    if (is_network || is_logic)
+        && let Some(answer) = share(takes_turns, &mut relaxed, &mut known, decider)?
+    {
         return Ok(answer);
     }
     match relaxed.run(task.budget, u64::MAX, &mut known)? {
@@ -57,17 +65,19 @@ pub(crate) fn minimize(task: Task, decider: &dyn Decider) -> Result<Explained<Op
     }
 }
 
-/// Gives the decider its share of a network, and returns the answer if one of the two reaches it.
-fn share_network(
-    task: Task,
+/// Gives the decider its share of the time, and returns the answer if one of the two reaches it.
+///
+/// The share is most of the time in one piece, unless the two take turns because either may be hopeless. The decider
+/// starts afresh in each turn.
+fn share(
+    takes_turns: bool,
     relaxed: &mut Relaxed,
     known: &mut Known,
     decider: &dyn Decider,
 ) -> Result<Option<Explained<Optimum>>> {
+    let task = known.task;
     let (budget, tuning) = (task.budget, &task.tuning.complete);
     let within = |time: Duration| budget.clone().with_timeout(time);
-    // Going through the pieces may be hopeless, and so may the decider, which starts afresh each time.
-    let takes_turns = relaxed.enumerates_pieces();
     let mut turn = match takes_turns {
         true => Duration::from_secs_f64(2.0 * tuning.first_turn),
         false => levels::share_of(budget, tuning.deciding_share),
@@ -122,12 +132,4 @@ impl Shape {
         let most = if self.is_network(task, columns) { tuning.network_columns } else { tuning.boxed_columns };
         self.is_boxed && columns > most
     }
-}
-
-fn has_more_weights(circuit: &Circuit, limit: usize) -> bool {
-    let mut weights = 0;
-    circuit.units().iter().any(|unit| {
-        unit.for_each_read(|_| weights += 1);
-        weights > limit
-    })
 }

@@ -59,7 +59,7 @@ fn decide_cases(problem: &Problem, fallback: &CompleteFallback, workspace: &mut 
         let Some(_memory) = problem.task.memory.reserve(region.bytes()) else { return Status::Stuck(Obstacle::Memory) };
         let mut portfolio = Portfolio::new(problem, fallback, &region, &cases, slot);
         if std::mem::replace(&mut has_tried_lemmas, true) {
-            return portfolio.run(Duration::MAX);
+            return portfolio.run_to_the_end();
         }
         let status = portfolio.run(Duration::from_secs_f64(tuning.time_before_lemmas));
         if status != Status::Paused {
@@ -68,7 +68,7 @@ fn decide_cases(problem: &Problem, fallback: &CompleteFallback, workspace: &mut 
         let until = Instant::now() + Duration::from_secs_f64(tuning.time_for_lemmas);
         let possible = fallback.possible_cases(&problem.goal, &cases, &mut slot, until);
         if possible.len() == cases.len() {
-            return portfolio.run(Duration::MAX);
+            return portfolio.run_to_the_end();
         }
         drop(portfolio);
         cases = possible;

@@ -42,6 +42,7 @@ pub(super) struct Shares {
     is_curved: bool,
     /// Splitting units can decide the query.
     can_split_units: bool,
+    is_combinatorial: bool,
 }
 
 impl Record {
@@ -109,7 +110,13 @@ impl Shares {
             is_deep: region.is_deep(),
             is_curved: region.is_curved(),
             can_split_units,
+            is_combinatorial: false,
         }
+    }
+
+    /// Gives the complete search most of the time, for a circuit on which it learns clauses.
+    pub(super) fn favour_learning(&mut self) {
+        self.is_combinatorial = true;
     }
 
     /// The next search and the length of its turn; nothing once no search is left that could prove anything.
@@ -145,6 +152,9 @@ impl Shares {
         // Splitting the operands of curves never comes to an end, and only the complete search can tell a tie.
         if self.is_curved && has_had(Method::SplitUnits, self.tuning.periods_before_ties) {
             shares[Method::Complete] = shares[Method::Complete].max(self.tuning.token_share);
+        }
+        if self.is_combinatorial {
+            shares[Method::Complete] = self.tuning.combinatorial_share;
         }
         // A solution that gradient steps find at all, they mostly find early.
         if has_had(Method::Falsify, 4.0) {

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::fallback::CompleteFallback;
 use super::shares::{ByMethod, Method, Record, Shares};
+use crate::complete::is_combinatorial;
 use crate::falsify::Falsifier;
 use crate::problem::Problem;
 use crate::proof::Slot;
@@ -56,6 +57,14 @@ impl<'a, 'task> Portfolio<'a, 'task> {
             }
         }
         Status::Paused
+    }
+
+    /// Takes turns until there is an answer or the budget runs out. By now it is worth asking whether this is logic.
+    pub(super) fn run_to_the_end(&mut self) -> Status {
+        if is_combinatorial(self.problem.task) {
+            self.shares.favour_learning();
+        }
+        self.run(Duration::MAX)
     }
 
     fn take_turn(&mut self, method: Method, length: Duration) -> Status {

@@ -85,7 +85,9 @@ table! {
         newton_steps: usize = 10, in 6..20;
         /// How far inside, relative to the numbers involved. More survives rounding, and costs objective.
         repair_room: f64 = 1e-12, in 1e-12..1e-10;
-        /// The share of all work that goes to such steps.
+        /// The work that is credited at the start, so that early ties are tried.
+        repair_credit: u64 = 200_000_000, in 100_000_000..1_000_000_000;
+        /// The share of all work that goes to such steps, and to replaying ties, in vain.
         repair_share: f64 = 0.15, in 0.01..1.0;
 
         // Curved units.
@@ -104,8 +106,9 @@ table! {
         rescale_curved: f64 = 64.0, in 8.0..200.0;
         /// Up to this many inputs, splitting their box beats splitting the units.
         few_inputs: usize = 8, in 0..10;
-        /// But not once an input has shrunk to this share of what an operand has.
-        input_lead: f64 = 1e-3, in 1e-4..0.5;
+        /// A range waits once it has shrunk to this share of what is left of another that is at fault. Less trusts
+        /// the LP's multipliers further.
+        split_lead: f64 = 3e-3, in 1e-3..0.5;
         /// The relative error of its planes at which a unit is no longer split. Enclosures are no finer.
         finest_resolution: f64 = 1e-13, in 1e-14..1e-12;
         /// The resolution grows with this power of the nodes given up. More ends a touch sooner, and looks less
@@ -118,6 +121,39 @@ table! {
         /// The most splits of unbounded ranges and outer nodes, after which the answer is `unknown`.
         outer_splits: usize = 5000, in 2000..5000;
 
+        // Clause learning.
+
+        /// The work that the tree has to itself, and the shortest turn after that.
+        head_start: u64 = 1_000_000, in 1000..3_000_000;
+        /// The share of the time for learning, while propagation finds most conflicts. Otherwise the tree gets this.
+        learning_share: f64 = 0.8, in 0.1..0.9;
+        /// The conflicts by which linear programs must lead before that counts.
+        trial_conflicts: u64 = 10, in 1..100;
+        /// Clauses are learnt only with at least this many disjunctions, gates and two-valued ReLUs,
+        least_choices: usize = 12, in 1..12;
+        /// and this many for each other open ReLU,
+        choices_per_kink: f64 = 1.0, in 0.01..1.0;
+        /// in a circuit with at most this many weights for each variable,
+        logic_density: usize = 10, in 5..100;
+        /// and this many variables and clauses. Past these, bounds say too little or cost too much.
+        logic_size: usize = 100_000, in 1000..100_000;
+        /// The passes over all weights that may go into finding two-valued ReLUs.
+        gap_passes: usize = 8, in 1..20;
+        /// A ReLU is two-valued if its form is within this share of either end of its range.
+        narrowest_gap: f64 = 0.5, in 0.01..0.9;
+        /// What is added to that share, so that the proof survives rounding. More loosens the bounds that follow.
+        gap_clearance: f64 = 1e-7, in 1e-9..1e-3;
+        /// The visits for each row after which one propagation stops.
+        row_visits: usize = 8, in 1..10;
+        /// The weight of each conflict beside the next, in the choice of decisions.
+        activity_decay: f64 = 0.95, in 0.5..0.99;
+        /// The conflicts between restarts, times Luby's sequence.
+        restart_conflicts: u64 = 100, in 1..100;
+        /// The learnt clauses at which half are first deleted. More prune more, and slow propagation.
+        learnt_clauses: usize = 3000, in 1..100;
+        /// A clause over at most this many levels is never deleted.
+        lasting_glue: u32 = 2, in 1..4;
+
         // Minimisation.
 
         /// The work between two reports of progress.
@@ -128,6 +164,8 @@ table! {
         tie_share: f64 = 0.333, in 0.01..0.9;
         /// The seconds that the tree has to itself, before sampling and back-substitution have a look.
         first_turn: f64 = 0.1, in 1e-5..0.1;
+        /// The further seconds that it has on logic, before decisions with clause learning get turns.
+        lead_on_logic: f64 = 1.0, in 1e-5..0.1;
         /// The factor between the lengths of successive turns. More wastes less on fresh starts, and is less fair.
         turn_growth: u32 = 4, in 2..8;
         /// The share of the remaining time that goes to finding the optimum of a network. The rest raises the bound.

@@ -31,6 +31,8 @@ table! {
         falsifier_share: f64 = 0.1, in 0.001..1.0;
         /// The share of splitting units on a deep chain.
         deep_chain_share: f64 = 3.0, in 0.1..5.0;
+        /// The share of the complete search where it learns clauses. Less leaves more to a search that may be luckier.
+        combinatorial_share: f64 = 3.0, in 0.1..10.0;
         /// The share of a search that often wins.
         rival_share: f64 = 0.5, in 0.1..2.0;
         /// The share of one that sometimes does.

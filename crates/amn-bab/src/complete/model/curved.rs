@@ -83,10 +83,10 @@ impl Curved {
         }
     }
 
-    /// About the largest magnitude of its derivative by each operand.
+    /// About the largest magnitude of its derivative by each operand, between jumps.
     pub(in crate::complete) fn steepness(self, [first, second]: [Interval; 2]) -> [f64; 2] {
         match self {
-            Self::Smooth(Function::Floor, _) => [1.0, 0.0],
+            Self::Smooth(Function::Floor, _) => [0.0; 2],
             Self::Smooth(function, _) => [function.derivative_image(first).magnitude(), 0.0],
             Self::Product(..) => [second.magnitude(), first.magnitude()],
         }

@@ -25,6 +25,11 @@ impl Threshold {
         Self { value: value.clone(), value_is_below, enclosure: Interval::around(value), nearest: value.to_f64() }
     }
 
+    /// The threshold between a number and those above it.
+    pub(in crate::complete) fn just_above(value: Rational) -> Self {
+        Self::new((&value, true))
+    }
+
     /// Whether one side of it leaves out `value`.
     pub(in crate::complete) fn is_strict(&self, above: bool) -> bool {
         above == self.value_is_below

@@ -226,3 +226,12 @@ impl<'a> Model<'a> {
         tie + if literal.above { -excess } else { excess }
     }
 }
+
+/// Whether the units of a circuit read more than `limit` variables in all. It counts no further than that.
+pub(crate) fn has_more_weights(circuit: &Circuit, limit: usize) -> bool {
+    let mut weights = 0;
+    circuit.units().iter().any(|unit| {
+        unit.for_each_read(|_| weights += 1);
+        weights > limit
+    })
+}

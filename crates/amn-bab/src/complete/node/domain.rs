@@ -89,6 +89,10 @@ impl Domain {
         (!open.contains(&threshold)).then_some((threshold < open.start) == literal.above)
     }
 
+    pub(in crate::complete) fn has_open_thresholds(&self, variable: usize) -> bool {
+        !self.open_thresholds[variable].is_empty()
+    }
+
     /// The tightest literal that is known to bound a variable on one side.
     pub(in crate::complete) fn bound(&self, model: &Model, variable: usize, above: bool) -> Option<Literal> {
         let open = &self.open_thresholds[variable];

@@ -138,6 +138,16 @@ impl<'a> Inferences<'a> {
         self.recorder.fill(self.slot)
     }
 
+    /// Fills the slot after a propagation, and returns the side that is left unless that met a conflict.
+    pub(in crate::complete) fn finish_after<E>(self, propagated: Result<(), E>) -> Option<Slot> {
+        if propagated.is_err() {
+            let [] = self.finish();
+            return None;
+        }
+        let [rest] = self.finish();
+        Some(rest)
+    }
+
     /// Ends with a split, and returns the sides of `decision` and of its opposite.
     pub(in crate::complete) fn split(mut self, model: &Model, decision: Decision) -> [Slot; 2] {
         let mut comes_first = true;

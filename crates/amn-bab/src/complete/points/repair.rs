@@ -3,6 +3,8 @@
 //! A relaxed point lies outside the curved constraints that bind. Newton steps move it a hair inside them, and it is
 //! rounded, put exactly on the equalities, and replayed.
 
+use std::time::Instant;
+
 use amn_core::{Budget, Rational};
 use amn_lp::{Constraint, Simplex, Status};
 
@@ -25,6 +27,8 @@ pub(in crate::complete) struct Repair<'a> {
     pub(in crate::complete) domain: &'a Domain,
     /// When minimising, the value that the objective has to be below.
     pub(in crate::complete) worth: Option<f64>,
+    /// Whether to replay points that floats cannot tell from a tie. One of irrational values takes every precision.
+    pub(in crate::complete) tries_ties: bool,
     pub(in crate::complete) budget: &'a Budget,
     pub(in crate::complete) work: &'a mut u64,
 }
@@ -251,14 +255,29 @@ impl Repair<'_> {
             let rounded = round_inputs(model, self.root, values, precision)?;
             *self.work += (100 * model.nonzeros * equalities.len().min(10) + 1000 * model.inputs) as u64;
             let inputs = equalities::solve(model, self.root, &active, &equalities, rounded, self.budget)?;
-            let floats = self.evaluate(&inputs.iter().map(Rational::to_f64).collect::<Vec<_>>());
-            if !self.is_promising(&floats) || tried.contains(&inputs) {
+            if tried.contains(&inputs) {
                 return None;
             }
             tried.push(inputs.clone());
-            *self.work += (50 * model.nonzeros + 2000 * model.curved.len()) as u64;
-            replay(model, inputs, self.worth.is_some())
+            self.confirm(inputs)
         })
+    }
+
+    /// The solution at these inputs, if it seems to be one in floats and then replays.
+    pub(in crate::complete) fn confirm(&mut self, inputs: Vec<Rational>) -> Option<Solution> {
+        let model = self.model;
+        let values = self.evaluate(&inputs.iter().map(Rational::to_f64).collect::<Vec<_>>());
+        let is_curved_tie = |requirement: &Requirement| {
+            let room = 0.1 * model.tuning.repair_room * requirement.at.abs();
+            model.depends_on_curved[requirement.variable] && requirement.slack(&values) <= room
+        };
+        if !self.is_promising(&values) || (!self.tries_ties && self.requirements(&values).iter().any(is_curved_tie)) {
+            return None;
+        }
+        let start = Instant::now();
+        let solution = replay(model, inputs, self.worth.is_some());
+        *self.work += if solution.is_none() { start.elapsed().as_nanos() as u64 } else { 0 };
+        solution
     }
 
     fn equalities(&self, values: &[f64], requirements: &[Requirement], ties: bool) -> Vec<Equality> {

@@ -206,11 +206,10 @@ impl<'m, 'r> Examination<'_, 'm, '_, 'r> {
     fn seek_solution(&mut self, findings: &Findings, will_cut: bool) -> bool {
         let (model, inputs) = (self.model, &findings.point[..self.model.inputs]);
         let solution = if model.is_curved() {
-            let can_afford = self.effort.repair_work as f64 <= model.tuning.repair_share * self.effort.work as f64;
-            let may_move = !will_cut && (can_afford || findings.decision().is_none());
+            let may_move = !will_cut && (self.can_afford_repairs() || findings.decision().is_none());
             // Each round of cuts would give a slightly better point, and start the visit anew.
             let can_wait = will_cut && self.cutoff.is_some();
-            if can_wait { None } else { self.repair(inputs, may_move) }
+            if can_wait { None } else { self.repair(|repair| repair.seek(inputs, may_move)) }
         } else if findings.is_promising || (self.shared.minimises && self.effort.visits.is_power_of_two()) {
             let rounded = if self.shared.minimises { None } else { points::round(model, &self.shared.root, inputs) };
             let (pattern, worth) = (Pattern::near(model, &self.node.domain, inputs), self.worth());
@@ -221,22 +220,29 @@ impl<'m, 'r> Examination<'_, 'm, '_, 'r> {
         solution.is_some_and(|solution| self.shared.incumbent.offer(solution))
     }
 
-    fn repair(&mut self, inputs: &[f64], may_move: bool) -> Option<Solution> {
+    fn can_afford_repairs(&self) -> bool {
+        let (tuning, effort) = (self.model.tuning, &self.effort);
+        effort.repair_work as f64 <= tuning.repair_share * (effort.work + tuning.repair_credit) as f64
+    }
+
+    /// Has a [`Repair`] look for a solution of a curved circuit, and accounts for its work.
+    fn repair(&mut self, seek: impl FnOnce(&mut Repair) -> Option<Solution>) -> Option<Solution> {
         if self.ceiling < -FARTHEST && !self.node.domain.is_boxed(self.model) {
             return None;
         }
         let mut work = 0;
-        let mut repair = Repair {
+        let solution = seek(&mut Repair {
             model: self.model,
             root: &self.shared.root,
             domain: &self.node.domain,
             worth: self.objective().map(|_| self.worth()),
+            tries_ties: self.can_afford_repairs(),
             budget: self.budget,
             work: &mut work,
-        };
-        let solution = repair.seek(inputs, may_move);
+        });
         self.effort.work += work;
-        self.effort.repair_work += if may_move { work } else { 0 };
+        // Only work in vain counts against the share.
+        self.effort.repair_work += if solution.is_none() { work } else { 0 };
         solution
     }
 
@@ -266,9 +272,6 @@ impl<'m, 'r> Examination<'_, 'm, '_, 'r> {
     /// best solution, or that point fails an open choice or is off the graph of some unit.
     fn examine_exactly(&mut self) -> Step {
         let model = self.model;
-        // Its float solver has the order of the one that is there already.
-        let _memory =
-            model.task.memory.reserve(amn_lp::Simplex::bytes_needed(self.relaxation.reduction.columns.len(), 0, 0));
         let before = self.relaxation.work;
         let verdict = self.relaxation.solve_exactly(&self.node.domain, false, self.inferences, self.budget);
         self.effort.exact_work += self.relaxation.work - before;
@@ -300,9 +303,8 @@ impl<'m, 'r> Examination<'_, 'm, '_, 'r> {
     fn offer_exact_point(&mut self, inputs: &[Rational]) -> bool {
         let (model, minimises) = (self.model, self.shared.minimises);
         if model.is_curved() {
-            let is_better = |solution: &Solution| solution.infimum.as_ref().is_none_or(|v| v.to_f64() < self.worth());
-            let solution = points::replay(model, inputs.to_vec(), minimises).filter(is_better);
-            return self.ceiling > -FARTHEST && solution.is_some_and(|solution| self.shared.incumbent.offer(solution));
+            let solution = self.repair(|repair| repair.confirm(inputs.to_vec()));
+            return solution.is_some_and(|solution| self.shared.incumbent.offer(solution));
         }
         let Some(values) = model.circuit.evaluate(inputs).filter(|values| model.is_satisfied(values)) else {
             return false;

@@ -85,6 +85,12 @@ impl<'a> TreeSearch<'a> {
         }
     }
 
+    /// Whether the first node is closed without a split, in a circuit that is piecewise affine.
+    pub(super) fn closes_at_once(&mut self, budget: &Budget) -> bool {
+        self.run_on(1, budget, 1);
+        self.open.is_empty() && !self.is_out_of_memory
+    }
+
     fn is_finished(&self) -> bool {
         self.open.is_empty() || self.is_out_of_memory || self.shared.incumbent.is_final()
     }
@@ -153,9 +159,8 @@ impl<'a> TreeSearch<'a> {
         self.shared.root.columns(self.model)
     }
 
-    /// Whether every input has a range of finite width.
-    pub(crate) fn is_boxed(&self) -> bool {
-        self.shared.root.is_boxed(self.model)
+    pub(super) fn root(&self) -> &Domain {
+        &self.shared.root
     }
 
     /// Whether it goes through the affine pieces one by one, which no thin ridge can hold up.

@@ -21,7 +21,7 @@ pub(super) struct Effort {
     pub(super) work: u64,
     /// The part of the work that went into relaxations which floats could not decide.
     pub(super) exact_work: u64,
-    /// The part that went into repairing points.
+    /// The part that went into repairing points in vain.
     pub(super) repair_work: u64,
     /// How many nodes it has closed or split.
     pub(super) nodes: u64,

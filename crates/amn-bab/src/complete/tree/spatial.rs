@@ -14,6 +14,8 @@ use crate::complete::relaxation::Role;
 
 /// Errors below this are lost to underflow.
 const LEAST_ERROR: f64 = 1e-250;
+/// A range whose ends differ in magnitude by this factor is split by magnitude.
+const LOPSIDED: f64 = 1e6;
 /// No range is split beyond this, where squares of squares overflow.
 pub(super) const FARTHEST: f64 = 1e75;
 
@@ -37,7 +39,7 @@ impl Spatial<'_> {
     pub(super) fn choose(&self, probe: &Probe, pressures: &[f64]) -> Option<Branch> {
         let (reduction, tuning) = (&probe.relaxation.reduction, self.model.tuning);
         let value_of = |variable: usize| reduction.value(variable, &probe.relaxed.values);
-        let (mut candidates, mut gain) = (Vec::new(), 0.0);
+        let mut candidates = Vec::new();
         for &(variable, unit) in &self.model.curved {
             let Role::Column(column) = reduction.roles[variable] else { continue };
             let radius = reduction.columns[column].radius;
@@ -46,10 +48,25 @@ impl Spatial<'_> {
             if gap > tuning.least_cut * radius && self.looseness(unit) > self.resolution {
                 let score = gap * (pressures[column] + tuning.tolerance / radius);
                 candidates.push(Candidate { variable, unit, score });
-                gain = score.max(gain);
             }
         }
+        // A jump is split once and for all, as a fractional variable is in an integer program.
+        candidates.sort_by(|a, b| b.score.total_cmp(&a.score));
+        let at_jump =
+            candidates.iter().find_map(|candidate| self.jump_split(candidate.unit, value_of(candidate.variable)));
+        if let Some(decision) = at_jump {
+            return Some(Branch { decision, gain: f64::INFINITY });
+        }
+        // Tightened bounds can hide what the LP leans on. So nothing may shrink far ahead of another fault.
+        let widest = candidates.iter().map(|candidate| self.operand_share(candidate.unit)).fold(0.0, f64::max).min(1.0);
+        candidates.retain(|candidate| self.operand_share(candidate.unit) >= tuning.split_lead * widest);
+        let gain = if widest < tuning.split_lead { 0.0 } else { candidates.first()?.score };
         self.split(&candidates, value_of).map(|decision| Branch { decision, gain })
+    }
+
+    /// The share that is left of the operand which a unit would have split.
+    fn operand_share(&self, unit: Curved) -> f64 {
+        self.operand_to_split(unit).map_or(0.0, |operand| self.share_left(operand))
     }
 
     /// A split for the units with the loosest relaxations. Nothing if all are flat.
@@ -69,7 +86,7 @@ impl Spatial<'_> {
             return 1.0;
         }
         let [first, second] = unit.steepness(ranges);
-        let tilt = first * ranges[0].magnitude() + second * ranges[1].magnitude();
+        let tilt = first * ranges[0].abs().lower + second * ranges[1].abs().lower;
         let size = image.magnitude() + if tilt.is_finite() { tilt } else { 0.0 };
         let error = unit.relaxation_error(ranges);
         // `min` also turns the NaN of an infinite image into 1.
@@ -111,12 +128,13 @@ impl Spatial<'_> {
         }
         let operand = self.operand_to_split(best.unit)?;
         // An input that has shrunk far more than the operand is not what keeps that wide.
-        let helps = |&input: &usize| self.share_left(input) > self.model.tuning.input_lead * self.share_left(operand);
+        let helps = |&input: &usize| self.share_left(input) > self.model.tuning.split_lead * self.share_left(operand);
         let input = self.input_to_split(candidates).filter(helps);
         let variable = input.unwrap_or(operand);
         let range = self.domain.values[variable];
         let at = match best.unit {
             _ if !range.is_finite() => return Some(fence_off_infinity(variable, range)),
+            _ if is_lopsided(range) => return Some(split_magnitudes(variable, range)),
             Curved::Smooth(function, _) if input.is_none() => smooth::split_point(function, range),
             // A square's own choice, zero if that is central, suits products and inputs too.
             Curved::Smooth(..) | Curved::Product(..) => smooth::split_point(Function::Power(2), range),
@@ -170,6 +188,22 @@ impl Spatial<'_> {
         let useful = (0..model.inputs).filter(|&input| smear(input) > 0.0 && self.can_split(input));
         useful.max_by(|&a, &b| smear(a).total_cmp(&smear(b))).filter(|&input| values[input].is_finite())
     }
+}
+
+/// The lesser magnitude of a range's ends, but at least 1.
+fn near_size(range: Interval) -> f64 {
+    range.lower.abs().min(range.upper.abs()).max(1.0)
+}
+
+/// Whether one end is so much farther from zero than the other that halving would take dozens of levels.
+fn is_lopsided(range: Interval) -> bool {
+    range.magnitude() > LOPSIDED * near_size(range)
+}
+
+/// Splits such a range at the geometric mean of its ends' magnitudes. The side that is nearer to zero goes first.
+fn split_magnitudes(variable: usize, range: Interval) -> Decision {
+    let (distance, is_far_below) = (range.magnitude().sqrt() * near_size(range).sqrt(), -range.lower > range.upper);
+    Decision::side(variable, if is_far_below { -distance } else { distance }, is_far_below)
 }
 
 /// Splits an infinite range at zero, or ever farther out. The side that is nearer to zero goes first.
