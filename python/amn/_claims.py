@@ -153,7 +153,7 @@ def reach(
         steps: The horizon. Without it, the claim about a `system` is for ever.
         lemma: A set that runs of a `system` never leave, which may help to prove `always`.
         proof: Where to write a certificate.
-        **keywords: Those of `invariant`, and for a plant `period`, `memory_update` and `noise`.
+        **keywords: Those of `invariant`, and for a plant `period`, `memory` and `noise`.
 
     Returns:
         `"proved"`, or `"refuted"` with the initial state `x` as the witness, and its `trajectory`.
@@ -197,7 +197,7 @@ def lyapunov(
         rate: The decay to prove: a factor below 1, or an exponent above 0 in continuous time.
         candidate: A function to check on all of `domain`, in place of the search.
         proof: Where to write a certificate.
-        **keywords: `controller`, `period`, `memory_update`, `states`, and the options of every long call.
+        **keywords: `controller`, `period`, `memory`, `states`, and the options of every long call.
 
     Returns:
         `"proved"`, or `"refuted"` with evidence such as a second fixed point. A search that fails is `"unknown"`.

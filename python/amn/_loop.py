@@ -37,7 +37,7 @@ class Sampling(TypedDict, total=False):
 
     period: Number | None
     """The time between samples, for which the control is held."""
-    memory_update: Function | None
+    memory: Function | None
     """Moves the controller's own state as `z = h(x, z)`. The controller is then `g(x, z)`, and sets hold `[x, z]`."""
     noise: Set | None
     """The sensor errors, one of which is added afresh to the state that each sample sees."""
@@ -52,13 +52,13 @@ class Loop(NamedTuple):
     disturbance: Set | None
     gain_error: Fraction | None
     period: Fraction | None
-    memory_update: Network | None
+    memory: Network | None
     noise: Set | None
 
     @property
     def size(self) -> int:
         """The entries of a point in the loop's sets."""
-        return self.dynamics.output_size + (0 if self.memory_update is None else self.memory_update.output_size)
+        return self.dynamics.output_size + (0 if self.memory is None else self.memory.output_size)
 
     def closed(self) -> _native.Loop:
         """Return the map to the next state, or to `dx/dt` under a controller that is not sampled."""
@@ -66,7 +66,7 @@ class Loop(NamedTuple):
 
     def sampled(self) -> _native.Flow:
         """Return the plant under its sampled controller."""
-        parts = (self.dynamics, self.period, self.controller, self.memory_update, self.disturbance, self.noise)
+        parts = (self.dynamics, self.period, self.controller, self.memory, self.disturbance, self.noise)
         return _native.Flow(*map(to_native, parts))
 
 
@@ -88,7 +88,7 @@ def take_loop(system: object, plant: object, keywords: Any, sets: Iterable[objec
         raise TypeError("give either `system`, the map to the next state, or `plant`, the function for dx/dt")
     given: Any = plant if system is None else system
     name, is_continuous = ("plant", True) if system is None else ("system", False)
-    controller, memory = keywords.pop("controller", None), keywords.pop("memory_update", None)
+    controller, memory = keywords.pop("controller", None), keywords.pop("memory", None)
     disturbance, noise = (_sized_set(key, keywords.pop(key, None)) for key in ("disturbance", "noise"))
     gain_error, period = (optional_fraction(keywords.pop(key, None)) for key in ("gain_error", "period"))
     states = keywords.pop("states", None)
@@ -104,7 +104,7 @@ def take_loop(system: object, plant: object, keywords: Any, sets: Iterable[objec
 
     seen = (states, memory_size) if memory_size else (states,)
     controller = None if controller is None else as_network("controller", controller, *seen)
-    memory = None if memory is None else _with_outputs("memory_update", memory, seen, memory_size)
+    memory = None if memory is None else _with_outputs("memory", memory, seen, memory_size)
     signals = [*([] if controller is None else [controller.output_size]), *([disturbance.size] if disturbance else [])]
     dynamics = _with_outputs(name, given, (states, *signals), states)
     loop = Loop(dynamics, is_continuous, controller, disturbance, gain_error, period, memory, noise)
@@ -143,7 +143,7 @@ def _sizes(states: int | None, sets: Iterable[object], has_memory: bool) -> tupl
             raise TypeError("nothing tells the size of the state; pass `states=`, or a set such as `amn.box(...)`")
         return to_count("states", known, 1), 0
     if states is None or size is None or size <= states:
-        raise InvalidError("with `memory_update`, pass the plant's `states=`, and an `amn.Set` of points `[x, z]`")
+        raise InvalidError("with `memory`, pass the plant's `states=`, and an `amn.Set` of points `[x, z]`")
     return states, size - states
 
 
@@ -157,7 +157,7 @@ def _with_outputs(name: str, function: Function, sizes: tuple[int, ...], outputs
 def _check_timing(loop: Loop) -> None:
     if loop.period is not None and not loop.is_continuous:
         raise InvalidError("`period` is for a `plant` in continuous time, and this system is in discrete time")
-    if loop.period is None and (loop.memory_update is not None or loop.noise is not None):
-        raise InvalidError("`memory_update` and `noise` need a `plant` and a `period`")
+    if loop.period is None and (loop.memory is not None or loop.noise is not None):
+        raise InvalidError("`memory` and `noise` need a `plant` and a `period`")
     if loop.gain_error is not None and (loop.is_continuous or loop.controller is None):
         raise InvalidError("`gain_error` needs a `system` in discrete time and a `controller`")

@@ -42,10 +42,10 @@ class Options(TypedDict, total=False):
     """Seconds of wall-clock time, after which the verdict is `"timed-out"`."""
     threads: int | None
     """The most threads. The default is one for each core."""
-    memory: int | None
+    memory_limit: int | None
     """About how many bytes a solver may allocate."""
     tolerance: float | None
-    """The gap between an optimum's value and its bound, relative above 1. The default is 1e-6."""
+    """The gap between an optimum's value and its bound, relative above 1. The default, 1e-6, holds for `proof=`."""
     solver: Literal["bab", "z3", "cbc"]
     """One of `amn.solvers()`. The default is the native `"bab"`."""
     progress: bool | Callable[[Progress], object] | None
@@ -87,7 +87,7 @@ def job(options: Options, proof: StrPath | None = None, inputs: Iterable[StrPath
     for name in options.keys() - Options.__annotations__.keys():
         raise TypeError(f"there is no option `{name}` here; the options are {', '.join(Options.__annotations__)}")
     timeout, tolerance = options.get("timeout"), options.get("tolerance")
-    threads, memory = options.get("threads"), options.get("memory")
+    threads, memory = options.get("threads"), options.get("memory_limit")
     if timeout is not None and not timeout >= 0:
         raise InvalidError(f"`timeout` must be a number of seconds, not {timeout}")
     if tolerance is not None and not tolerance > 0:
@@ -103,7 +103,7 @@ def job(options: Options, proof: StrPath | None = None, inputs: Iterable[StrPath
         yield {
             "timeout": timeout,
             "threads": None if threads is None else to_count("threads", threads, 1),
-            "memory": None if memory is None else to_count("memory", memory, 1),
+            "memory": None if memory is None else to_count("memory_limit", memory, 1),
             "tolerance": tolerance,
             "solver": options.get("solver"),
             "progress": (lambda *fields: listener(Progress(*fields))) if is_shown else None,

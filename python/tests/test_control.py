@@ -97,7 +97,7 @@ def test_a_controller_with_memory_and_noise():
         return amn.reach(
             plant=lambda x, u: u,
             controller=lambda x, z: -z,
-            memory_update=lambda x, z: x,
+            memory=lambda x, z: x,
             noise=amn.box(-noise, noise),
             states=1,
             period=0.25,
