@@ -104,13 +104,18 @@ class Array(Generic[Flat]):
     def _rows(self, axis: Axes, keepdims: bool) -> tuple[Flat, int, tuple[int, ...]]:
         """Return the entries with one row for each result of a reduction, the number of rows, and their shape."""
         axes: list[int] = list(range(self.ndim))
-        reduced: list[int] = axes if axis is None else [axes[at] for at in np.atleast_1d(axis)]
+        reduced: list[int] = axes if axis is None else [self._check_axis(at) for at in np.atleast_1d(axis)]
         kept: list[int] = [at for at in axes if at not in reduced]
         order = kept + reduced
         entries = self._flat if order == axes else self.transpose(order)._flat
         lengths = [1 if at in reduced else length for at, length in enumerate(self.shape)]
         shape = tuple(lengths if keepdims else (lengths[at] for at in kept))
         return entries, int(np.prod(shape)), shape
+
+    def _check_axis(self, axis: int) -> int:
+        if not -self.ndim <= axis < self.ndim:
+            raise np.exceptions.AxisError(axis, self.ndim)
+        return axis % self.ndim
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -159,6 +164,10 @@ class Array(Generic[Flat]):
     def item(self) -> Self:
         """Return the only entry."""
         return self._at(np.intp(self._places.item()))
+
+    def tolist(self) -> Any:
+        """Return the entries in nested lists."""
+        return self.__array__().tolist()
 
     def __copy__(self) -> Self:
         return self.copy()

@@ -21,7 +21,7 @@ def as_floats(value: object) -> Any:
     values = to_ndarray(value)
     if values.dtype.kind in "biuf":
         return values.astype(np.float64, copy=False)
-    if all(isinstance(entry, float) for entry in values.flat):
+    if all(isinstance(entry, float | int) for entry in values.flat):
         return values.astype(np.float64)
     return to_floats(to_fraction(entry) for entry in values.flat).reshape(values.shape)
 

@@ -110,6 +110,11 @@ def _prod(a: object, axis: int | None = None) -> Expr:
     return functools.reduce(operator.mul, factors, as_expr(np.ones(factors.shape[1:])))
 
 
+def _variance(a: object, axis: Axes = None) -> Expr:
+    values = as_expr(a)
+    return ((values - values.mean(axis, keepdims=True)) ** 2).mean(axis)
+
+
 def _diff(a: object, n: int = 1, axis: int = -1) -> Expr:
     result = as_expr(a)
     for _ in range(n):
@@ -170,7 +175,9 @@ def _append(arr: object, values: object, axis: int | None = None) -> Any:
 
 
 def _reducing(method: str, convert: Callable[[object], Any]) -> Routine:
-    def reduce(a: object, axis: Axes = None, *, keepdims: bool = False) -> Any:
+    def reduce(a: object, axis: Axes = None, *, keepdims: bool = False, **others: object) -> Any:
+        if others:
+            raise TypeError(f"`{method}` of an expression takes no `{next(iter(others))}=`")
         return getattr(convert(a), method)(axis, keepdims=keepdims)
 
     return reduce
@@ -208,6 +215,8 @@ ROUTINES.update(
         np.polyval: _polyval,
         np.sum: _reducing("sum", as_expr),
         np.mean: _reducing("mean", as_expr),
+        np.var: _variance,
+        np.std: lambda a, axis=None: _variance(a, axis).sqrt(),
         np.max: _reducing("max", as_expr),
         np.amax: _reducing("max", as_expr),
         np.min: _reducing("min", as_expr),

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from amn import _native
-from amn._errors import InvalidError
+from amn._errors import EvaluationError, InvalidError
 from amn._expr import Condition, ConditionLike, Expr, ExprLike, all_of, is_symbolic
 from amn._network import trace
 from amn._numbers import to_count, to_ndarray
@@ -52,8 +52,12 @@ class Set:
             return np.array(self._native.contains_rows(values.tobytes()), dtype=bool).reshape(batch)[()]
         rows = as_expr(values).reshape(-1, self.size)
         tests = _native.Conditions.concat([self._native.contains(row._flat) for row in rows])
-        truths = None if is_symbolic(points) else tests.truths()
-        return Condition._of(tests, batch) if truths is None else np.array(truths, dtype=bool).reshape(batch)[()]
+        if is_symbolic(points):
+            return Condition._of(tests, batch)
+        truths = tests.truths()
+        if truths is None:
+            raise EvaluationError("the set's condition is undefined at a point, or cannot be decided there")
+        return np.array(truths, dtype=bool).reshape(batch)[()]
 
     def __contains__(self, point: ExprLike) -> bool:
         return bool(self(point))

@@ -196,6 +196,7 @@ UFUNCS.update(
     absolute=_applying("abs"),
     fabs=_applying("abs"),
     sign=_applying("sign"),
+    copysign=lambda a, b: where(as_expr(b) < 0, -abs(as_expr(a)), abs(as_expr(a))),
     heaviside=lambda a, at_zero: where(as_expr(a) > 0, 1, where(as_expr(a) < 0, 0, at_zero)),
     maximum=_combining("maximum"),
     fmax=_combining("maximum"),

@@ -125,6 +125,7 @@ def test_optimal_control_and_mpc():
 @pytest.mark.parametrize(
     ("mistake", "kind", "words"),
     [
+        (lambda: [-1] in amn.Set(lambda x: np.log(x) > 0, 1), amn.EvaluationError, "undefined"),
         (lambda: amn.lyapunov(lambda x: x / 2), TypeError, "states="),
         (lambda: amn.lyapunov(covers=UNIT), TypeError, "either `system`"),
         (lambda: amn.lyapunov(lambda x: x / 2, covers=UNIT, period=1), amn.InvalidError, "discrete time"),

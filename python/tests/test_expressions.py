@@ -44,7 +44,7 @@ x < np.inf; x >= [np.inf, -np.inf, 0]; np.array([np.inf, -np.inf, 0]) <= x; (x >
 np.array([x[1], np.sin(x[0])]); M @ np.array([x[0], 1, x[2]]); np.sin(np.asarray(x)); np.array([x, 2 * x]) + m
 np.zeros_like(m); np.ones_like(x) * x; np.full_like(x, 3); np.shape(m); len(m) * x; np.array([x[0], x[1]]) <= m[:, 0]
 amn.relu(m); amn.clip([x[0], 2], -1, 1); amn.deadzone(x, -0.2, 0.3); amn.mux(x, m, V * x); amn.card(amn.relu(m))
-amn.sigmoid(x); amn.softmax(m); amn.softmax(m, 0); (x > 0) * (V > 0)
+amn.sigmoid(x); amn.softmax(m); amn.softmax(m, 0); (x > 0) * (V > 0); m.tolist(); np.copysign(m, x); np.std(m, 1)
 """
 
 
@@ -174,6 +174,7 @@ def test_an_array_of_floats_refuses_an_expression():
         (lambda x: x + np.ones(3), ValueError, "shape"),
         (lambda x: np.ones((2, 3)) @ x, amn.InvalidError, r"\(2, 3\) and \(2,\)"),
         (lambda x: x[2], IndexError, "out of bounds"),
+        (lambda x: x.sum(1), IndexError, "axis 1"),
         (lambda x: x + np.nan, amn.InvalidError, "finite"),
         (lambda x: x <= np.nan, amn.InvalidError, "finite"),
         (lambda x: x + "one", amn.InvalidError, "not a number"),
