@@ -3,6 +3,7 @@
 use amn_core::{Expr, Network, Rational};
 use amn_flow::{BoundedSet, Dynamics};
 use fastrand::Rng;
+use ndarray::Array2;
 
 pub(crate) fn exact(text: &str) -> Rational {
     text.parse().unwrap()
@@ -37,16 +38,29 @@ pub(crate) enum Terms {
     Smooth,
     Kinks,
     Jumps,
+    /// Two hidden layers, wide enough to be evaluated as matrices.
+    Layers,
 }
 
 fn mixture(inputs: &Expr, random: &mut Rng) -> Expr {
     (0..inputs.len().unwrap()).map(|at| inputs.at(at) * signed(random)).sum::<Expr>() + 0.3 * signed(random)
 }
 
+fn dense(rows: usize, inputs: &Expr, random: &mut Rng) -> Expr {
+    let columns = inputs.len().unwrap();
+    let weights = Array2::from_shape_fn((rows, columns), |_| 2.0 * signed(random) / (columns as f64).sqrt());
+    &weights * inputs + Vec::from_iter((0..rows).map(|_| signed(random)))
+}
+
 pub(crate) fn term(terms: Terms, inputs: &Expr, random: &mut Rng) -> Expr {
     let (a, b) = (mixture(inputs, random), mixture(inputs, random));
     match (terms, random.u32(0..12)) {
         (Terms::Linear, _) => a,
+        (Terms::Layers, kind) => {
+            let activation = [Expr::relu, Expr::tanh, Expr::sigmoid][kind as usize % 3];
+            let hidden = activation(&dense(16, &(inputs * 3), random));
+            dense(1, &activation(&dense(16, &hidden, random)), random)
+        }
         (Terms::Kinks, 0..=2) => a.relu() - b * 0.5,
         (Terms::Kinks, 3..=5) => (a * 3).clamp(-0.3, 0.5),
         (Terms::Kinks, 6..=7) => a.abs() * b.tanh(),

@@ -6,7 +6,7 @@ use amn_core::{Budget, Expr, Network, Query};
 use amn_flow::{BoundedSet, Claim, Dynamics, Outcome};
 use fastrand::Rng;
 
-use crate::reference::Terms::{Jumps, Kinks, Linear, Smooth};
+use crate::reference::Terms::{Jumps, Kinks, Layers, Linear, Smooth};
 use crate::reference::{Loop, Terms, between, point_of, seeds, signed, term};
 
 const STEPS: usize = 6;
@@ -77,6 +77,12 @@ fn linear_plants_under_fast_disturbances() {
 #[test]
 fn smooth_plants_under_fast_disturbances() {
     check_tubes([Smooth, Smooth], 1.0, true, 1e-8, 12);
+}
+
+#[test]
+fn networks_in_controller_and_plant() {
+    check_tubes([Linear, Layers], 1.0, false, 1e-8, 30);
+    check_tubes([Layers, Smooth], 1.0, false, 1e-5, 4);
 }
 
 #[test]
