@@ -194,10 +194,14 @@ impl<'a> Propagator<'a> {
             let inputs = [&set.forms[..plant_len], &set.forms[state_len..]].concat();
             let start = Start { symbols: set.symbols, inputs: &inputs, varying, free: set.free };
             let step = integrator.step(start, longest_step(held.time, until))?;
-            observe(&Passage { step: &step, held, memory: plant_len..state_len })?;
+            let observed = observe(&Passage { step: &step, held, memory: plant_len..state_len });
 
             self.errors.waste += largest_share(&step.end, |state| step.waste[state]);
             self.errors.charge(&step.blame, largest_share(&step.end, |state| step.truncation[state]));
+            if observed.is_err() {
+                held.sample_errors.iter().for_each(|sample_errors| self.charge(sample_errors, &step.end));
+                return observed;
+            }
             held.time += step.length;
             held.set.free = step.free;
             held.set.forms.splice(..plant_len, step.end);
@@ -227,13 +231,18 @@ impl<'a> Propagator<'a> {
 
     /// Charges what the errors of the sample have become by now.
     fn account(&mut self, held: &mut Held) {
-        let Some((symbols, blame)) = held.sample_errors.take() else { return };
-        let states = &held.set.forms[..self.dynamics.state_len()];
+        if let Some(sample_errors) = held.sample_errors.take() {
+            self.charge(&sample_errors, &held.set.forms[..self.dynamics.state_len()]);
+        }
+    }
+
+    /// Charges the share that some symbols have in these states.
+    fn charge(&mut self, (symbols, blame): &(Range<usize>, Vec<f64>), states: &[Form]) {
         let part = |state: usize| {
             let terms = states[state].terms();
             norm(&terms[symbols.start.min(terms.len())..symbols.end.min(terms.len())])
         };
-        self.errors.charge(&blame, largest_share(states, part));
+        self.errors.charge(blame, largest_share(states, part));
     }
 }
 

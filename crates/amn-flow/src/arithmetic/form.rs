@@ -183,10 +183,11 @@ impl Symbols {
 
     /// Divides `amount` among the initial symbols, by their shares in a form.
     pub(crate) fn blame(self, blame: &mut [f64], form: &Form, amount: f64) {
-        let terms = &form.terms[..self.initial.min(form.terms.len())];
-        let scale = amount / terms.iter().map(|term| term.abs()).sum::<f64>();
+        let square = |symbol: usize| if symbol < self.curved { form.term(self.initial + symbol).abs() } else { 0.0 };
+        let share = |symbol: usize| form.term(symbol).abs() + square(symbol);
+        let scale = amount / (0..self.initial).map(share).sum::<f64>();
         if scale.is_finite() {
-            blame.iter_mut().zip(terms).for_each(|(blame, term)| *blame += scale * term.abs());
+            blame.iter_mut().enumerate().for_each(|(symbol, blame)| *blame += scale * share(symbol));
         }
     }
 

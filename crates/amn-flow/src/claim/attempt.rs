@@ -29,11 +29,13 @@ pub(super) struct Failure {
     pub(super) miss: f64,
     /// How much of that each initial symbol makes.
     pub(super) gradient: Vec<f64>,
+    /// The errors of the requirement's own evaluation, as in [`Errors::blame`].
+    blame: Vec<f64>,
 }
 
 impl From<Cause> for Failure {
     fn from(cause: Cause) -> Self {
-        Self { cause, time: 0.0, state: Vec::new(), miss: f64::INFINITY, gradient: Vec::new() }
+        Self { cause, time: 0.0, state: Vec::new(), miss: f64::INFINITY, gradient: Vec::new(), blame: Vec::new() }
     }
 }
 
@@ -71,6 +73,9 @@ impl Attempt {
             (Err(_), Some((failure, errors))) => (Some(failure), errors),
             (result, _) => (result.err(), propagator.errors),
         };
+        if let Some(Failure { blame, .. }) = &failure {
+            errors.charge(blame, blame.iter().sum());
+        }
         if checker.has_merged && piece.refinements < SET_DOUBLINGS {
             errors.waste += 1.0;
         }
@@ -223,11 +228,15 @@ impl Checker<'_> {
         set: &Enclosure,
         time: f64,
     ) -> Result<(), Failure> {
-        self.test(condition, set).map_err(|Doubt { excess, undefined }| {
+        let test = condition.test(set.symbols, &set.forms, set.free);
+        test.prove(&self.assumptions).map_err(|Doubt { excess, undefined }| {
             let cause = undefined.map_or(Cause::Undecided(requirement), Cause::Undefined);
             let miss = if undefined.is_some() { f64::INFINITY } else { set.symbols.range(&excess).upper };
             let gradient = (0..set.symbols.initial()).map(|symbol| excess.term(symbol)).collect();
-            Failure { miss, gradient, ..cause.into() }.placed(time, &set.forms)
+            let mut errors = Errors::default();
+            let own_error = set.symbols.truncated(&excess, set.free).error();
+            errors.charge(&test.blame(), if undefined.is_some() { 1.0 } else { own_error / excess.radius() });
+            Failure { miss, gradient, blame: errors.blame, ..cause.into() }.placed(time, &set.forms)
         })
     }
 }

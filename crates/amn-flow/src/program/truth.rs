@@ -80,6 +80,14 @@ impl Comparison {
 }
 
 impl Test<'_> {
+    /// The shares of the initial symbols in the errors that evaluating the condition made.
+    pub(crate) fn blame(&self) -> Vec<f64> {
+        let form = |variable: usize| self.values.form(variable);
+        // Its variables have different units, so each error counts as a share of its variable's radius.
+        let share = |variable: usize| form(variable).error() / form(variable).radius().max(f64::MIN_POSITIVE);
+        self.condition.program.blame(self.symbols, form, share)
+    }
+
     pub(crate) fn truth(&self) -> Truth {
         self.truths[self.truths.len() - 1]
     }
