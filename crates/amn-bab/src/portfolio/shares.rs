@@ -38,6 +38,8 @@ pub(super) struct Shares {
     initial: ByMethod<f64>,
     /// Linear programs on the circuit are quick.
     suits_programs: bool,
+    /// They may be slow, but take little memory.
+    has_small_programs: bool,
     is_deep: bool,
     is_curved: bool,
     /// Splitting units can decide the query.
@@ -107,6 +109,7 @@ impl Shares {
             tuning,
             initial,
             suits_programs,
+            has_small_programs: inputs + open <= tuning.small_program_columns,
             is_deep: region.is_deep(),
             is_curved: region.is_curved(),
             can_split_units,
@@ -149,9 +152,14 @@ impl Shares {
         if drags_on(Method::SplitInputs) && self.suits_programs {
             shares[Method::Complete] = 1.0;
         }
-        // Splitting the operands of curves never comes to an end, and only the complete search can tell a tie.
-        if self.is_curved && has_had(Method::SplitUnits, self.tuning.periods_before_ties) {
-            shares[Method::Complete] = shares[Method::Complete].max(self.tuning.token_share);
+        // Ascent finds a price only roughly, and never tells a tie. So sooner or later linear programs get their chance.
+        if has_had(
+            Method::SplitUnits,
+            if self.has_small_programs { 2.0 } else { self.tuning.periods_before_large_programs },
+        ) {
+            let is_needed = records[Method::SplitUnits].has_stalled() && self.has_small_programs;
+            let share = if is_needed { self.tuning.minor_share / 4.0 } else { self.tuning.token_share };
+            shares[Method::Complete] = shares[Method::Complete].max(share);
         }
         if self.is_combinatorial {
             shares[Method::Complete] = self.tuning.combinatorial_share;

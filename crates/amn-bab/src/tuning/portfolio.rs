@@ -45,8 +45,10 @@ table! {
         longest_turn: f64 = 0.1, in 1e-4..0.1;
         /// The seconds after which a search's progress says something. Less reacts sooner, and to noise.
         settling_time: f64 = 0.05, in 1e-4..0.05;
-        /// After this many times as long on the operands of curves, the complete search gets a share to look for a tie.
-        periods_before_ties: f64 = 600.0, in 1.0..100.0;
+        /// Up to this many inputs and open units, linear programs soon get a share. More takes memory, by its square.
+        small_program_columns: usize = 1000, in 0..20;
+        /// Larger ones wait until splitting units has had this many settling times. Less slows proofs that are only hard.
+        periods_before_large_programs: f64 = 600.0, in 1.0..100.0;
         /// A way of splitting takes over if it closes its tree this many times as fast as the other. Less switches on noise.
         decisive_lead: f64 = 100.0, in 1.0..1000.0;
         /// The seconds after which a query is worth a look for impossible limits. Less slows quick queries.
