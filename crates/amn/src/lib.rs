@@ -1,4 +1,4 @@
-//! Prove things about piecewise-affine systems with neural networks in the loop.
+//! Prove things about systems with neural networks in the loop.
 //!
 //! This crate gathers all the others: `amn-core` at its root, and the rest as modules. It adds what
 //! needs several of them: [`LoadedNetwork`] reads a network from any kind of file, [`Backend`] names a
