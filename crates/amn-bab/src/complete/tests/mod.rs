@@ -51,7 +51,7 @@ fn certified(
     let writer = Writer::new(Vec::new()).unwrap();
     match &status {
         Status::Sat(inputs) => assert!(task.is_solution(inputs), "{inputs:?} is no solution"),
-        Status::Unsat => writer.unsat(query, |sink| proof.write(root, sink)).unwrap(),
+        Status::Unsat => writer.unsat(|sink| proof.write(root, sink)).unwrap(),
         Status::Paused | Status::Stuck(_) => {}
     }
     (status, writer.finish().unwrap())
