@@ -30,6 +30,7 @@ pub mod verify;
 
 pub use amn_bab as bab;
 pub use amn_bounds as bounds;
+pub use amn_circuit as circuit;
 pub use amn_control as control;
 pub use amn_core::*;
 pub use amn_flow as flow;

@@ -1,4 +1,4 @@
-//! No two folders of a crate may import each other, directly or through their siblings. Tests may import anything.
+//! No two folders of a crate may import each other, directly or through other folders. Tests may import anything.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -47,17 +47,19 @@ fn read_modules(folder: &Path, module: &[String], sources: &mut Sources) -> Resu
 
 /// For each pair of folders that reach each other, a way there and back.
 fn circles(sources: &Sources) -> Vec<String> {
+    let folders: BTreeSet<_> = sources.keys().filter_map(|module| Some(module.split_last()?.1)).collect();
     // An import joins the two siblings below the last module that both of its ends lie in.
     let mut imports = BTreeMap::<&[String], BTreeSet<ModulePath>>::new();
     for (module, text) in sources {
         for path in paths_in(text, module).into_iter().map(|path| resolved(path, sources)) {
             let shared = module.iter().zip(&path).take_while(|(own, other)| own == other).count();
-            if let Some((own, other)) = module.get(..=shared).zip(path.get(..=shared)) {
+            if let Some((own, other)) = module.get(..=shared).zip(path.get(..=shared))
+                && folders.contains(other)
+            {
                 imports.entry(own).or_default().insert(other.to_vec());
             }
         }
     }
-    let folders: BTreeSet<_> = sources.keys().filter_map(|module| Some(module.split_last()?.1)).collect();
     let pairs =
         folders.iter().flat_map(|first| folders.range::<&[String], _>(..first).map(move |second| (first, second)));
     let circle = |(first, second): (&&[String], &&[String])| {
@@ -134,11 +136,12 @@ fn expanded(mut path: ModulePath, text: &mut &str) -> Vec<ModulePath> {
 }
 
 #[test]
-fn a_circle_is_found_through_siblings_trees_and_re_exports() {
+fn a_circle_is_found_through_other_folders_trees_and_re_exports() {
     let found = |closing: &str| {
         let files = [
             ("", "pub use glue::Glue;"),
             ("glue", "use crate::{other::Thing as Other, b::{deep::X, Y}};"),
+            ("glue/part", ""),
             ("a", "use self::inner::Z;"),
             ("a/inner", "fn f(_: crate::Glue) { super::g() }"),
             ("b", ""),

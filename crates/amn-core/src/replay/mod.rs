@@ -15,7 +15,7 @@ use number::{Arithmetic, Floats};
 
 use crate::enclosure::Precision;
 use crate::error::same_length;
-use crate::{Atom, Clause, Error, Function, Graph, Interval, Node, NodeId, Query, Rational, Result, Witness};
+use crate::{Atom, Clause, Error, Function, Graph, Interval, Node, NodeId, Query, Rational, Result};
 
 /// What replay established about a point at which a query's formula holds.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -94,16 +94,6 @@ impl Query {
         let Some(objective) = self.minimized() else { return Ok(Some(Replayed { minimized: None })) };
         let bound = upper_bound(graph, objective, point, *floats.value(objective, 0));
         Ok(bound.map(|bound| Replayed { minimized: Some(bound) }))
-    }
-
-    /// For back-ends: the witness at a point, if [replay](Query::replay) accepts it. The point's rounding to `f32` is
-    /// taken instead if that will do as well, because such a witness also works in deployment.
-    pub fn witness_near(&self, point: Vec<Rational>) -> Result<Option<Witness>> {
-        let single = |entry: &Rational| Rational::from_f64(f64::from(entry.to_f64() as f32));
-        match point.iter().map(single).collect::<Option<Vec<_>>>() {
-            Some(rounded) if rounded != point && self.is_witness(&rounded)? => Witness::new(self, rounded).map(Some),
-            _ => self.without_objective().replay(&point)?.map(|_| Witness::new(self, point)).transpose(),
-        }
     }
 
     pub(crate) fn truth_at(&self, point: &[Rational]) -> Result<Truth> {

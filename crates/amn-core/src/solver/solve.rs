@@ -16,6 +16,16 @@ impl Query {
         Ok(self.solve_explained(solver, budget)?.answer)
     }
 
+    /// For back-ends: the witness at a point, if [replay](Query::replay) accepts it. The point's rounding to `f32` is
+    /// taken instead if that will do as well, because such a witness also works in deployment.
+    pub fn witness_near(&self, point: Vec<Rational>) -> Result<Option<Witness>> {
+        let single = |entry: &Rational| Rational::from_f64(f64::from(entry.to_f64() as f32));
+        match point.iter().map(single).collect::<Option<Vec<_>>>() {
+            Some(rounded) if rounded != point && self.is_witness(&rounded)? => Witness::new(self, rounded).map(Some),
+            _ => self.without_objective().replay(&point)?.map(|_| Witness::new(self, point)).transpose(),
+        }
+    }
+
     /// [`Query::solve`], with the reason for an `Unknown`.
     pub fn solve_explained(&self, solver: &dyn Solver, budget: &Budget) -> Result<Explained<Outcome>> {
         let outcome = solver.decide_explained(self, budget)?.under(budget);

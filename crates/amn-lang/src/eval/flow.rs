@@ -1,12 +1,12 @@
 //! Statements, loops and branches.
 
+use super::draft::{Assertion, Requirement};
 use super::value::{Array, Shape, Truth, Value};
 use super::zero::is_plain_zero;
 use super::{Evaluator, Operand, PendingTask};
 use crate::error::{Fault, Result};
 use crate::source::Span;
 use crate::syntax::tree::{Action, Block, Choice, Declaration, Form, Loop, Operator, Slot, Statement, Term};
-use crate::task::{Assertion, Requirement};
 
 /// What one branch of an `if` leaves: the assigned names' values, then the block's own.
 type Outcome = Vec<Value>;

@@ -4,6 +4,7 @@ mod arithmetic;
 mod builtins;
 mod call;
 pub(crate) mod cofactors;
+pub(crate) mod draft;
 mod files;
 mod flow;
 mod linear;
@@ -19,11 +20,11 @@ use std::sync::Arc;
 
 use amn_core::Expr;
 
+use self::draft::Draft;
 use crate::error::{Fault, Result};
 use crate::limits;
 use crate::source::{Source, Span};
 use crate::syntax::tree::{Form, Layout, Level, TaskSyntax, Term};
-use crate::task::Draft;
 use meter::{Meter, VISIT};
 use value::{Array, Function, Shape, Truth, Value};
 use zero::Zeros;

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use amn_core::{Budget, Condition, Outcome, Query, Rational, Result, Solver, Witness};
 
-use super::draft::Requirement;
 use super::explanation::first_holding;
 use super::program::Program;
+use crate::eval::draft::Requirement;
 
 /// The search for a point that meets the requirements may take this long.
 const VACUITY_TIME: Duration = Duration::from_secs(20);

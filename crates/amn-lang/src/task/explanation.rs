@@ -2,8 +2,8 @@
 
 use amn_core::{Condition, Enclosure, Error, Expr, Rational, Result, Witness};
 
-use super::draft::Assertion;
 use super::program::{Program, any_fails};
+use crate::eval::draft::Assertion;
 
 /// What a task's names are worth at a witness.
 #[derive(Clone, Debug, PartialEq, Eq)]

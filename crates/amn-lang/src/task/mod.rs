@@ -1,14 +1,12 @@
 //! Tasks, ready for a solver.
 
 mod caveats;
-mod draft;
 mod explanation;
 mod fields;
 mod flow;
 mod lyapunov;
 mod program;
 
-pub(crate) use draft::{Assertion, Draft, Requirement};
 pub use explanation::{Explanation, FailedAssertion, NamedValue};
 pub(crate) use fields::Fields;
 pub use lyapunov::Lyapunov;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use amn_core::{Condition, Expr, Query, QueryBuilder};
 
-use super::draft::{Assertion, Draft, Requirement};
 use crate::error::{Fault, Result};
+use crate::eval::draft::{Assertion, Draft, Requirement};
 use crate::eval::value::Value;
 use crate::kind::TaskKind;
 use crate::source::Source;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use amn_core::{Condition, Expr};
 
-use crate::eval::Operand;
+use super::Operand;
 use crate::kind::Field;
 use crate::source::Span;
 
