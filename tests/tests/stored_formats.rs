@@ -1,4 +1,4 @@
-//! Files written at version 1 of each stored format keep their meaning.
+//! Files written at each version of each stored format keep their meaning.
 //!
 //! The fixtures stand for users' files: never write them again. A new version gets new ones beside them.
 
@@ -102,4 +102,40 @@ fn a_certificate_settles_its_tasks_and_no_false_one() {
     assert_eq!(verdicts, expected);
 
     assert!(check(&text("tank.amn").replace("inflow <= 1.2", "inflow <= 1.5")).fault.is_some());
+}
+
+/// Version 2, from `amn run curves.amn --proof curves.proof`.
+#[test]
+fn a_certificate_settles_smooth_tasks_and_no_false_one() {
+    let check = |source: &str| {
+        let model = Model::parse(source, fixture("curves.amn")).unwrap();
+        check_certificate(&model, File::open(fixture("curves.proof")).unwrap(), &Budget::new()).unwrap()
+    };
+    let found = check(&text("curves.amn"));
+    assert_eq!((found.fault, found.uncovered), (None, Vec::new()));
+    for (level, false_level) in
+        [("<= 1.8", "<= 1.79"), (">= -0.78", ">= -0.774"), ("<= 1.61", "<= 1.607"), ("0.76", "0.749")]
+    {
+        assert!(check(&text("curves.amn").replace(level, false_level)).fault.is_some(), "{false_level}");
+    }
+}
+
+/// Version 2, from `amn verify twins.vnnlib --network braking.onnx --proof twins-2.proof`.
+#[test]
+fn a_certificate_with_packed_steps_proves_its_property() {
+    let sources = Sources::new().with_network(fixture("braking.onnx"));
+    let verification = Verification::load(fixture("twins.vnnlib"), &sources).unwrap();
+    let report = verification.check(File::open(fixture("twins-2.proof")).unwrap(), &Budget::new()).unwrap();
+    assert_eq!(report.outcome(), &Outcome::Unsat(Evidence::Exact));
+}
+
+/// Version 2, from `amn export curves.amn:curves --output curves.json`.
+#[test]
+fn a_saved_network_keeps_its_smooth_functions() {
+    let values = Network::from_json(&text("curves.json")).unwrap().evaluate(&[0.5]).unwrap();
+    let expected = [1.7387173746942, -0.5629940055439, 0.7400381831375];
+    assert!(
+        values.iter().zip(expected).all(|(value, expected): (&f64, f64)| (value - expected).abs() < 1e-12),
+        "{values:?}"
+    );
 }
