@@ -36,6 +36,7 @@ fn write_inference(steps: &mut Steps, region: &Region, Inference { variable, ran
             steps.bound(subject, false, range.lower, &listed(region, lower));
             steps.bound(subject, true, range.upper, &listed(region, upper));
         }
+        Justification::Gate(lines) => steps.relax(region.origin(variable), lines.below.slope, lines.above.slope),
         Justification::Curve(curve, envelope) => {
             let (origin, below, above) = (region.origin(variable), envelope.below.slopes, envelope.above.slopes);
             match curve {

@@ -1,5 +1,6 @@
 //! A record of each bound that was derived, and how, from which a certificate can be written.
 
+use amn_circuit::unit::Lines;
 use amn_core::Interval;
 use amn_proof::encode::packed_range;
 
@@ -28,6 +29,8 @@ pub(crate) enum Justification {
     Multipliers([Vec<Multiplier>; 2]),
     /// It is the image of a curve, which from now on lies between these planes.
     Curve(Curve, Envelope),
+    /// Nothing is claimed, but a gate from now on lies between these lines.
+    Gate(Lines),
 }
 
 impl Workspace {
@@ -65,10 +68,35 @@ impl Workspace {
         let Some(inferences) = &mut self.inferences else { return region.narrow(row, inference.range) };
         let (range, known) = (widen(inference.range), region.range(row));
         // The checker takes a row's size from each step by interval arithmetic, so even a loose one counts.
-        if matches!(inference.justification, Justification::Row) || range.intersection(known) != known {
+        let is_row = matches!(inference.justification, Justification::Row);
+        if is_row || range.intersection(known) != known {
             inferences.push(Inference { range, ..inference });
         }
-        region.narrow(row, range)
+        self.narrow_and_relax(region, row, range, is_row)
+    }
+
+    /// Narrows a row, and records a gate's lines if they change or `is_first`; false if nothing is left.
+    ///
+    /// A checker may know a gate's phase before this engine does. It must still take the same slopes, since tighter
+    /// lines at one unit can loosen a bound by back-substitution.
+    pub(super) fn narrow_and_relax(
+        &mut self,
+        region: &mut Region,
+        row: usize,
+        range: Interval,
+        is_first: bool,
+    ) -> bool {
+        let slopes = |lines: Lines| [lines.below.slope, lines.above.slope];
+        let before = region.states[row].lines;
+        let is_feasible = region.narrow(row, range);
+        let lines = region.states[row].lines;
+        if let (Some(inferences), Kind::Gate(_)) = (&mut self.inferences, region.kind(row))
+            && is_feasible
+            && (is_first || slopes(lines) != slopes(before))
+        {
+            inferences.push(Inference { variable: row, range, justification: Justification::Gate(lines) });
+        }
+        is_feasible
     }
 
     /// Relaxes a curved variable anew from the bounds of its operands; false if nothing is left.

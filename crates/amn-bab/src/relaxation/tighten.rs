@@ -174,7 +174,7 @@ impl Workspace {
                     continue;
                 }
                 // Its guard may have been decided since.
-                Kind::Gate(_) => is_feasible &= region.narrow(variable, Interval::ALL),
+                Kind::Gate(_) => is_feasible &= self.narrow_and_relax(region, variable, Interval::ALL, false),
                 Kind::Input | Kind::Linear | Kind::Relu => {}
             }
             if region.is_open(variable) || is_wanted(variable) {

@@ -81,6 +81,7 @@ pub(super) struct Gate {
     /// The hull of the compared variable where the gate is off and where it is on; nothing if it cannot be.
     pub(super) off: Option<Interval>,
     pub(super) on: Option<Interval>,
+    given_slopes: Option<[f64; 2]>,
 }
 
 impl Gate {
@@ -91,15 +92,16 @@ impl Gate {
             let side = hull.intersection(half_line.hull(is_on));
             (truth != Some(!is_on) && !side.is_empty()).then_some(side)
         };
-        Self { form: state.hull(Subject { variable, is_form: true }), off: side(false), on: side(true) }
+        let given_slopes = state.relaxation(variable).map(|lines| [lines.above.slopes[0], lines.below.slopes[0]]);
+        Self { given_slopes, form: state.hull(Subject { variable, is_form: true }), off: side(false), on: side(true) }
     }
 
-    /// As [`relu_slopes`]. An open gate lies between the chords of `min(s, 0)` and of `max(s, 0)`.
+    /// As [`relu_slopes`]. Unless it was given others, an open gate lies between the chords of `min(s, 0)` and of `max(s, 0)`.
     pub(super) fn slopes(&self) -> [f64; 2] {
-        match (self.off, self.on) {
+        self.given_slopes.unwrap_or(match (self.off, self.on) {
             (_, None) => [0.0; 2],
             (None, Some(_)) => [1.0; 2],
             (Some(_), Some(_)) => [relu_slopes(self.form)[0], relu_slopes(-self.form)[0]],
-        }
+        })
     }
 }

@@ -1,6 +1,7 @@
 //! Goes through the steps of a refutation: what each does to the state, and why it may.
 
 use super::circuit::Circuit;
+use super::curved::{Plane, Relaxation};
 use super::pass::{Item, Problem};
 use super::rounded::{MAX_LANES, Rounded};
 use super::row::{self, Row};
@@ -127,7 +128,12 @@ impl<'a> Replay<'a> {
             Step::Bound(..) => require(self.obligations(step).all(|end| self.meets(end)), NO_BOUND),
             Step::Leaf(leaf) => require(self.closes(leaf), "a branch is closed without a contradiction"),
             // These claim nothing: the checker finds what follows.
-            Step::Branch(_) | Step::Lemma(..) | Step::Propagate(_) | Step::Deduce(_) | Step::Relax(..) => Ok(()),
+            Step::Branch(_)
+            | Step::Lemma(..)
+            | Step::Propagate(_)
+            | Step::Deduce(_)
+            | Step::Relax(..)
+            | Step::RelaxGate(..) => Ok(()),
         }
     }
 
@@ -174,6 +180,11 @@ impl<'a> Replay<'a> {
                 state.narrow(*subject, *claim);
             }
             Step::Bound(subject, claim, _) => state.narrow(*subject, *claim),
+            Step::RelaxGate(variable, slopes) => {
+                // A pass pays for a gate piece by piece, so it needs no offsets.
+                let [below, above] = slopes.map(|slope| Plane { slopes: [slope, 0.0], offset: f64::NAN });
+                state.set_relaxation(*variable, Relaxation { below, above });
+            }
             Step::Relax(variable, unit, planes) => {
                 let [below, above] = **planes;
                 state.set_relaxation(*variable, unit.relaxation(state, below, above));

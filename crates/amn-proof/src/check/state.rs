@@ -113,7 +113,7 @@ impl<'a> State<'a> {
         self.lemmas.get(&id)
     }
 
-    /// The planes that a curved unit was last given in this branch.
+    /// The planes that a curved unit or a gate was last given in this branch.
     pub(super) fn relaxation(&self, variable: usize) -> Option<&Relaxation> {
         self.relaxations[variable].as_deref()
     }

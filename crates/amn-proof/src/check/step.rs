@@ -29,6 +29,8 @@ pub(super) enum Step {
     Bound(Subject, Interval, Box<[Item]>),
     /// The slopes of the planes below and above a curved unit.
     Relax(usize, Curved, Box<[Slopes; 2]>),
+    /// The slopes of the lines below and above a gate.
+    RelaxGate(usize, [f64; 2]),
     Leaf(Leaf),
 }
 
@@ -135,8 +137,12 @@ impl<'a, 'source> Reader<'a, 'source> {
 
     fn relax(&mut self) -> Checked<Step> {
         let variable = self.variable()?;
-        let Kind::Curved(unit) = self.circuit.kinds[variable] else {
-            return Err("a unit is relaxed that is neither smooth nor a product".into());
+        let unit = match self.circuit.kinds[variable] {
+            Kind::Curved(unit) => unit,
+            Kind::Gate(_) => return Ok(Step::RelaxGate(variable, [self.decoder.float()?, self.decoder.float()?])),
+            Kind::Input | Kind::Linear | Kind::Relu => {
+                return Err("a unit is relaxed that is neither curved nor a gate".into());
+            }
         };
         let mut planes = [[0.0; 2]; 2];
         for slope in planes.iter_mut().flat_map(|slopes| &mut slopes[..unit.operands().count()]) {

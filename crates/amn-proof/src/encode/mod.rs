@@ -240,6 +240,8 @@ impl Steps {
 
     /// Narrows a smooth unit's value to the image of its operand, and gives the slopes of a line below and a line
     /// above its graph. Later steps of the branch use them wherever they give the unit no multiplier.
+    ///
+    /// A gate takes such slopes too, along its form.
     pub fn relax(&mut self, variable: usize, below: f64, above: f64) {
         self.byte(step::RELAX).count(variable).float(below).float(above);
     }

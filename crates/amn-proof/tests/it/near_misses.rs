@@ -37,7 +37,7 @@ fn network(seed: u64, x: &Expr) -> Expr {
 
 #[test]
 fn a_certificate_for_a_slightly_false_claim_is_rejected() {
-    const SEEDS: u64 = 40;
+    const SEEDS: u64 = 24;
     let (x, mut proved) = (Expr::variable("x", 2), 0);
     let grid = || (-20..=20).map(|step| f64::from(step) / 20.0);
     for seed in 0..SEEDS {

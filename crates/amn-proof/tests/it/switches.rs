@@ -40,6 +40,23 @@ fn a_gate_is_bounded_in_each_phase_and_between_them() {
 }
 
 #[test]
+fn a_gate_keeps_the_slopes_that_it_is_given_even_where_it_is_decided() {
+    // Where `x > 0` the gate is `x`, and the difference is 0. Slopes of 0 bound it only by 1/2.
+    let x = Expr::variable("x", 1);
+    let reaches = |level: f64| Query::new(&(x.gt(0.5) & x.le(1) & (x.le(0.25).select(0, &x) - &x).ge(level))).unwrap();
+    let shows = |level: f64, slope: f64| {
+        refutes(&reaches(level), |steps, circuit| {
+            steps.row(Subject::form(1), 0.0, 1.0);
+            rows(steps, circuit);
+            steps.relax(1, slope, slope);
+            steps.refute(&[(Subject::value(2), -1.0)]);
+        })
+    };
+    assert!(shows(0.01, 1.0) && !shows(0.01, 0.0) && shows(0.51, 0.0));
+    assert!([0.0, 1.0, 2.0, f64::INFINITY].into_iter().all(|slope| !shows(0.0, slope)));
+}
+
+#[test]
 fn a_wide_maximum_lies_between_the_ends_of_its_operands() {
     let x = Expr::variable("x", 6);
     let greatest = (1..6).fold(x.at(0), |greatest, at| greatest.max(x.at(at) + at as f64 / 8.0));

@@ -87,7 +87,11 @@ impl<S: Simd, const N: usize> Rule<S, N> for Pass<'_, S, N> {
                 let (phase, zero) = (self.fields.get(variable, Field::Phase), lambda.filled(0.0));
                 let where_open = phase.abs().if_positive(zero, lambda);
                 let relaxed = by_lines(&self.states[variable], where_open, sums)?;
-                Some(relaxed + phase.if_positive(lambda, zero))
+                let mu = relaxed + phase.if_positive(lambda, zero);
+                if self.records {
+                    self.fields.set(variable, Field::Multiplier, phase.abs().if_positive(mu, mu.filled(f64::NAN)));
+                }
+                Some(mu)
             }
         }
     }
