@@ -15,12 +15,14 @@ struct Pass<'a> {
     rows: &'a [Row],
     lambdas: Vec<Interval>,
     total: Interval,
+    /// Whether it has met a unit with no point left, so that there is no solution at all.
+    is_off_graph: bool,
 }
 
 /// A number that the target is not below at any solution.
 pub(super) fn least(state: &State, rows: &[Row], problem @ Problem { target, items }: Problem) -> f64 {
     let top = problem.top();
-    let mut pass = Pass { state, rows, lambdas: vec![Interval::ZERO; top], total: Interval::ZERO };
+    let mut pass = Pass { state, rows, lambdas: vec![Interval::ZERO; top], total: Interval::ZERO, is_off_graph: false };
     let mut given = vec![[None; 2]; top];
     match target {
         Some((subject, sign)) if subject.is_form => pass.substitute(subject.variable, sign),
@@ -39,7 +41,7 @@ pub(super) fn least(state: &State, rows: &[Row], problem @ Problem { target, ite
     }
     for variable in (0..top).rev() {
         if pass.visit(variable, given[variable]).is_none() {
-            return f64::NEG_INFINITY;
+            return if pass.is_off_graph { f64::INFINITY } else { f64::NEG_INFINITY };
         }
     }
     pass.total.lower
@@ -63,6 +65,10 @@ impl Pass<'_> {
             }
             Kind::Gate(comparison @ Comparison(compared, _)) => {
                 let gate = Gate::new(state, variable, comparison);
+                if gate.off.is_none() && gate.on.is_none() {
+                    self.is_off_graph = true;
+                    return None;
+                }
                 let mu = finite(given[0].unwrap_or_else(|| multiplier(middle, gate.slopes())))?;
                 let nu = given[1].unwrap_or_default();
                 let on_piece = |factor: Interval, side: Option<Interval>| {

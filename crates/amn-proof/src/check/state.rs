@@ -200,6 +200,7 @@ impl<'a> State<'a> {
         self.trail.push(Change::Hull(subject.place(), old));
         self.hulls[subject.place()] = new;
         self.contradict_if(new.is_empty() || new.lower == f64::INFINITY || new.upper == f64::NEG_INFINITY);
+        self.contradict_if(self.value_hull(subject.variable).is_empty());
     }
 
     pub(super) fn set_relaxation(&mut self, variable: usize, relaxation: Relaxation) {
