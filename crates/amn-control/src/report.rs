@@ -6,6 +6,7 @@ use amn_core::{Budget, Evidence, Reason, Solver};
 use amn_flow::{Counterexample, Tube};
 
 use crate::finding::Finding;
+use crate::lyapunov::Certificate;
 use crate::{Induction, LeastRate, Result, Set, Trajectory, Waypoints};
 
 /// Whether a claim holds.
@@ -54,6 +55,7 @@ pub struct Report {
     pub(crate) warnings: Vec<String>,
     pub(crate) least_rate: Option<LeastRate>,
     pub(crate) induction: Option<Induction>,
+    pub(crate) stability: Option<Certificate>,
     pub(crate) waypoints: Option<Waypoints>,
     pub(crate) tube: Option<Tube>,
     pub(crate) violation: Option<Counterexample>,
@@ -93,6 +95,12 @@ impl Report {
     /// The argument that proved a [`Reach`](crate::Reach) claim safe for all time, if one did.
     pub fn induction(&self) -> Option<&Induction> {
         self.induction.as_ref()
+    }
+
+    /// The stability proof from which safety for all time follows, if that is how it was proved.
+    /// [`Reach::by_stability`](crate::Reach::by_stability) checks it again.
+    pub fn stability(&self) -> Option<&Certificate> {
+        self.stability.as_ref()
     }
 
     /// The sets along which a [`Reach`](crate::Reach) claim was proved over its horizon. The list is
@@ -140,6 +148,7 @@ impl From<Verdict> for Report {
             warnings: Vec::new(),
             least_rate: None,
             induction: None,
+            stability: None,
             waypoints: None,
             tube: None,
             violation: None,

@@ -1,14 +1,16 @@
 //! Pictures of a report. They are drawn from floats, and prove nothing.
 
-use amn_core::{Network, Rational};
+use amn_core::{Expr, Network};
 use amn_plot::{Color, Figure, Layer, Marker, Plot, Scale};
 use fastrand::Rng;
 use ndarray::Array2;
 
-use super::certificate::Function;
-use super::report::{floats, show_number};
-use super::{Certificate, Report, Stability, Verdict};
+use super::claim::certificate::Function;
+use super::claim::{Certificate, Report, Stability, Verdict};
+use super::numerics::rounding::exact;
+use super::proof;
 use crate::error::same_dimension;
+use crate::numbers::{floats, show_number};
 use crate::{Result, Set, Slice};
 
 const RUNS: usize = 200;
@@ -16,10 +18,13 @@ const RUNS: usize = 200;
 const RUNS_IN_PLANE: usize = 10;
 /// The states kept of each run.
 const KEPT: usize = 120;
+/// The steps of a drawn run in the time in which it shrinks by a factor of `e`.
+const STEPS_PER_TIME_CONSTANT: f64 = 256.0;
 const CONTOURS: usize = 7;
 
 pub(super) fn draw(claim: &Stability, report: &Report) -> Result<Vec<(&'static str, Figure)>> {
-    let centre = floats(report.equilibrium().unwrap_or(&claim.equilibrium));
+    let found = report.certificate().map(Certificate::equilibrium).or(report.equilibrium());
+    let centre = floats(found.unwrap_or(&claim.equilibrium));
     same_dimension("the report's equilibrium", claim.states(), centre.len())?;
     let against = match report.verdict() {
         Verdict::Refuted(refutation) if refutation.trajectory().is_empty() => vec![floats(refutation.state())],
@@ -32,8 +37,12 @@ pub(super) fn draw(claim: &Stability, report: &Report) -> Result<Vec<(&'static s
     let Some(certificate) = report.certificate() else {
         return Ok(vec![("region", scene.states(None, &[])?.into())]);
     };
-    let (function, region) = (claim.function(certificate)?, claim.region(certificate)?);
-    let (interval, runs) = scene.runs(certificate, &region)?;
+    let x = Expr::variable("x", claim.states());
+    let function = Network::new(std::slice::from_ref(&x), &[proof::value(claim, certificate, &x)?])?;
+    let region = proof::sublevel_set(claim, certificate)?;
+    // Runs that only arrive in a core start from the set to cover.
+    let origin = claim.covers.as_ref().filter(|_| certificate.arrival().is_some()).unwrap_or(&region);
+    let (interval, runs) = scene.runs(certificate, origin)?;
     if certificate.level().is_some() {
         scene.widen_to(&region)?;
     }
@@ -62,7 +71,7 @@ impl Scene<'_> {
     fn fitted_window(&self) -> Vec<[f64; 2]> {
         let learned = self.report.certificate().and_then(|certificate| match &certificate.function {
             Function::Learned(learned) => Some(learned),
-            Function::Given(_) => None,
+            Function::Given(_) | Function::Ellipsoid(_) | Function::Piecewise(_) => None,
         });
         // A global claim has no set, so the box of its search is arbitrary and could dwarf the evidence against it.
         let is_global = self.claim.domain.is_none() && self.claim.covers.is_none();
@@ -126,16 +135,30 @@ impl Scene<'_> {
         }
         let shape = (starts.len() / self.centre.len(), self.centre.len());
         let mut states = Array2::from_shape_vec(shape, starts).expect("every start is a whole state");
-        let rate = certificate.rate().to_f64();
+        let time_constant = self.report.time_constant.unwrap_or(certificate.rate().to_f64().recip());
         let time_step = match &certificate.function {
-            Function::Learned(learned) => learned.time_step.as_ref().map_or(1.0, Rational::to_f64),
-            Function::Given(_) => 1.0 / if self.claim.continuous { 500.0 * rate } else { 1.0 },
+            _ if !self.claim.continuous => 1.0,
+            Function::Learned(learned) => learned.time_step.as_ref().map_or(1.0, |step| step.to_f64()),
+            Function::Given(_) | Function::Ellipsoid(_) | Function::Piecewise(_) => {
+                time_constant / STEPS_PER_TIME_CONSTANT
+            }
         };
+        // Euler steps suit a function that was learned from them, and a field that slides. Others need accurate runs.
+        let is_learned = matches!(certificate.function, Function::Learned(_));
+        let is_accurate = self.claim.sampled.is_some() || (self.claim.continuous && !is_learned && !self.jumps()?);
+        let dynamics = is_accurate.then(|| proof::ellipsoid::dynamics(self.claim, &exact(time_step))).transpose()?;
         let distance = |states: &Array2<f64>| (states - &ndarray::aview1(&self.centre)).mapv(f64::abs).sum();
         let (near, mut stride, mut kept) = (1e-3 * distance(&states), 1, vec![states.clone()]);
         for step in 1..=20_000 {
-            let images = system.evaluate_batch(states.view())?;
-            states = if self.claim.continuous { states + images * time_step } else { images };
+            if let Some(dynamics) = &dynamics {
+                for mut state in states.rows_mut() {
+                    let run = dynamics.simulate(&state.to_vec(), 1)?;
+                    state.assign(&ndarray::aview1(&run[run.len() - 1]));
+                }
+            } else {
+                let images = system.evaluate_batch(states.view())?;
+                states = if self.claim.continuous { states + images * time_step } else { images };
+            }
             if step % stride == 0 {
                 kept.push(states.clone());
                 if distance(&states) <= near {
@@ -150,9 +173,14 @@ impl Scene<'_> {
         Ok((f64::from(stride) * time_step, (0..shape.0).map(run).collect()))
     }
 
+    fn jumps(&self) -> Result<bool> {
+        Ok(proof::circuit::Circuit::new(self.claim.system.network())?.may_jump())
+    }
+
     /// The state plane; for a single state, the graph of `V` or else of the system.
     fn states(&self, region: Option<&Set>, runs: &[Run]) -> Result<Plot> {
         let title = match self.report.verdict() {
+            Verdict::Proved(proof) if proof.arrival().is_some() => "Proved to arrive in an attracted core".into(),
             Verdict::Proved(_) if region.is_some() => "Proved region of attraction".into(),
             Verdict::Proved(_) if self.claim.domain.is_some() => "Proved stable on the whole domain".into(),
             Verdict::Proved(_) => "Proved globally stable".into(),
@@ -204,8 +232,12 @@ impl Scene<'_> {
             if let (Some(region), Some(level)) = (region, level) {
                 let layer =
                     if self.claim.candidate.is_some() { slice.region(region)? } else { Layer::region(&grid, level) };
-                plot =
-                    plot.layer(layer.color(Color::GREEN).label(format!("proved region, V ≤ {}", show_number(level))));
+                let name = if self.report.certificate().and_then(Certificate::arrival).is_some() {
+                    "core"
+                } else {
+                    "proved region"
+                };
+                plot = plot.layer(layer.color(Color::GREEN).label(format!("{name}, V ≤ {}", show_number(level))));
             }
             // The levels lie at even steps in the square root of the area that they enclose.
             let mut values = Vec::from_iter(grid.values().iter().copied().filter(|v| *v <= level.unwrap_or(f64::MAX)));
@@ -237,7 +269,10 @@ fn decay(
         let states = Array2::from_shape_fn((run.len(), claim.states()), |(step, axis)| run[step][axis]);
         let values = function.evaluate_batch(states.view())?;
         // Far below its start, V is lost in the rounding of the state.
-        let seen = values.iter().take_while(|value| **value > 1e-9 * values[[0, 0]]);
+        let noise = values[[0, 0]] * if certificate.is_quadratic() { 1e-18 } else { 1e-9 };
+        let seen = values.iter().take_while(|value| **value > noise);
+        // Nothing is proved of V before a run is in the core, so its clock starts there.
+        let seen = seen.skip_while(|value| certificate.arrival().is_some() && **value > 1.0);
         curves.push(Vec::from_iter(seen.zip(0..).map(|(value, step)| [interval * f64::from(step), *value])));
     }
     let highest = curves.iter().filter_map(|curve| curve.first()).map(|point| point[1]).fold(0.0, f64::max);
@@ -246,7 +281,13 @@ fn decay(
     let bound = Layer::line([[0.0, highest], [end, highest * fall]]).color(Color::RED).dashed();
     Ok(Plot::new()
         .title(format!("V along {} runs", runs.len()))
-        .x_label(if claim.continuous { "time" } else { "step" })
+        .x_label(if claim.continuous {
+            "time"
+        } else if claim.sampled.is_some() {
+            "period"
+        } else {
+            "step"
+        })
         .y_label("V")
         .y_scale(Scale::Log)
         .layer(Layer::lines(curves).color(Color::BLUE).size(1.0).opacity(0.3).label("runs"))

@@ -23,16 +23,12 @@
 //! # Ok::<(), amn_control::Error>(())
 //! ```
 
-mod certificate;
+mod claim;
 mod figures;
+mod methods;
+mod numerics;
 mod proof;
-mod report;
 mod search;
-mod stability;
-mod text;
 
-pub use certificate::Certificate;
+pub use claim::{Certificate, Names, Refutation, Report, Requirement, Stability, Verdict};
 pub use proof::Obligation;
-pub use report::{Refutation, Report, Requirement, Verdict};
-pub use stability::Stability;
-pub use text::Names;

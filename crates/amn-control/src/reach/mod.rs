@@ -7,6 +7,7 @@ mod lemma;
 mod search;
 mod simulation;
 mod smooth;
+mod stability;
 mod waypoints;
 
 pub use boxes::ReachBox;
@@ -17,6 +18,7 @@ use amn_core::{Budget, Evidence, Solver};
 
 use crate::error::same_dimension;
 use crate::finding::Finding;
+use crate::lyapunov::Certificate;
 use crate::unrolling::{Unrolling, check_horizon};
 use crate::{Error, Report, Result, Set, System, Trajectory, Verdict};
 
@@ -52,6 +54,7 @@ pub struct Reach {
     pub(crate) steps: Option<usize>,
     lemma: Option<Set>,
     induction: Option<Induction>,
+    stability: Option<Certificate>,
     waypoints: Option<Waypoints>,
 }
 
@@ -66,6 +69,7 @@ impl Reach {
             steps: None,
             lemma: None,
             induction: None,
+            stability: None,
             waypoints: None,
         }
     }
@@ -99,6 +103,12 @@ impl Reach {
         Self { induction: Some(induction.clone()), ..self }
     }
 
+    /// Proves [`Reach::always`] by this certificate alone, which shows that runs from the initial set converge within
+    /// that set. It is checked, not assumed: if it fails, the verdict is unknown.
+    pub fn by_stability(self, certificate: &Certificate) -> Self {
+        Self { stability: Some(certificate.clone()), ..self }
+    }
+
     /// Proves the claim along these waypoints alone, but for what [`Reach::by_induction`] covers. They
     /// are checked, not assumed: if they fail, the verdict is unknown.
     pub fn by_waypoints(self, waypoints: &Waypoints) -> Self {
@@ -111,7 +121,7 @@ impl Reach {
         if self.always.is_none() && self.finally.is_none() {
             return Err(Error::invalid("a reach claim", "needs `always`, `finally` or both"));
         }
-        let has_argument = self.induction.is_some() || self.waypoints.is_some();
+        let has_argument = self.induction.is_some() || self.stability.is_some() || self.waypoints.is_some();
         let mut report = match self.steps.filter(|_| self.system.is_smooth() && !has_argument) {
             Some(steps) => smooth::decide(self, steps, solver, budget)?,
             None => self.by_queries(solver, budget)?,
@@ -125,12 +135,12 @@ impl Reach {
         let mut warnings = Vec::new();
         let for_ever = self.for_all_time(solver, budget, &mut warnings)?;
         let mut report = match (for_ever, self.steps) {
-            (Some(Report { verdict: Verdict::Proved(first), induction, .. }), Some(steps)) => {
+            (Some(Report { verdict: Verdict::Proved(first), induction, stability, .. }), Some(steps)) => {
                 let mut rest = self.over_horizon(None, steps, solver, budget)?;
                 if let Verdict::Proved(evidence) = &mut rest.verdict {
                     *evidence = first.max(*evidence);
                 }
-                Report { induction, ..rest }
+                Report { induction, stability, ..rest }
             }
             (Some(report), _) => report,
             (None, steps) => self.over_horizon(self.always.as_ref(), steps.unwrap_or(0), solver, budget)?,
@@ -150,6 +160,9 @@ impl Reach {
     /// The report of induction on `always`; nothing if that is left to the horizon.
     fn for_all_time(&self, solver: &dyn Solver, budget: &Budget, warnings: &mut Vec<String>) -> Result<Option<Report>> {
         let Some(safe) = &self.always else { return Ok(None) };
+        if let Some(certificate) = &self.stability {
+            return stability::check(self, safe, certificate, solver, budget).map(Some);
+        }
         let short = if self.system.disturbance().is_some() { SHORT_DISTURBED_HORIZON } else { SHORT_HORIZON };
         Ok(match (&self.induction, self.steps) {
             (Some(induction), _) => Some(induction.check(self, safe, solver, budget)?),

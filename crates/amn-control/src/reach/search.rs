@@ -9,6 +9,7 @@ use amn_core::{Budget, Evidence, Solver};
 
 use super::lemma::Guesses;
 use super::simulation::{self, Simulation};
+use super::stability;
 use crate::finding::Finding;
 use crate::numbers::show_exact;
 use crate::{Induction, Reach, Report, Result, Set, Trajectory};
@@ -19,6 +20,8 @@ const DEPTHS_WITH_HORIZON: usize = 6;
 const FIRST_SLICE: Duration = Duration::from_millis(250);
 /// A lemma that the user gave is the likeliest way, so it gets more time.
 const SLICES_FOR_GIVEN_LEMMA: u32 = 8;
+/// A stability proof takes a longer breath than one induction, and is tried once a round.
+const SLICES_FOR_STABILITY: u32 = 32;
 /// After this many overruns a round ends, because deeper attempts would only overrun too.
 const OVERRUNS_PER_ROUND: usize = 3;
 
@@ -38,6 +41,7 @@ pub(super) fn prove_safe(
     };
     let mut pending: Vec<_> = depths.iter().flat_map(all_kinds).collect();
     let mut slice = FIRST_SLICE;
+    let mut stability_wants_time = true;
     while !pending.is_empty() {
         let mut overruns = 0;
         for mut attempt in std::mem::take(&mut pending) {
@@ -53,6 +57,14 @@ pub(super) fn prove_safe(
         }
         if claim.steps.is_some() {
             return Ok(Finding::no_argument("no shallow induction was found").into());
+        }
+        if stability_wants_time {
+            let limited = budget.clone().with_timeout(slice.saturating_mul(SLICES_FOR_STABILITY));
+            let turn = if pending.is_empty() { budget } else { &limited };
+            if let Some(report) = stability::search(claim, safe, solver, turn)? {
+                return Ok(report);
+            }
+            stability_wants_time = turn.is_exhausted();
         }
         slice = slice.saturating_mul(4);
     }

@@ -56,5 +56,5 @@ fn the_region_is_a_sublevel_set_that_no_step_leaves() {
 #[test]
 fn the_domain_must_surround_the_equilibrium() {
     let claim = Stability::new(&system(1, |x| x / 2)).candidate(&function(1, Expr::abs));
-    assert!(unknown(&claim.domain(&Set::between(0, 1).unwrap())).contains("no neighbourhood"));
+    assert_eq!(refuted(&claim.domain(&Set::between(0, 1).unwrap())).requirement(), Requirement::Domain);
 }

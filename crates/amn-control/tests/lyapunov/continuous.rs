@@ -39,7 +39,7 @@ fn a_relay_comes_to_rest_on_its_surface() {
     let relay = system(1, |x| x.le(0).select(1, -1));
     let checked = claim(&relay).candidate(&function(1, Expr::abs)).domain(&cube(1, 2.0));
     assert!(proved(&checked).level().unwrap() < number("2"));
-    assert!(unknown(&claim(&system(1, |x| -x.sign())).covers(&cube(1, 1.0))).contains("candidate"));
+    assert!(proved(&claim(&system(1, |x| -x.sign())).covers(&cube(1, 1.0))).is_quadratic());
 }
 
 #[test]

@@ -4,7 +4,9 @@ mod candidates;
 mod certificates;
 mod continuous;
 mod planted;
+mod quadratic;
 mod search;
+mod smooth;
 
 use amn_bab::BranchAndBound;
 use amn_control::lyapunov::{Certificate, Refutation, Report, Stability, Verdict};

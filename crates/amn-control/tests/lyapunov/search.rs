@@ -120,7 +120,8 @@ fn hopeless_searches_say_why() {
     assert_eq!(refuted(&Stability::new(&system(1, |x| x + 1))).requirement(), Requirement::Equilibrium);
     assert_eq!(refuted(&Stability::new(&system(2, |x| x * -1.5))).requirement(), Requirement::Convergence);
     let flips = system(1, |x| x.abs().gt(1).select(x * -2, x / 2));
-    assert!(unknown(&Stability::new(&flips)).contains("escapes"));
+    assert_eq!(refuted(&Stability::new(&flips)).requirement(), Requirement::Convergence);
+    assert!(unknown(&Stability::new(&system(1, |x| x / 2 + x.powi(3))).covers(&cube(1, 2.0))).contains("escapes"));
     let outside = Stability::new(&flips).domain(&cube(1, 0.5)).covers(&cube(1, 0.75));
     assert_eq!(refuted(&outside).requirement(), Requirement::Covers);
 }
@@ -156,11 +157,14 @@ fn misfits_are_errors() {
 #[test]
 fn every_conclusion_can_be_drawn() {
     let flips = system(1, |x| x.abs().gt(1).select(x * -2, x / 2));
+    let cubic = system(1, |x| x / 2 + x.powi(3));
     for (claim, count, words) in [
         (Stability::new(&saturated()).covers(&cube(2, 20.0)), 2, "set to cover"),
         (Stability::new(&system(3, |x| x / 2)), 2, "globally"),
         (Stability::new(&flips).domain(&cube(1, 3.0)), 2, "proved region"),
-        (Stability::new(&flips), 1, "stray run"),
+        (Stability::new(&flips), 1, "counterexample"),
+        (Stability::new(&cubic).covers(&cube(1, 2.0)), 1, "stray run"),
+        (Stability::new(&cubic).covers(&cube(1, 0.7)), 2, "core"),
         (Stability::new(&saturated()).candidate(&crate::function(2, Expr::norm1)), 1, "counterexample"),
     ] {
         let figures = claim.figures(&prove(&claim)).unwrap();

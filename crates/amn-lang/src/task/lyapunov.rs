@@ -35,7 +35,8 @@ impl Lyapunov {
         &self.claim
     }
 
-    /// Text to append to the model file, which defines `equilibrium`, `rate`, `fn V` and `fn region` exactly.
+    /// Text to append to the model file, which defines `equilibrium`, `rate`, `fn V` and `fn region` exactly,
+    /// or what [`Certificate::definitions`] has in their place.
     ///
     /// It calls the file's own functions where it can, and spells them out where the file has hidden them.
     ///
@@ -44,6 +45,9 @@ impl Lyapunov {
     pub fn format_certificate(&self, certificate: &Certificate) -> amn_control::Result<String> {
         let is_safe = |text: &String| !self.hidden.iter().any(|name| text.contains(&format!("{name}(")));
         let short = self.names.as_ref().map(|names| certificate.definitions(names)).filter(is_safe);
+        // A quadratic function that the search found calls no function at all.
+        let is_self_contained = certificate.is_quadratic() && !self.claim.has_candidate();
+        let short = short.or_else(|| is_self_contained.then(|| certificate.definitions(&Names::new("f"))));
         let definitions = short.map_or_else(|| self.spelt_out(certificate), Ok)?;
         // A comment comes first, since the file need not end with a line break.
         Ok(format!("# Lyapunov certificate\n{definitions}"))
@@ -82,22 +86,32 @@ impl Fields<'_, '_> {
     pub(crate) fn lyapunov(&mut self, model: &Model) -> Result<Lyapunov> {
         let time = self.get(Field::Time).map(|time| self.evaluator.as_condition(time)).transpose()?;
         let continuous = time.as_ref().is_some_and(|time| time.condition.as_constant() == Some(true));
-        let system = self.system()?;
-        let mut claim = if continuous { Stability::new(&system).continuous() } else { Stability::new(&system) };
+        let (mut claim, states, continuous, untimed) = if let Some(plant) = self.get(Field::Plant) {
+            if let Some(time) = self.get(Field::Time) {
+                return Err(Fault::new(time.span, "`time` belongs to a `system`, since a `plant` always gives dx/dt")
+                    .help("remove this line"));
+            }
+            let flow = self.flow()?;
+            let claim = Stability::of_flow(&flow).map_err(at(plant.span))?;
+            (claim, flow.state_len(), flow.controller().is_none(), None)
+        } else {
+            let system = self.system()?;
+            let claim = if continuous { Stability::new(&system).continuous() } else { Stability::new(&system) };
+            (claim, system.state_len(), continuous, time.is_none().then(|| system.network().clone()))
+        };
         if let Some(point) = self.get(Field::Equilibrium) {
-            claim = claim.equilibrium(self.vector(&point, system.state_len(), "`equilibrium`")?);
+            claim = claim.equilibrium(self.vector(&point, states, "`equilibrium`")?);
         }
-        claim = self.optional_set(Field::Domain, &system)?.iter().fold(claim, Stability::domain);
-        claim = self.optional_set(Field::Covers, &system)?.iter().fold(claim, Stability::covers);
+        claim = self.optional_set_of(Field::Domain, states)?.iter().fold(claim, Stability::domain);
+        claim = self.optional_set_of(Field::Covers, states)?.iter().fold(claim, Stability::covers);
         let rate = if continuous {
             self.rate(|rate| rate.is_positive(), "above 0 in continuous time")?
         } else {
             self.rate(|rate| !rate.is_negative() && *rate < 1.into(), "at least 0 and below 1")?
         };
         claim = rate.into_iter().fold(claim, Stability::rate);
-        claim = self.candidate(system.state_len())?.iter().fold(claim, Stability::candidate);
+        claim = self.candidate(states)?.iter().fold(claim, Stability::candidate);
         let hidden = Builtin::names().filter(|name| model.defines(name)).collect();
-        let untimed = time.is_none().then(|| system.network().clone());
         Ok(Lyapunov { claim, names: self.names(model), hidden, untimed })
     }
 

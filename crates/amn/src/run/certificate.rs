@@ -49,6 +49,10 @@ struct StoredWaypoints {
 
 impl Argument {
     fn set_reach(&mut self, found: &amn_control::Report) {
+        self.lyapunov = found.stability().cloned();
+        if self.lyapunov.is_some() {
+            return;
+        }
         self.induction =
             found.induction().map(|found| StoredInduction { depth: found.depth(), lemma: found.lemma().cloned() });
         self.waypoints =
@@ -95,7 +99,7 @@ pub fn certify_task(task: &Task, budget: &Budget) -> Result<Report, TaskError> {
     let searched = searches.then(|| run_task(task, &solver, budget)).transpose()?;
     if let Some(report) = &searched {
         match &report.analysis {
-            Some(Analysis::Safety(_)) if is_settled(report) && matches!(task.problem(), Problem::FlowReach(_)) => {
+            Some(analysis) if is_settled(report) && integrates(task, analysis) => {
                 let mut report = report.clone();
                 report.warnings.push("it has no certificate, since none covers a differential equation".to_owned());
                 return Ok(report);
@@ -231,6 +235,9 @@ fn follow(task: &Task, argument: &Argument, solver: &dyn Solver, budget: &Budget
         (Problem::Lyapunov(task), Some(certificate)) => {
             control::record_stability(task, task.claim().check(certificate, solver, budget)?, report)
         }
+        (Problem::Reach(claim), Some(certificate)) if task.horizon().is_none() => {
+            claim.clone().by_stability(certificate).prove(solver, budget).map(|found| control::record(found, report))
+        }
         (Problem::Reach(claim), _) if argument.induction.is_some() || task.horizon().is_some() => {
             // No waypoint and a stride beyond any horizon is plain unrolling.
             let unrolling = task.horizon().map(|_| Waypoints::new(usize::MAX, []));
@@ -244,6 +251,16 @@ fn follow(task: &Task, argument: &Argument, solver: &dyn Solver, budget: &Budget
         }
         _ => decide(task, solver, budget, report),
     })
+}
+
+/// Whether a proof integrates a differential equation.
+fn integrates(task: &Task, analysis: &Analysis) -> bool {
+    match (task.problem(), analysis) {
+        (Problem::Lyapunov(task), Analysis::Stability(found)) => {
+            found.certificate().is_some_and(|certificate| task.claim().integrates(certificate))
+        }
+        (problem, _) => matches!(problem, Problem::FlowReach(_)),
+    }
 }
 
 fn is_settled(report: &Report) -> bool {

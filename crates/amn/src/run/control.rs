@@ -58,6 +58,8 @@ pub(super) fn record_stability(
             report.conclude(Verdict::Proved, evidence);
             report.reason = Some(certificate.to_string());
             report.rate = Some(certificate.rate().clone());
+            report.equilibrium_bounds = certificate.equilibrium_bounds();
+            report.arrival = certificate.arrival();
             report.certificate = Some(task.format_certificate(certificate)?);
         }
         (lyapunov::Verdict::Refuted(refutation), Some(evidence)) => {

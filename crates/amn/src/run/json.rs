@@ -49,7 +49,17 @@ impl Serialize for Report {
         entry(&mut map, "exact_time", self.times.last())?;
         entry(&mut map, "pieces", self.tube.as_ref().map(Tube::pieces))?;
         entry(&mut map, "tube", self.tube.as_ref().map(|tube| Vec::from_iter(tube.boxes().iter().map(TimedBox::of))))?;
-        entry(&mut map, "equilibrium", self.equilibrium.as_deref().map(floats))?;
+        let [lower, upper] =
+            [0, 1].map(|corner| self.equilibrium_bounds.as_ref().map(|bounds| floats(&bounds[corner])));
+        let middle = lower
+            .iter()
+            .zip(&upper)
+            .map(|(lower, upper)| lower.iter().zip(upper).map(|(a, b)| a.midpoint(*b)).collect())
+            .next();
+        entry(&mut map, "equilibrium", self.equilibrium.as_deref().map(floats).or(middle))?;
+        entry(&mut map, "equilibrium_lower", lower)?;
+        entry(&mut map, "equilibrium_upper", upper)?;
+        entry(&mut map, "arrival", self.arrival.as_ref().map(float))?;
         entry(&mut map, "exact_equilibrium", self.equilibrium.as_ref())?;
         entry(&mut map, "rate", self.rate.as_ref().map(float))?;
         entry(&mut map, "certificate", self.certificate.as_ref())?;

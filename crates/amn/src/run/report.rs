@@ -94,6 +94,10 @@ pub struct Report {
     pub tube: Option<Tube>,
     /// The exact fixed point that a `lyapunov` task found.
     pub equilibrium: Option<Vec<Rational>>,
+    /// If that is irrational, the corners of a box that holds it and no other.
+    pub equilibrium_bounds: Option<[Vec<Rational>; 2]>,
+    /// If the proof has a core instead of a region, the time by which all runs have arrived in it.
+    pub arrival: Option<Rational>,
     /// The decay rate that it proved.
     pub rate: Option<Rational>,
     /// Model text that defines `equilibrium`, `rate`, `fn V` and `fn region` when appended to the file.
@@ -133,6 +137,8 @@ impl Report {
             times: Vec::new(),
             tube: None,
             equilibrium: None,
+            equilibrium_bounds: None,
+            arrival: None,
             rate: None,
             certificate: None,
             warnings: Vec::new(),

@@ -1,27 +1,36 @@
-//! A network as a list of scalar multiplexers over exact affine forms.
+//! A network as a list of scalar units over exact affine forms, by the lowering of [`amn_core::scalar`].
+//!
+//! Unlike a solver's circuit, it keeps both branches of every multiplexer and merges no units. Stored certificates
+//! answer queries that were built from it, so those must never change.
 
-use std::collections::BTreeMap;
-
-use amn_core::{Expr, Matrix, Network, Node, Numbers, Rational};
+use amn_core::scalar::{self, Form, Lowering};
+use amn_core::{Expr, Function, Matrix, Network, Numbers, Rational};
 
 use crate::{Error, Result};
 
 /// *Signals* are numbered: first the inputs, then the units. A unit reads only earlier signals.
-pub(in crate::lyapunov) struct Circuit {
-    pub(in crate::lyapunov) inputs: usize,
-    pub(in crate::lyapunov) units: Vec<Unit>,
-    pub(in crate::lyapunov) outputs: Vec<Form>,
+pub(crate) struct Circuit {
+    pub(crate) inputs: usize,
+    pub(crate) units: Vec<Unit>,
+    pub(crate) outputs: Vec<Form>,
 }
 
-pub(in crate::lyapunov) struct Unit {
-    pub(in crate::lyapunov) then: Form,
-    pub(in crate::lyapunov) otherwise: Form,
-    pub(in crate::lyapunov) guard: Form,
-    pub(in crate::lyapunov) kind: Kind,
+pub(crate) enum Unit {
+    Switch(Switch),
+    Smooth { function: Function, operand: Form },
+    Product { left: Form, right: Form },
+}
+
+/// `then` where `guard <= 0`, and else `otherwise`.
+pub(crate) struct Switch {
+    pub(crate) then: Form,
+    pub(crate) otherwise: Form,
+    pub(crate) guard: Form,
+    pub(crate) kind: Kind,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::lyapunov) enum Kind {
+pub(crate) enum Kind {
     /// The guard is piecewise constant, so it changes only where an earlier surface does.
     Gate,
     /// The branches differ by a multiple of the guard, so the unit is continuous in its operands.
@@ -30,120 +39,155 @@ pub(in crate::lyapunov) enum Kind {
     Surface,
 }
 
-/// A constant plus nonzero multiples of signals.
-#[derive(Clone, Default, PartialEq, Eq)]
-pub(in crate::lyapunov) struct Form {
-    pub(in crate::lyapunov) constant: Rational,
-    pub(in crate::lyapunov) terms: BTreeMap<usize, Rational>,
-}
-
 impl Circuit {
-    pub(in crate::lyapunov) fn new(network: &Network) -> Result<Self> {
+    pub(crate) fn new(network: &Network) -> Result<Self> {
         let inputs = network.input_len();
-        let (mut nodes, mut units) = (Vec::<Vec<Form>>::new(), Vec::new());
-        let mut is_flat = vec![false; inputs];
-        let mut next_input = 0..;
-        for (_, node) in network.graph().nodes() {
-            nodes.push(match node {
-                Node::Input { len, .. } => next_input.by_ref().take(*len).map(Form::signal).collect(),
-                Node::Affine { terms, bias } => Vec::from_iter(bias.iter().enumerate().map(|(row, constant)| {
-                    let mut form = Form { constant, terms: BTreeMap::new() };
-                    for (matrix, operand) in terms {
-                        let (weights, operand) = (matrix.weights(), &nodes[operand.index()]);
-                        matrix.for_each_in_row(row, |column, at| form.add(&weights.at(at), &operand[column]));
-                    }
-                    form
-                })),
-                Node::Mux { then, otherwise, guard } => {
-                    let [then, otherwise, guards] = [then, otherwise, guard].map(|operand| &nodes[operand.index()]);
-                    let first = is_flat.len();
-                    for ((then, otherwise), guard) in then.iter().zip(otherwise).zip(guards.iter().cycle()) {
-                        let flat = |form: &Form| form.terms.keys().all(|signal| is_flat[*signal]);
-                        let kind = if flat(guard) { Kind::Gate } else { Kind::of(then, otherwise, guard) };
-                        is_flat.push(flat(then) && flat(otherwise));
-                        units.push(Unit {
-                            then: then.clone(),
-                            otherwise: otherwise.clone(),
-                            guard: guard.clone(),
-                            kind,
-                        });
-                    }
-                    (first..is_flat.len()).map(Form::signal).collect()
-                }
-                _ => {
-                    let why = "switches on `norm2`, which only the check of a candidate in discrete time can take";
-                    return Err(Error::invalid("a function of the claim", why));
-                }
-            });
-        }
-        let outputs = network.outputs().iter().flat_map(|port| &nodes[port.node().index()]).cloned().collect();
-        Ok(Self { inputs, units, outputs })
+        let mut builder = Builder { units: Vec::new(), is_flat: vec![false; inputs] };
+        let forms = scalar::lower(network.graph(), &mut builder)?;
+        let outputs = network.outputs().iter().flat_map(|port| &forms[port.node().index()]).cloned().collect();
+        Ok(Self { inputs, units: builder.units, outputs })
     }
 
-    /// Every signal at a point.
-    pub(in crate::lyapunov) fn signals(&self, point: &[Rational]) -> Vec<Rational> {
+    /// The switches, each with its place among the units.
+    pub(crate) fn switches(&self) -> impl Iterator<Item = (usize, &Switch)> {
+        self.units.iter().enumerate().filter_map(|(index, unit)| match unit {
+            Unit::Switch(switch) => Some((index, switch)),
+            Unit::Smooth { .. } | Unit::Product { .. } => None,
+        })
+    }
+
+    pub(crate) fn surfaces(&self) -> impl Iterator<Item = &Switch> {
+        self.switches().map(|(_, switch)| switch).filter(|switch| switch.kind == Kind::Surface)
+    }
+
+    pub(crate) fn may_jump(&self) -> bool {
+        self.surfaces().next().is_some()
+    }
+
+    pub(crate) fn is_piecewise_affine(&self) -> bool {
+        self.switches().count() == self.units.len()
+    }
+
+    /// Every signal at a point, if all are rational.
+    pub(crate) fn signals(&self, point: &[Rational]) -> Option<Vec<Rational>> {
         let mut signals = point.to_vec();
         for unit in &self.units {
-            signals.push(unit.branch(unit.guard.at(&signals).is_positive()).at(&signals));
+            signals.push(match unit {
+                Unit::Switch(switch) => switch.branch(switch.guard.evaluate(&signals).is_positive()).evaluate(&signals),
+                Unit::Smooth { function, operand } => function.exact_value(&operand.evaluate(&signals))?,
+                Unit::Product { left, right } => left.evaluate(&signals) * right.evaluate(&signals),
+            });
         }
-        signals
+        Some(signals)
     }
 }
 
-impl Unit {
-    pub(in crate::lyapunov) fn branch(&self, guard_is_positive: bool) -> &Form {
+impl Switch {
+    pub(crate) fn branch(&self, guard_is_positive: bool) -> &Form {
         if guard_is_positive { &self.otherwise } else { &self.then }
     }
-}
 
-impl Kind {
-    fn of(then: &Form, otherwise: &Form, guard: &Form) -> Self {
-        let mut difference = then.clone();
-        difference.add(&-Rational::ONE, otherwise);
-        let shared =
-            guard.terms.iter().next().and_then(|(signal, weight)| Some(difference.terms.get(signal)? / weight));
-        difference.add(&-shared.unwrap_or_default(), guard);
-        if difference == Form::default() { Self::Kink } else { Self::Surface }
+    /// For a kink, the `k` with which it equals `then + k*max(guard, 0)`.
+    pub(crate) fn kink_slope(&self) -> Option<Rational> {
+        Form::kink_slope(&self.then, &self.otherwise, &self.guard)
     }
 }
 
-impl Form {
-    pub(in crate::lyapunov) fn signal(signal: usize) -> Self {
-        Self { constant: Rational::ZERO, terms: BTreeMap::from([(signal, Rational::ONE)]) }
+struct Builder {
+    units: Vec<Unit>,
+    /// For each signal, whether it is piecewise constant.
+    is_flat: Vec<bool>,
+}
+
+impl Builder {
+    fn are_flat(&self, forms: &[&Form]) -> bool {
+        forms.iter().flat_map(|form| form.terms()).all(|(signal, _)| self.is_flat[*signal])
     }
 
-    /// Adds `weight` times `other`.
-    pub(in crate::lyapunov) fn add(&mut self, weight: &Rational, other: &Self) {
-        if weight.is_zero() {
-            return;
+    fn push(&mut self, unit: Unit, is_flat: bool) -> Result<Form> {
+        self.units.push(unit);
+        self.is_flat.push(is_flat);
+        Ok(Form::variable(self.is_flat.len() - 1))
+    }
+}
+
+impl Lowering for Builder {
+    type Error = Error;
+
+    fn mux(&mut self, then: &Form, otherwise: &Form, guard: &Form) -> Result<Form> {
+        let kind = match Form::kink_slope(then, otherwise, guard) {
+            _ if self.are_flat(&[guard]) => Kind::Gate,
+            Some(_) => Kind::Kink,
+            None => Kind::Surface,
+        };
+        let switch = Switch { then: then.clone(), otherwise: otherwise.clone(), guard: guard.clone(), kind };
+        self.push(Unit::Switch(switch), self.are_flat(&[then, otherwise]))
+    }
+
+    fn cone_mux(&mut self, _: &Form, _: &Form, _: &[Form]) -> Result<Form> {
+        let why = "switches on `norm2`, which only the check of a candidate in discrete time can take";
+        Err(Error::invalid("a function of the claim", why))
+    }
+
+    fn entrywise(&mut self, function: Function, operand: &Form) -> Result<Form> {
+        if derivative(function, &Expr::variable("x", 1)).is_none() {
+            return Err(Error::invalid(
+                "a function of the claim",
+                format!("uses `{function}`, which has no derivative"),
+            ));
         }
-        self.constant += weight * &other.constant;
-        for (signal, term) in &other.terms {
-            let sum = self.terms.entry(*signal).or_default();
-            *sum += weight * term;
-            if sum.is_zero() {
-                self.terms.remove(signal);
-            }
-        }
+        self.push(Unit::Smooth { function, operand: operand.clone() }, self.are_flat(&[operand]))
     }
 
-    pub(in crate::lyapunov) fn at(&self, signals: &[Rational]) -> Rational {
-        self.terms.iter().map(|(signal, weight)| weight * &signals[*signal]).sum::<Rational>() + &self.constant
+    fn product(&mut self, left: &Form, right: &Form) -> Result<Form> {
+        self.push(Unit::Product { left: left.clone(), right: right.clone() }, self.are_flat(&[left, right]))
     }
+}
 
-    /// The form's value, given the signals' values.
-    pub(super) fn value(&self, values: &[Expr]) -> Expr {
-        self.combine(values, &self.constant)
-    }
+/// The derivative of a function at `x`. Every function of a circuit has one.
+pub(crate) fn derivative(function: Function, x: &Expr) -> Option<Expr> {
+    Some(match function {
+        Function::Sin => x.cos(),
+        Function::Cos => -x.sin(),
+        Function::Tan => x.tan().powi(2) + 1,
+        Function::Atan => (x.powi(2) + 1).recip(),
+        Function::Exp => x.exp(),
+        Function::Log => x.recip(),
+        Function::Sqrt => x.sqrt().recip() / 2,
+        Function::Tanh => 1 - x.tanh().powi(2),
+        Function::Sigmoid => 0.25 - (x.sigmoid() - 0.5).powi(2),
+        Function::Erf => (-x.powi(2)).exp() * Expr::pi().sqrt().recip() * 2,
+        Function::Reciprocal => -x.recip().powi(2),
+        Function::Power(exponent) => x.powi(i32::try_from(exponent).ok()? - 1) * f64::from(exponent),
+        // `floor` jumps, and a function that is added later must be listed here.
+        _ => return None,
+    })
+}
 
-    /// The form's derivative, given the signals' derivatives.
-    pub(super) fn slope(&self, slopes: &[Expr]) -> Expr {
-        self.combine(slopes, &Rational::ZERO)
-    }
+/// A form with each signal replaced by another form.
+pub(crate) fn substituted(form: &Form, signals: &[Form]) -> Form {
+    let parts = form.terms().iter().map(|(signal, weight)| (weight.clone(), &signals[*signal]));
+    Form::sum(parts, form.constant().clone())
+}
 
-    fn combine(&self, signals: &[Expr], constant: &Rational) -> Expr {
-        let scalar = |weight| Matrix::dense(1, 1, Numbers::filled(weight, 1)).expect("one weight fills one place");
-        let terms = self.terms.iter().map(|(signal, weight)| (scalar(weight), signals[*signal].clone()));
-        Expr::affine(terms, Numbers::filled(constant, 1))
-    }
+/// The coefficient of one signal.
+pub(crate) fn weight_of(form: &Form, signal: usize) -> Rational {
+    form.terms().iter().find(|term| term.0 == signal).map_or(Rational::ZERO, |term| term.1.clone())
+}
+
+/// The form without its constant.
+pub(crate) fn linear_part(form: &Form) -> Form {
+    Form::new(form.terms().to_vec(), Rational::ZERO)
+}
+
+/// A form's value, given the signals' values.
+pub(crate) fn value_of(form: &Form, signals: &[Expr]) -> Expr {
+    let scalar = |weight| Matrix::dense(1, 1, Numbers::filled(weight, 1)).expect("one weight fills one place");
+    let terms = form.terms().iter().map(|(signal, weight)| (scalar(weight), signals[*signal].clone()));
+    Expr::affine(terms, Numbers::filled(form.constant(), 1))
+}
+
+/// A form's derivative, given the signals' derivatives.
+pub(crate) fn slope_of(form: &Form, slopes: &[Expr]) -> Expr {
+    value_of(&linear_part(form), slopes)
 }

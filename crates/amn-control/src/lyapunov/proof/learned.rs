@@ -2,13 +2,13 @@
 
 use amn_core::{Condition, Expr, Matrix, Network, Node, Rational, Relation};
 
-use super::Obligation;
-use crate::lyapunov::certificate::Learned;
-use crate::lyapunov::{Certificate, Requirement, Stability};
+use super::argument::{Obligation, matrix, nearer_rest, within};
+use crate::lyapunov::claim::certificate::Learned;
+use crate::lyapunov::claim::{Certificate, Requirement, Stability};
 use crate::{Error, Result, System};
 
 /// The parts of the function, as expressions of the offset `y` from the equilibrium.
-pub(super) struct Terms<'a> {
+pub(crate) struct Terms<'a> {
     claim: &'a Stability,
     certificate: &'a Certificate,
     learned: &'a Learned,
@@ -19,7 +19,7 @@ pub(super) struct Terms<'a> {
 }
 
 impl<'a> Terms<'a> {
-    pub(super) fn new(claim: &'a Stability, certificate: &'a Certificate, learned: &'a Learned) -> Result<Self> {
+    pub(crate) fn new(claim: &'a Stability, certificate: &'a Certificate, learned: &'a Learned) -> Result<Self> {
         let rate = &certificate.rate;
         let factor = learned.time_step.as_ref().map_or(rate.clone(), |step| Rational::ONE - step * rate);
         if factor.is_negative() {
@@ -29,7 +29,7 @@ impl<'a> Terms<'a> {
         Ok(Self { claim, certificate, learned, equilibrium, facets, factor })
     }
 
-    pub(super) fn obligations(&self) -> Result<Vec<Option<Obligation>>> {
+    pub(crate) fn obligations(&self) -> Result<Vec<Option<Obligation>>> {
         let Self { claim, learned, equilibrium, .. } = self;
         let z = Expr::variable("z", claim.states());
         let y = &matrix(&learned.frame)? * &z;
@@ -78,7 +78,7 @@ impl<'a> Terms<'a> {
     }
 
     /// `V(x)`: the core function at the end of the approach, or more if the run strays or leaves the domain.
-    pub(super) fn value(&self, x: &Expr) -> Expr {
+    pub(crate) fn value(&self, x: &Expr) -> Expr {
         let (mut y, mut parts) = (x - &self.equilibrium, Vec::new());
         if let Some(approach) = &self.learned.approach {
             let (mut strayed, mut outside) = (Expr::from(0), Expr::from(0));
@@ -134,18 +134,6 @@ impl<'a> Terms<'a> {
     }
 }
 
-/// The search for a fixed point that is nearer than `equilibrium` to the claim's own, which the claim is then about.
-pub(in crate::lyapunov) fn nearer_rest(claim: &Stability, equilibrium: &[Rational]) -> Result<Option<Obligation>> {
-    let distance = claim.distance_to(equilibrium);
-    if distance.is_zero() {
-        return Ok(None);
-    }
-    let x = Expr::variable("x", claim.states());
-    let from_guess = &x - claim.equilibrium.clone();
-    let nearer = from_guess.lt(&distance) & from_guess.gt(-&distance);
-    Obligation::new(Requirement::Equilibrium, &x, &x, nearer & claim.rests(&x))
-}
-
 /// That some multiplexer takes another branch at `x` than at `equilibrium`. Those are exempt whose guard is zero
 /// and whose branches are equal at the equilibrium.
 ///
@@ -172,13 +160,4 @@ fn switches(system: &System, equilibrium: &[Rational], x: &Expr) -> Result<Condi
         }
     }
     Ok(Condition::any(switches))
-}
-
-/// That every entry is at most `radius` in magnitude.
-pub(in crate::lyapunov) fn within(vector: &Expr, radius: &Rational) -> Condition {
-    vector.le(radius) & vector.ge(-radius)
-}
-
-fn matrix(rows: &[Vec<Rational>]) -> Result<Matrix> {
-    Ok(Matrix::dense(rows.len(), rows.first().map_or(0, Vec::len), rows.iter().flatten().cloned().collect())?)
 }
