@@ -130,6 +130,9 @@ impl Tensor {
         let levels: Vec<_> = self.levels().iter().flat_map(|levels| levels.iter().cloned()).collect();
         let Some(lowest) = levels.first() else { bail!("the operand must take few values") };
         let mut result = case(lowest)?;
+        if levels.len() == 1 {
+            result = result.undefined_with(self)?;
+        }
         for pair in levels.windows(2) {
             let midpoint = Self::scalar((&pair[0] + &pair[1]) / Rational::from(2));
             result = self.at_most(&midpoint)?.select(&result, &case(&pair[1])?)?;

@@ -66,11 +66,11 @@ impl Tensor {
     /// The entry of `labels` at the first extreme entry of each group.
     pub(crate) fn label_extremes(&self, labels: &Self, groups: Vec<Vec<usize>>, extreme: Extreme) -> Result<Self> {
         let players = [self.flat(), labels.flat()];
-        let [_, labels] = tournament(players, groups, |[left, left_label], [right, right_label]| {
+        let [extremes, labels] = tournament(players, groups, |[left, left_label], [right, right_label]| {
             let label = extreme.prefers(left, right)?.select(left_label, right_label)?;
             Ok([extreme.of(left, right)?, label])
         })?;
-        Ok(labels)
+        if labels.is_constant() { labels.undefined_with(&extremes) } else { Ok(labels) }
     }
 }
 

@@ -67,6 +67,9 @@ impl Tensor {
             let bounds = self.variable_bounds();
             let staircase = bounds.as_ref().map(|bounds| self.staircase(rounding, bounds));
             let rounded = match staircase {
+                Some(Ok(rounded)) if rounded.is_constant() => {
+                    rounded.broadcast_to(&self.shape)?.undefined_with(self)?
+                }
                 Some(Ok(rounded)) => rounded.broadcast_to(&self.shape)?,
                 Some(Err(_)) | None => self.by_floor(rounding)?,
             };

@@ -53,6 +53,11 @@ impl Tensor {
         }
     }
 
+    /// The same values, but undefined wherever `operand` is. It is for a result that was found without reading that.
+    pub(super) fn undefined_with(self, operand: &Self) -> Result<Self> {
+        if operand.is_total() { Ok(self) } else { operand.at_most(&Self::scalar(0))?.select(&self, &self) }
+    }
+
     /// The entries plus a number.
     pub(crate) fn plus(&self, offset: impl Into<Rational>) -> Result<Self> {
         self.add(&Self::scalar(offset))
@@ -117,6 +122,7 @@ impl Tensor {
         let mut sources = vec![super::shape::OUTSIDE; self.len()];
         groups.iter().flatten().enumerate().for_each(|(source, &place)| sources[place] = source);
         let softmax = shares.gather_or(&sources, &Self::scalar(0))?.reshape(&self.shape)?;
+        let softmax = if softmax.is_constant() { softmax.undefined_with(self)? } else { softmax };
         Ok(softmax.within(Bounds::around([Rational::ZERO, Rational::ONE])))
     }
 

@@ -91,6 +91,22 @@ fn a_mask_does_not_hide_an_undefined_value() {
 }
 
 #[test]
+fn a_result_that_is_known_in_advance_does_not_hide_an_undefined_value() {
+    let cases = [
+        ("s = Softmax l; y = Add s x", 3.0),
+        ("y = ArgMax l axis=1", 0.0),
+        ("floats k - = 0.25; floats c - = 2.5; s = Sin l; m = Mul s k; a = Add m c; y = Floor a", 2.0),
+        ("floats c - = 2.5; g = Greater l c; w = Where g c c; y = Floor w", 2.0),
+    ];
+    for (nodes, at_two) in cases {
+        let network = import(&format!("input x 1,1; l = Log x; {nodes}; output y"));
+        assert_eq!(network.evaluate(&[2.0]).unwrap(), [at_two], "{nodes}");
+        let outside = network.evaluate_enclosed(&[(-1).into()], 53);
+        assert_eq!(outside, Err(amn_core::Error::Undefined(Function::Log)), "{nodes}");
+    }
+}
+
+#[test]
 fn a_value_times_itself_is_a_square() {
     let network = import("input x 2; r = Relu x; y = Mul r r; output y");
     let is_square = |node: &Node| matches!(node, Node::Entrywise { function: Function::Power(2), .. });
