@@ -40,6 +40,8 @@ pub(crate) enum Restated {
     Constant(bool),
     /// One entry against a level within the activation's range, whose preimage is irrational.
     Threshold(Span),
+    /// As `Unchanged`, but undefined wherever some entry of the group is.
+    WithinGroup(Span),
     /// It needs the values of an activation, or derived values.
     Values,
 }

@@ -29,6 +29,7 @@ pub(crate) fn lower(
             Restated::AgainstZero => Rational::ZERO,
             Restated::Constant(truth) => return Ok(Condition::from(*truth)),
             Restated::Threshold(span) => return threshold(comparison, *span, variables, &values),
+            Restated::WithinGroup(span) => return Ok(within_group(comparison, *span, variables)),
             Restated::Values => {
                 let sum = values.sum(comparison.terms)?;
                 return Ok(Condition::entry(&sum, 0, comparison.relation, comparison.bound.clone()));
@@ -45,6 +46,17 @@ pub(crate) fn lower(
     };
     let conditions = assertions.comparisons().zip(restated).map(condition).collect::<Result<Vec<_>>>()?;
     Ok(assertions.combine(conditions.into_iter()))
+}
+
+/// A comparison of scores in one group. It reads the others with the factor 0, since a softmax reads them too.
+fn within_group(comparison: Comparison<'_>, span: Span, variables: &[Expr]) -> Condition {
+    let group = || span.group_of(comparison.terms[0].0.index as usize);
+    let factor = |index: usize| {
+        let term = comparison.terms.iter().find(|term| term.0.index as usize == index);
+        term.map_or(Rational::ZERO, |term| term.1.clone())
+    };
+    let sum = (variables[span.variable as usize].gather(group()) * group().map(factor).collect::<Vec<_>>()).sum();
+    Condition::entry(&sum, 0, comparison.relation, comparison.bound.clone())
 }
 
 /// One activated entry against a level. The level goes through the inverse function, where a constant needs no

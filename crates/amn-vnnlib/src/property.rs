@@ -173,7 +173,12 @@ impl Property {
     }
 
     fn condition(&self, values: &[Expr], span_of: &dyn Fn(Entry) -> Option<Span>) -> amn_core::Result<Condition> {
+        let partial_groups = |comparison: Comparison<'_>| {
+            let span = span_of(comparison.terms.first()?.0)?;
+            (span.activation.axis().is_some() && values[span.variable as usize].may_be_undefined()).then_some(span)
+        };
         let restate = |comparison: Comparison<'_>| match restate(comparison, span_of) {
+            Restated::Unchanged => partial_groups(comparison).map_or(Restated::Unchanged, Restated::WithinGroup),
             // What may be undefined is not within any range.
             Restated::Constant(_) if values[comparison.terms[0].0.variable as usize].may_be_undefined() => {
                 Restated::Values

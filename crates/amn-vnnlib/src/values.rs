@@ -64,7 +64,11 @@ impl<'a> Values<'a> {
     /// One over the softmax at an entry: 1 plus the sum of `exp(other - entry)` over the rest of its group.
     pub(crate) fn inverse_share(&self, entry: Entry, span: Span) -> Result<Expr> {
         let (scores, own) = (&self.variables[entry.variable as usize], entry.index as usize);
-        let others = span.group_of(own).filter(|&other| other != own);
+        let others: Vec<_> = span.group_of(own).filter(|&other| other != own).collect();
+        if others.is_empty() {
+            // This is 1, but undefined wherever the score is.
+            return Ok(scores.at(own).powi(0));
+        }
         Ok((scores.gather(others) - scores.at(own)).exp().sum() + 1)
     }
 }

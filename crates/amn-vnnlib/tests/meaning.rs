@@ -189,6 +189,22 @@ fn an_undefined_value_stays_undefined_unless_it_is_guarded() {
 }
 
 #[test]
+fn a_softmax_is_undefined_wherever_a_score_of_its_group_is() {
+    let scores = Network::from_fn(1, |x| Expr::concat([x.clone(), x + 1, x.log()])).unwrap();
+    let head = "(declare-const X_0 Real)(declare-const Y_0 Real)(declare-const Y_1 Real)(declare-const Y_2 Real)";
+    for (len, comparison, holds) in [(3, "(>= Y_0 Y_1)", false), (3, "(< Y_0 Y_1)", true), (1, "(>= Y_2 7)", false)] {
+        let activations = [FinalActivation::Softmax { len, stride: 1 }, FinalActivation::LogSoftmax { len, stride: 1 }];
+        for activation in activations {
+            let binding = Binding::from(scores.clone()).with_final_activation(0, activation);
+            let query = Property::parse(&format!("{head}(assert {comparison})")).unwrap().query(&[binding]).unwrap();
+            assert_eq!(query.holds_at(&[2.into()]), Ok(holds), "{comparison}");
+            let undefined = amn_core::Error::Undefined(amn_core::Function::Log);
+            assert_eq!(query.holds_at(&[(-1).into()]), Err(undefined), "{comparison}");
+        }
+    }
+}
+
+#[test]
 fn empty_boxes_are_noticed_without_a_solver() {
     struct Unused;
     impl Solver for Unused {
