@@ -1,6 +1,7 @@
 //! Reports on properties of networks in files.
 
 use amn::prelude::*;
+use amn::range::{Ranges, Status};
 use amn::verify::{Sources, Verification};
 use amn::{Cancellation, Convolution, ConvolutionAxis, Matrix, Numbers, Reason};
 
@@ -40,4 +41,18 @@ fn the_outputs_of_a_large_network_are_right_to_within_rounding() {
     let values: Vec<_> = report.assignment().unwrap().variables().map(|(_, values)| values).collect();
     let exact = network.evaluate_exact(values[0]).unwrap()[0].to_f64();
     assert!(exact >= 1e6 && (values[1][0].to_f64() - exact).abs() < 1e-12 * exact);
+}
+
+#[test]
+fn no_range_is_optimal_or_empty_by_an_undefined_value() {
+    let x = Expr::variable("x", 1);
+    let status = |constraints: Condition, outputs: &Expr| {
+        Ranges::new(&constraints, outputs).unwrap().solve(&Budget::new(), |_| {}).unwrap().status()
+    };
+    // The ends of the first output are at 0 and 1, and so show both ends of the second.
+    let outputs = Expr::concat([x.abs(), x.sqrt()]);
+    assert_eq!(status(x.ge(-0.5) & x.le(1), &outputs), Status::Unknown);
+    assert_eq!(status(x.ge(0) & x.le(1), &outputs), Status::Optimal);
+    assert_eq!(status(x.ge(0) & x.le(1) & x.recip().le(-5), &x), Status::Unknown);
+    assert_eq!(status(x.ge(0.5) & x.le(1) & x.recip().le(-5), &x), Status::Infeasible);
 }

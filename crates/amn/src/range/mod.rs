@@ -20,7 +20,7 @@ use std::time::Duration;
 
 use amn_bab::BranchAndBound;
 use amn_bounds::Bounds;
-use amn_core::{Budget, Condition, Expr, Interval, Node, Optimum, Partial, Query, Result};
+use amn_core::{Budget, Condition, Expr, Interval, Node, Optimum, Outcome, Partial, Query, Result};
 use amn_vnnlib::{Role, Variable, Version};
 
 pub use self::report::{OutputRange, Report, Status};
@@ -104,7 +104,7 @@ impl Ranges {
         let mut report = Report::new(&self.names, &self.warnings);
         on_progress(&report);
         if !self.bound_quickly(&mut report)? {
-            return Ok(report.without_inputs());
+            return self.conclude(report, Report::without_inputs, budget);
         }
         on_progress(&report);
 
@@ -144,7 +144,27 @@ impl Ranges {
             }
             slice = slice.saturating_mul(GROWTH);
         }
-        Ok(report.finished())
+        self.conclude(report, Report::finished, budget)
+    }
+
+    /// Gives the report its `verdict`, unless an input that the constraints do not exclude meets an undefined value.
+    ///
+    /// Quick bounds take such a value for 0, and they may have settled an end that no search has looked at.
+    fn conclude(&self, mut report: Report, verdict: fn(Report) -> Report, budget: &Budget) -> Result<Report> {
+        if report.reason.is_some() || !(self.constraints.may_be_undefined() || self.outputs.may_be_undefined()) {
+            return Ok(verdict(report));
+        }
+        // It fails wherever all is defined. As a requirement of its own, its second part would exclude points.
+        let never = &self.constraints & (self.outputs.sum() * 0).gt(0);
+        let query = Query::builder().variables(&self.inputs).require(never).build()?;
+        Ok(match query.solve(&BranchAndBound::new(), budget)? {
+            Outcome::Unsat(_) => verdict(report),
+            Outcome::Unknown(reason) => {
+                report.reason = Some(reason);
+                report.finished()
+            }
+            _ => report.stopped(budget),
+        })
     }
 
     /// Bounds every output without a search, and says whether some input may meet the constraints.
@@ -160,11 +180,14 @@ impl Ranges {
         // As the guard of a ReLU, the outputs are bounded by back-substitution and not by mere intervals.
         let query = self.query().minimize(self.outputs.relu().sum()).build()?;
         let (graph, bounds) = (query.graph(), Bounds::new(&query)?);
+        if bounds.is_infeasible() {
+            return Ok(false);
+        }
         let relu = query.minimized().and_then(|sum| graph.node(sum).operands().next());
         if let Some(Node::Mux { guard, .. }) = relu.map(|relu| graph.node(relu)) {
             report.outputs.iter_mut().zip(bounds.of(*guard)).for_each(|(range, &bounds)| range.limit(bounds));
         }
-        Ok(!bounds.is_infeasible())
+        Ok(true)
     }
 
     fn query(&self) -> amn_core::QueryBuilder {
