@@ -155,7 +155,7 @@ impl Ranges {
             return Ok(verdict(report));
         }
         // It fails wherever all is defined. As a requirement of its own, its second part would exclude points.
-        let never = &self.constraints & (self.outputs.sum() * 0).gt(0);
+        let never = &self.constraints & (self.outputs.sum() * 0.0).gt(0);
         let query = Query::builder().variables(&self.inputs).require(never).build()?;
         Ok(match query.solve(&BranchAndBound::new(), budget)? {
             Outcome::Unsat(_) => verdict(report),
