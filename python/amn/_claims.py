@@ -48,7 +48,7 @@ class Claim:
             case "reach":
                 return _native.Claim.reach(loop.closed(), fields)
             case "lyapunov" if loop.period is not None:
-                raise InvalidError("a claim of stability takes no `period`; pass `plant.sample(period)`")
+                return _native.Claim.sampled_lyapunov(loop.sampled(), fields)
             case "lyapunov":
                 return _native.Claim.lyapunov(loop.closed(), loop.is_continuous, fields)
 

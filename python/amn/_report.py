@@ -225,13 +225,16 @@ class StabilityReport(Report):
     """The answer of `lyapunov`."""
 
     function: Network | None = None
-    """The Lyapunov function `V` that was proved."""
+    """The Lyapunov function `V`. With `equilibrium_bounds`, it takes the state's offset from the equilibrium."""
     region: Set | None = None
-    """The invariant region of attraction that was proved."""
+    """The invariant region of attraction that was proved. A proof with an `arrival` has only a `core`."""
+    core: Set | None = None
+    """The set on which `V` is proved to fall."""
 
     def _keep(self, answer: _native.Answer) -> None:
         self.function = None if answer.network is None else Network._wrap(answer.network)
         self.region = None if answer.region is None else Set._wrap(answer.region)
+        self.core = None if answer.core is None else Set._wrap(answer.core)
 
     @property
     def equilibrium(self) -> Floats | None:
@@ -239,8 +242,19 @@ class StabilityReport(Report):
         return self._array("equilibrium")
 
     @property
+    def equilibrium_bounds(self) -> Floats | None:
+        """If the fixed point is not known as a rational one, the two corners of a box that holds it and no other."""
+        corners = [self._data.get(key) for key in ("equilibrium_lower", "equilibrium_upper")]
+        return None if None in corners else np.array(corners, dtype=float)
+
+    @property
+    def arrival(self) -> float | None:
+        """The time, or the number of steps, by which every run from `covers` has been in the `core`."""
+        return self._data.get("arrival")
+
+    @property
     def rate(self) -> float | None:
-        """The decay of `V` that was proved: a factor for each step, or an exponent in continuous time."""
+        """The decay of `V` that was proved: a factor for each step or period, or an exponent in continuous time."""
         return self._data.get("rate")
 
 

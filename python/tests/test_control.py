@@ -77,6 +77,22 @@ def test_stability_in_continuous_time_and_of_a_candidate():
     assert shifted.equilibrium.tolist() == [2]
 
 
+def test_stability_of_a_sampled_loop_depends_on_its_period():
+    def claim(period):
+        return amn.lyapunov(plant=lambda x, u: np.sin(x) + u, controller=lambda x: -3 * x, period=period, covers=UNIT)
+
+    quick = claim(0.1)
+    assert quick.verdict == "proved"
+    assert [0] in quick.core
+    assert claim(1).verdict != "proved"
+
+
+def test_an_irrational_equilibrium_is_enclosed():
+    report = amn.lyapunov(np.cos, equilibrium=0.7, covers=amn.box(0.6, 0.8))
+    assert report.verdict == "proved"
+    np.testing.assert_allclose(report.equilibrium_bounds, [[0.739085133215]] * 2, atol=1e-6)
+
+
 def test_a_differential_equation_holds_between_samples():
     def spring(limit):
         start = amn.box([0, 0.5], [0, 1])

@@ -23,6 +23,12 @@ def test_inputs_are_the_control_and_then_the_disturbance():
     assert amn.invariant(plant, UNIT, controller=lambda x: -x / 2, disturbance=UNIT).verdict == "proved"
 
 
+def test_a_continuous_plant_under_a_sampled_controller():
+    plant = control.ss([[0, 1], [0, 0]], [[0], [1]], np.eye(2), 0)
+    loop = {"controller": lambda x: np.clip(-0.5 * x[0] - x[1], -1, 1), "period": 0.1}
+    assert amn.lyapunov(plant=plant, covers=amn.box([-1, -1], [1, 1]), **loop).verdict == "proved"
+
+
 def test_a_nonlinear_plant():
     def update(t, x, u, params):
         return params["gain"] * np.sin(x) + u

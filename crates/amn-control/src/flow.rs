@@ -142,6 +142,11 @@ impl FlowReach {
         Self { flow: flow.clone(), init: init.clone(), steps, always: None, finally: None }
     }
 
+    /// The number of periods that the claim covers.
+    pub fn horizon(&self) -> usize {
+        self.steps
+    }
+
     /// Claims that the state is in `safe` at all times up to the horizon, between samples too.
     /// A second call adds to the first.
     pub fn always(self, safe: &Set) -> Self {

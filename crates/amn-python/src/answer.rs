@@ -28,11 +28,14 @@ pub(crate) struct Answer {
     /// A region of attraction.
     #[pyo3(get)]
     pub(crate) region: Option<Set>,
+    /// The set on which a Lyapunov function falls.
+    #[pyo3(get)]
+    pub(crate) core: Option<Set>,
 }
 
 impl Answer {
     pub(crate) fn new(verdict: &str) -> Self {
-        Self { data: Map::new(), draw: None, network: None, region: None }.with("verdict", verdict)
+        Self { data: Map::new(), draw: None, network: None, region: None, core: None }.with("verdict", verdict)
     }
 
     pub(crate) fn resting_on(verdict: &str, evidence: Evidence) -> Self {

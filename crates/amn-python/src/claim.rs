@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use amn::control::lyapunov::Stability;
 use amn::control::{Contraction, FlowReach, Invariance, Plant, Reach, System};
-use amn::lang::{Lyapunov, Problem, Task, TaskKind};
+use amn::lang::{Problem, Task};
 use amn::run::check_task_certificate;
 use amn::{Expr, Rational};
 use pyo3::prelude::*;
@@ -103,7 +103,7 @@ impl StabilityFields {
         claim = self.covers.iter().fold(claim, |claim, set| claim.covers(&set.0));
         claim = self.rate.into_iter().fold(claim, |claim, rate| claim.rate(rate.0));
         claim = self.candidate.iter().fold(claim, |claim, function| claim.candidate(&function.0));
-        Claim(Task::unwritten(TaskKind::Lyapunov, Problem::Lyapunov(Lyapunov::unwritten(claim)), None))
+        Claim(claim.into())
     }
 }
 
@@ -115,7 +115,7 @@ impl Claim {
     #[staticmethod]
     fn invariant(system: &Loop, start: &Set, target: Option<Set>) -> Self {
         let claim = target.iter().fold(Invariance::new(&system.0, &start.0), |claim, set| claim.maps_into(&set.0));
-        Self(Task::unwritten(TaskKind::Invariant, Problem::Invariant(claim), None))
+        Self(claim.into())
     }
 
     #[staticmethod]
@@ -123,7 +123,7 @@ impl Claim {
         let faces = Vector(to_rationals(faces).into()).to_matrix(offsets.len(), system.0.state_len())?;
         let claim = Contraction::new(&system.0, faces, to_rationals(offsets))?;
         let claim = rate.into_iter().fold(claim, |claim, rate| claim.rate(rate.0));
-        Ok(Self(Task::unwritten(TaskKind::Contractive, Problem::Contractive(claim), None)))
+        Ok(Self(claim.into()))
     }
 
     #[staticmethod]
@@ -132,7 +132,7 @@ impl Claim {
         claim = fields.always.iter().fold(claim, |claim, set| claim.always(&set.0));
         claim = fields.at_end.iter().fold(claim, |claim, set| claim.finally(&set.0));
         claim = fields.lemma.iter().fold(claim, |claim, set| claim.with_lemma(&set.0));
-        Self(Task::unwritten(TaskKind::Reach, Problem::Reach(claim), fields.steps))
+        Self(claim.into())
     }
 
     #[staticmethod]
@@ -141,7 +141,7 @@ impl Claim {
         let mut claim = FlowReach::new(&flow.0, &fields.init.0, steps);
         claim = fields.always.iter().fold(claim, |claim, set| claim.always(&set.0));
         claim = fields.at_end.iter().fold(claim, |claim, set| claim.finally(&set.0));
-        Ok(Self(Task::unwritten(TaskKind::Reach, Problem::FlowReach(claim), fields.steps)))
+        Ok(Self(claim.into()))
     }
 
     /// With `continuous`, the system gives `dx/dt`.
@@ -149,6 +149,11 @@ impl Claim {
     fn lyapunov(system: &Loop, continuous: bool, fields: StabilityFields) -> Self {
         let claim = Stability::new(&system.0);
         fields.complete(if continuous { claim.continuous() } else { claim })
+    }
+
+    #[staticmethod]
+    fn sampled_lyapunov(flow: &Flow, fields: StabilityFields) -> Result<Self> {
+        Ok(fields.complete(Stability::of_flow(&flow.0)?))
     }
 
     fn solve(&self, py: Python<'_>, job: Job) -> Result<Answer> {

@@ -25,6 +25,7 @@ pub(crate) fn decide(
     if let (Problem::Lyapunov(lyapunov), Some(certificate)) = (task.problem(), certificate) {
         answer.network = lyapunov.claim().function(certificate).ok().map(Network);
         answer.region = lyapunov.claim().region(certificate).ok().map(Set);
+        answer.core = lyapunov.claim().core(certificate).ok().map(Set);
     }
     let drawn = report.clone();
     Ok((answer.with_figures(move |budget| Ok(figures(&task, &drawn, &*solver, budget)?)), report))

@@ -91,6 +91,11 @@ impl Reach {
         Self { steps: Some(steps), ..self }
     }
 
+    /// The last step, unless the claim is for ever.
+    pub fn horizon(&self) -> Option<usize> {
+        self.steps
+    }
+
     /// Offers the search for an induction a set that should hold every reachable state. It is proved along
     /// with [`Reach::always`], not assumed. If a run leaves it, the search warns and goes on without it.
     pub fn with_lemma(self, lemma: &Set) -> Self {

@@ -7,10 +7,12 @@ use amn_core::Expr;
 /// The graph doubles with each further row, and its bounds grow looser.
 pub(super) const MAX_SIZE: usize = 6;
 
-/// What `inv` makes of a square matrix with variables, row by row; nothing if it is too large. For bindings.
-#[doc(hidden)]
+/// The inverse of a matrix of `size` rows and columns that holds variables, as `inv` builds it. Both are row by row.
+///
+/// It is undefined where the matrix is singular. Nothing is returned for another number of entries, or for more than
+/// six rows, since the graph doubles with each.
 pub fn inverse_by_cofactors(entries: &Expr, size: usize) -> Option<Expr> {
-    (size <= MAX_SIZE).then(|| inverse(entries, size))
+    (size <= MAX_SIZE && entries.len() == Ok(size * size)).then(|| inverse(entries, size))
 }
 
 /// The inverse by Cramer's rule. Unlike elimination it divides only once, so it is defined wherever the inverse exists.

@@ -24,9 +24,8 @@ pub struct Lyapunov {
 }
 
 impl Lyapunov {
-    /// A claim that no file holds, for bindings.
-    #[doc(hidden)]
-    pub fn unwritten(claim: Stability) -> Self {
+    /// A claim that no file holds.
+    pub(super) fn unwritten(claim: Stability) -> Self {
         Self { claim, names: None, hidden: Vec::new(), untimed: None }
     }
 

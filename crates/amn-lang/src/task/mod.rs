@@ -1,6 +1,7 @@
 //! Tasks, ready for a solver.
 
 mod caveats;
+mod claims;
 mod explanation;
 mod fields;
 mod flow;
@@ -18,6 +19,8 @@ use amn_core::Query;
 use crate::kind::TaskKind;
 
 /// One task of a model file, with its loops and calls unrolled.
+///
+/// A claim of `amn-control` that was built in code converts into one, which is named after its kind.
 #[derive(Clone, Debug)]
 pub struct Task {
     pub(crate) name: String,
@@ -46,12 +49,6 @@ pub enum Problem {
 }
 
 impl Task {
-    /// A task that no file holds, for bindings. `horizon` must be the `steps` of a `reach` claim.
-    #[doc(hidden)]
-    pub fn unwritten(kind: TaskKind, problem: Problem, horizon: Option<usize>) -> Self {
-        Self { name: kind.as_str().to_owned(), kind, problem, horizon, warnings: Vec::new() }
-    }
-
     /// Its name.
     pub fn name(&self) -> &str {
         &self.name

@@ -166,8 +166,10 @@ pub fn check_certificate(
     check_tasks(&names, &|name| model.task(name), certificate, budget)
 }
 
-/// As [`check_certificate`], for one task that no file holds.
-#[doc(hidden)]
+/// As [`check_certificate`], for a certificate of one task alone, such as one that was built in code.
+///
+/// # Errors
+/// As [`check_certificate`].
 pub fn check_task_certificate(
     task: &Task,
     certificate: impl Read + Send,

@@ -152,8 +152,7 @@ impl Report {
         self.proof.is_some()
     }
 
-    /// The full report on a `lyapunov` task, for bindings.
-    #[doc(hidden)]
+    /// The full report on a `lyapunov` task, whose certificate gives `V` and the region as a network and a set.
     pub fn stability(&self) -> Option<&amn_control::lyapunov::Report> {
         match self.analysis.as_ref()? {
             Analysis::Stability(found) => Some(found),
