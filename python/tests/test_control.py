@@ -84,7 +84,7 @@ def test_stability_of_a_sampled_loop_depends_on_its_period():
     quick = claim(0.1)
     assert quick.verdict == "proved"
     assert [0] in quick.core
-    assert claim(1).verdict != "proved"
+    assert claim(1).verdict == "refuted"
 
 
 def test_an_irrational_equilibrium_is_enclosed():
