@@ -29,6 +29,9 @@ impl<'a> Checker<'a> {
     }
 
     /// Verifies that the next entry proves that a query's formula holds nowhere.
+    ///
+    /// An undefined value, such as the logarithm of zero, counts as 0 here. For a query that may meet one, call
+    /// [`Query::solve`] with this checker instead, which also verifies that it does not.
     pub fn check(&self, query: &Query) -> Result<(), Invalid> {
         self.read(|decoder| match decoder.byte()? {
             code @ (entry::UNSAT | entry::CUT) => refute_pieces(query, code, decoder, &Budget::new()),

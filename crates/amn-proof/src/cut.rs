@@ -2,8 +2,8 @@
 
 use amn_core::{Atom, Budget, Query, Result};
 
-use crate::check::refute;
-use crate::decode::{Checked, Decoder};
+use crate::check::{STOPPED, refute};
+use crate::decode::{Checked, Decoder, require};
 use crate::format::entry;
 
 /// A comparison that divides a query's solutions between two pieces.
@@ -59,11 +59,16 @@ pub(crate) fn refute_pieces(query: &Query, mut code: u8, decoder: &mut Decoder, 
     // The comparisons that lead to the piece at hand, each with whether its other side is still to come.
     let mut path = Vec::<(Atom, bool)>::new();
     loop {
+        require(!budget.is_exhausted(), STOPPED)?;
         match code {
             entry::CUT => path.push((read_atom(query, decoder)?, true)),
             entry::UNSAT => {
-                let piece = path.iter().try_fold(query.clone(), |piece, (atom, _)| piece.and(atom.clone()));
-                refute(&piece.map_err(|error| error.to_string())?, decoder, budget)?;
+                let mut piece = query.clone();
+                for (atom, _) in &path {
+                    require(!budget.is_exhausted(), STOPPED)?;
+                    piece = piece.and(atom.clone()).map_err(|error| error.to_string())?;
+                }
+                refute(&piece, decoder, budget)?;
                 let Some(depth) = path.iter().rposition(|(_, is_open)| *is_open) else { return Ok(()) };
                 path.truncate(depth + 1);
                 path[depth] = (opposite(&path[depth].0), false);

@@ -26,7 +26,7 @@ use amn_core::{Budget, Query};
 
 use crate::decode::{Checked, Decoder};
 
-const STOPPED: &str = "the check was stopped";
+pub(crate) const STOPPED: &str = "the check was stopped";
 
 /// Why a step is wrong, and where in the certificate it ends.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]

@@ -176,10 +176,10 @@ impl Tilted {
         let quadrant = (axis.quadrant + u8::from(self.curve == Curve::Cos)) % 4;
         // The target slope is met at this distance from the inflection, which is where an even quadrant starts.
         let (is_convex, distance) = match self.curve == Curve::Tan {
-            true => (quadrant % 2 == 0, target.sqrt().recip().acos()),
+            true => (quadrant.is_multiple_of(2), target.sqrt().recip().acos()),
             false => (quadrant >= 2, target.acos()),
         };
-        let offset = if quadrant % 2 == 0 { distance } else { FRAC_PI_2 - distance };
+        let offset = if quadrant.is_multiple_of(2) { distance } else { FRAC_PI_2 - distance };
         self.on_piece(piece, is_convex, axis.place.lower + offset)
     }
 

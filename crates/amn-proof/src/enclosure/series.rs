@@ -46,7 +46,7 @@ const fn factorial(n: usize) -> f64 {
 
 /// -1, 1, -1, ...
 const fn alternating(i: usize) -> f64 {
-    if i % 2 == 0 { -1.0 } else { 1.0 }
+    if i.is_multiple_of(2) { -1.0 } else { 1.0 }
 }
 
 impl<const N: usize> Series<N> {
