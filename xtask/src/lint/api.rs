@@ -21,10 +21,12 @@ pub(super) fn check(metadata: &Value, update: bool) -> Result<()> {
         }
         let (path, library) = (folder.join(format!("{name}.txt")), name.replace('-', "_"));
         let listed: BTreeSet<_> = shell::read(&path).unwrap_or_default().lines().map(String::from).collect();
-        let mut current = listing(&pages, &library)?;
+        let Listing { mut current, re_exported } = listing(&pages, &library)?;
         let features = package["features"].as_object().into_iter().flatten();
         current.extend(features.map(|(feature, _)| format!("{library}: feature {feature}")));
-        for lost in listed.difference(&current).filter(|old| !current.iter().any(|new| keeps(new, old))) {
+        for lost in
+            listed.difference(&current).filter(|old| !current.iter().chain(&re_exported).any(|new| keeps(new, old)))
+        {
             eprintln!("- {lost}");
             broken += 1;
         }
@@ -48,8 +50,14 @@ pub(super) fn check(metadata: &Value, update: bool) -> Result<()> {
 }
 
 /// A line for each declaration, method and implemented trait, led by the path of its item.
-fn listing(pages: &Path, library: &str) -> Result<BTreeSet<String>> {
-    let (folder, mut lines) = (pages.join(library), BTreeSet::new());
+struct Listing {
+    current: BTreeSet<String>,
+    /// Those of items from other crates, which are listed there. They keep the promises of an item that has moved.
+    re_exported: Vec<String>,
+}
+
+fn listing(pages: &Path, library: &str) -> Result<Listing> {
+    let (folder, mut lines, mut re_exported) = (pages.join(library), BTreeSet::new(), Vec::new());
     let index = shell::read(&folder.join("all.html"))?;
     for link in spans(&index, "<ul class=\"all-items\">", "</ul>").flat_map(|list| spans(list, "<a href=\"", "</a>")) {
         let (file, name) = link.split_once("\">").unwrap_or_default();
@@ -57,12 +65,17 @@ fn listing(pages: &Path, library: &str) -> Result<BTreeSet<String>> {
         let is_own = spans(&page, "class=\"src\" href=\"", "\"")
             .next()
             .is_some_and(|source| source.contains(&format!("src/{library}/")));
-        let entries = declarations(&page).into_iter().chain((!is_own).then(|| "re-export".into()));
-        lines.extend(entries.map(|entry| format!("{library}::{name}: {entry}")));
+        let entries = declarations(&page).into_iter().map(|entry| format!("{library}::{name}: {entry}"));
+        if is_own {
+            lines.extend(entries);
+        } else {
+            re_exported.extend(entries);
+            lines.insert(format!("{library}::{name}: re-export"));
+        }
     }
     ensure!(!lines.is_empty(), "rustdoc's pages of {library} show no item: their form may have changed");
     re_exports(&folder, library, &mut lines)?;
-    Ok(lines)
+    Ok(Listing { current: lines, re_exported })
 }
 
 /// Adds the `pub use` lines of a module and of those within it. Only a module that its parent links to counts, since

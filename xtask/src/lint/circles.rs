@@ -20,7 +20,7 @@ pub(super) fn check(metadata: &Value) -> Result<()> {
         let mut sources = Sources::new();
         let manifest = Path::new(package["manifest_path"].as_str().unwrap_or_default());
         read_modules(&manifest.with_file_name("src"), &[], &mut sources)?;
-        found.extend(circles(&sources).into_iter().map(|circle| format!("{name}: {circle}")));
+        found.extend(first_circle(&sources).map(|circle| format!("{name}: {circle}")));
     }
     ensure!(found.is_empty(), "folders import each other in a circle:\n{}", found.join("\n"));
     Ok(())
@@ -45,8 +45,8 @@ fn read_modules(folder: &Path, module: &[String], sources: &mut Sources) -> Resu
     Ok(())
 }
 
-/// For each pair of folders that reach each other, a way there and back.
-fn circles(sources: &Sources) -> Vec<String> {
+/// For the first pair of folders that reach each other, a way there and back.
+fn first_circle(sources: &Sources) -> Option<String> {
     let folders: BTreeSet<_> = sources.keys().filter_map(|module| Some(module.split_last()?.1)).collect();
     // An import joins the two siblings below the last module that both of its ends lie in.
     let mut imports = BTreeMap::<&[String], BTreeSet<ModulePath>>::new();
@@ -60,13 +60,13 @@ fn circles(sources: &Sources) -> Vec<String> {
             }
         }
     }
-    let pairs =
+    let mut pairs =
         folders.iter().flat_map(|first| folders.range::<&[String], _>(..first).map(move |second| (first, second)));
     let circle = |(first, second): (&&[String], &&[String])| {
         let (there, back) = (way(first, second, &imports)?, way(second, first, &imports)?);
         Some(format!("{}{there}{back}", first.join("/")))
     };
-    pairs.filter_map(circle).collect()
+    pairs.find_map(circle)
 }
 
 /// A shortest chain of imports from one module to another, without its start.
@@ -147,8 +147,10 @@ fn a_circle_is_found_through_other_folders_trees_and_re_exports() {
             ("b", ""),
             ("b/deep", closing),
         ];
-        circles(&files.map(|(path, text)| (path.split_terminator('/').map(String::from).collect(), text.into())).into())
+        first_circle(
+            &files.map(|(path, text)| (path.split_terminator('/').map(String::from).collect(), text.into())).into(),
+        )
     };
-    assert_eq!(found("use super::super::a::Z;"), ["b -> a -> glue -> b"]);
-    assert!(found("use super::Y; use crate::Glue;").is_empty());
+    assert_eq!(found("use super::super::a::Z;"), Some("b -> a -> glue -> b".into()));
+    assert!(found("use super::Y; use crate::Glue;").is_none());
 }

@@ -2,6 +2,15 @@
 
 /// Whether the line `new` of a listing promises all that `old` did.
 pub(super) fn keeps(new: &str, old: &str) -> bool {
+    let (Some((path, new)), Some((old_path, old))) = (new.split_once(": "), old.split_once(": ")) else { return false };
+    // Rustdoc writes `Self` out for an item from another crate, and the shape of a private struct is nobody's business.
+    let name = path.rsplit("::").next().unwrap_or_default();
+    let plain = |line: &str| line.replace("Self", name).replace("(/* private fields */);", " { /* private fields */ }");
+    path == old_path && extends(&plain(new), &plain(old))
+}
+
+/// The same for a declaration, or for a member of one.
+fn extends(new: &str, old: &str) -> bool {
     if new == old || new.replace("pub const fn ", "pub fn ") == old {
         return true;
     }
@@ -9,8 +18,8 @@ pub(super) fn keeps(new: &str, old: &str) -> bool {
     let is_open = head.contains("#[non_exhaustive]") || old_members.contains(&"/* private fields */");
     // Every implementation of a trait must still compile.
     let may_be_new = |member: &str| if head.contains("pub trait ") { member.ends_with("{ ... }") } else { is_open };
-    let is_kept = |old: &&str| members.iter().any(|new| keeps(new, old));
-    let is_allowed = |new: &&str| may_be_new(new) || old_members.iter().any(|old| keeps(new, old));
+    let is_kept = |old: &&str| members.iter().any(|new| extends(new, old));
+    let is_allowed = |new: &&str| may_be_new(new) || old_members.iter().any(|old| extends(new, old));
     head == old_head && old_members.iter().all(is_kept) && members.iter().all(is_allowed)
 }
 
@@ -52,6 +61,10 @@ fn only_what_is_open_may_grow_and_nothing_may_go() {
         assert!(!keeps(&closed.replace(from, to), &closed));
     }
     assert!(!keeps(&open.replace("u8>", "u16>"), open) && !keeps(open, &closed));
+
+    assert!(
+        keeps("a::A: pub fn f() -> A", "a::A: pub fn f() -> Self") && !keeps("a::B: pub fn f()", "a::A: pub fn f()")
+    );
 
     let old = "a::T: pub trait T { // Required method fn f(&self) -> u8; // Provided method fn g(&self) { ... } }";
     assert!(keeps(&old.replace("method fn g", "methods fn h(&self, x: u8) { ... } fn g"), old));
