@@ -152,5 +152,5 @@ fn a_circle_is_found_through_other_folders_trees_and_re_exports() {
         )
     };
     assert_eq!(found("use super::super::a::Z;"), Some("b -> a -> glue -> b".into()));
-    assert!(found("use super::Y; use crate::Glue;").is_none());
+    assert!(found("use super::Y; use crate::other::Thing;").is_none());
 }
