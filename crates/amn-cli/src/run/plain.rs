@@ -31,6 +31,13 @@ pub(super) fn write_report(out: &mut dyn Write, report: &Report) -> Result<()> {
     if let Some(equilibrium) = &report.equilibrium {
         write_value(out, "  ", "equilibrium", equilibrium)?;
     }
+    if let Some([lower, upper]) = &report.equilibrium_bounds {
+        let middle = lower
+            .iter()
+            .zip(upper)
+            .map(|(lower, upper)| format!("{:?}", lower.to_f64().midpoint(upper.to_f64()) as f32));
+        writeln!(out, "  equilibrium ≈ [{}]", Vec::from_iter(middle).join("; "))?;
+    }
     report.certificate.iter().try_for_each(|text| write_lyapunov_certificate(out, text))
 }
 

@@ -16,8 +16,9 @@ use crate::{Result, Set, Slice};
 const RUNS: usize = 200;
 /// How many of the runs are also drawn in the plane.
 const RUNS_IN_PLANE: usize = 10;
-/// The states kept of each run.
-const KEPT: usize = 120;
+/// The states kept of each run, and those of them at which `V` is drawn.
+const KEPT: usize = 600;
+const DRAWN_VALUES: usize = 200;
 /// The steps of a drawn run in the time in which it shrinks by a factor of `e`.
 const STEPS_PER_TIME_CONSTANT: f64 = 256.0;
 const CONTOURS: usize = 7;
@@ -145,7 +146,8 @@ impl Scene<'_> {
         };
         // Euler steps suit a function that was learned from them, and a field that slides. Others need accurate runs.
         let is_learned = matches!(certificate.function, Function::Learned(_));
-        let is_accurate = self.claim.sampled.is_some() || (self.claim.continuous && !is_learned && !self.jumps()?);
+        let is_accurate =
+            self.claim.sampled.is_some() || (self.claim.continuous && !is_learned && !self.may_slide(certificate)?);
         let dynamics = is_accurate.then(|| proof::ellipsoid::dynamics(self.claim, &exact(time_step))).transpose()?;
         let distance = |states: &Array2<f64>| (states - &ndarray::aview1(&self.centre)).mapv(f64::abs).sum();
         let (near, mut stride, mut kept) = (1e-3 * distance(&states), 1, vec![states.clone()]);
@@ -173,8 +175,9 @@ impl Scene<'_> {
         Ok((f64::from(stride) * time_step, (0..shape.0).map(run).collect()))
     }
 
-    fn jumps(&self) -> Result<bool> {
-        Ok(proof::circuit::Circuit::new(self.claim.system.network())?.may_jump())
+    fn may_slide(&self, certificate: &Certificate) -> Result<bool> {
+        let is_excluded = matches!(&certificate.function, Function::Piecewise(function) if !function.ridges.is_empty());
+        Ok(!is_excluded && proof::circuit::Circuit::new(self.claim.system.network())?.may_jump())
     }
 
     /// The state plane; for a single state, the graph of `V` or else of the system.
@@ -265,8 +268,11 @@ fn decay(
     runs: &[Run],
 ) -> Result<Plot> {
     let mut curves = Vec::new();
+    let stride = runs.first().map_or(1, |run| run.len().div_ceil(DRAWN_VALUES));
+    let interval = interval * stride as f64;
     for run in runs {
-        let states = Array2::from_shape_fn((run.len(), claim.states()), |(step, axis)| run[step][axis]);
+        let shape = (run.len().div_ceil(stride), claim.states());
+        let states = Array2::from_shape_fn(shape, |(step, axis)| run[step * stride][axis]);
         let values = function.evaluate_batch(states.view())?;
         // Far below its start, V is lost in the rounding of the state.
         let noise = values[[0, 0]] * if certificate.is_quadratic() { 1e-18 } else { 1e-9 };

@@ -170,3 +170,12 @@ fn safety_for_all_time_follows_from_stability() {
     );
     assert_eq!(safe_in(1.25).by_stability(&certificate).prove(&solver, &budget).unwrap().verdict().holds(), None);
 }
+
+#[test]
+fn an_integrator_that_unwinds_only_linearly_is_given_up() {
+    let windup = system(2, |x| {
+        let command = (x.at(1) - x.at(0) * 2).clamp(-1, 1);
+        Expr::concat([x.at(0) * 0.875 + command / 8, x.at(1) - x.at(0) / 4])
+    });
+    assert!(prove(&Stability::new(&windup)).certificate().is_none());
+}

@@ -83,6 +83,13 @@ fn there_is_no_hole_and_no_tolerance() {
 }
 
 #[test]
+fn a_smooth_plant_under_a_relay_is_not_refuted() {
+    let field = system(2, |x| Expr::concat([x.at(1), x.at(0).sin() - x.sum().sign() * 2]));
+    let claim = Stability::new(&field).continuous().covers(&cube(2, 0.25));
+    assert_ne!(prove(&claim).verdict().holds(), Some(false));
+}
+
+#[test]
 fn a_rate_that_is_too_fast_is_refuted() {
     let claim = Stability::new(&pendulum(0.0)).continuous().covers(&cube(2, 0.25));
     assert_eq!(proved(&claim.clone().rate(0.375)).rate(), &number("3/8"));

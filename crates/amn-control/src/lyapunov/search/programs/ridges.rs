@@ -38,7 +38,8 @@ impl Ridges {
         let none = Self { guards: Vec::new(), sizes: problem.lengths() };
         let own = none.clone().with_switches(problem, only_tied);
         let mut choices = vec![none, own.clone()];
-        if problem.claim.states() == 2 {
+        // Lines through the equilibrium suit cones. Across other switches they make many cells, and seldom help.
+        if problem.claim.states() == 2 && (only_tied || problem.simulator.shape.is_conic()) {
             choices.extend(problem.tuning.extra_lines.iter().map(|count| own.clone().with_lines(*count)));
         }
         choices.dedup_by_key(|ridges| ridges.guards.len());

@@ -1,10 +1,10 @@
-//! Velocities that Filippov solutions of a piecewise-affine field really have, for refutations in continuous time.
+//! Velocities that Filippov solutions of a field really have, for refutations in continuous time.
 
 use amn_core::scalar::Form;
 use amn_core::{Budget, Expr, Rational};
 use fastrand::Rng;
 
-use crate::lyapunov::proof::circuit::{Circuit, Kind};
+use crate::lyapunov::proof::circuit::{Circuit, Kind, Unit};
 use crate::lyapunov::proof::filippov::limit;
 use crate::lyapunov::proof::polyhedron::Polyhedron;
 
@@ -87,7 +87,14 @@ fn place(field: &Circuit, state: &[Rational]) -> Place {
     // Each signal's gradient, if it is affine near the state.
     let mut gradients: Vec<Option<Vector>> = (0..field.inputs).map(|input| Some(axis(input))).collect();
     let mut normal: Option<Vector> = None;
-    for (_, switch) in field.switches() {
+    for unit in &field.units {
+        let switch = match unit {
+            Unit::Switch(switch) => switch,
+            Unit::Smooth { .. } | Unit::Product { .. } => {
+                gradients.push(None);
+                continue;
+            }
+        };
         let guard = switch.guard.evaluate(&signals);
         let guard_gradient = gradient(&switch.guard, &gradients, field.inputs);
         let is_tied = guard.is_zero() && switch.kind != Kind::Gate;
