@@ -119,7 +119,7 @@ pub(super) fn sin(x: &Rational, quarter_turns: u8, precision: Precision) -> Encl
         let turns = u8::try_from((&k).rem_euclid(IBig::from(4))).expect("a remainder by 4 is small");
         (angle.plus(&half_pi.scaled(-k)), turns + quarter_turns)
     };
-    // `|rest| <= 1`, so each term is at most half of the one before.
+    // `|rest|` is at most about pi/2, so each term after the second is less than half of the one before.
     let ratio = rest.times(&rest).scaled(-1);
     let value = if turns % 2 == 0 {
         rest.series(&ratio, |n| 2 * n * (2 * n + 1), |_| 1, 1)

@@ -61,7 +61,9 @@ impl Tensor {
         let [left, right] = Self::aligned([self, other])?;
         for (known, rest) in [(&left, &right), (&right, &left)] {
             if known.is_constant() {
-                return known.select(rest, known);
+                // The left side guards the right one, but not the other way round.
+                let both = known.select(rest, known)?;
+                return if both.is_constant() { both.undefined_with(&left) } else { Ok(both) };
             }
         }
         let (guard, negated) = match (left.guard()?, right.guard()?) {

@@ -95,6 +95,7 @@ fn a_result_that_is_known_in_advance_does_not_hide_an_undefined_value() {
     let cases = [
         ("s = Softmax l; y = Add s x", 3.0),
         ("y = ArgMax l axis=1", 0.0),
+        ("floats c - = 2.5; g = Greater l c; n = Greater c c; a = And g n; y = Where a x c", 2.5),
         ("floats k - = 0.25; floats c - = 2.5; s = Sin l; m = Mul s k; a = Add m c; y = Floor a", 2.0),
         ("floats c - = 2.5; g = Greater l c; w = Where g c c; y = Floor w", 2.0),
     ];
