@@ -1,8 +1,7 @@
 //! Pictures of claims and runs. They are drawn from floats, and prove nothing.
 
 mod over_time;
-mod reach;
-mod scene;
+pub(crate) mod scene;
 mod slice;
 mod step;
 
@@ -60,7 +59,7 @@ fn leading_plane(axes: &[usize]) -> [usize; 2] {
 }
 
 /// A report's counterexample, unless the report is about a system of another size.
-fn counterexample_of<'a>(report: &'a Report, system: &System) -> Result<Option<&'a Trajectory>> {
+pub(crate) fn counterexample_of<'a>(report: &'a Report, system: &System) -> Result<Option<&'a Trajectory>> {
     let run = report.counterexample();
     run.iter().try_for_each(|run| same_dimension("the counterexample", system.state_len(), run.start().len()))?;
     Ok(run)

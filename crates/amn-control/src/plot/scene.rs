@@ -22,29 +22,29 @@ const SIDE: usize = 121;
 const CUTTING_RUNS: usize = 8;
 
 /// States at ascending times.
-pub(super) struct Path {
-    pub(super) times: Vec<f64>,
-    pub(super) states: Vec<Vec<f64>>,
+pub(crate) struct Path {
+    pub(crate) times: Vec<f64>,
+    pub(crate) states: Vec<Vec<f64>>,
 }
 
-pub(super) struct TimedBox {
-    pub(super) times: [f64; 2],
-    pub(super) ranges: Vec<[f64; 2]>,
+pub(crate) struct TimedBox {
+    pub(crate) times: [f64; 2],
+    pub(crate) ranges: Vec<[f64; 2]>,
 }
 
 /// What every plot of a figure shows.
-pub(super) struct Scene<'a> {
-    pub(super) init: &'a Set,
-    pub(super) always: Option<&'a Set>,
-    pub(super) finally: Option<&'a Set>,
-    pub(super) is_discrete: bool,
+pub(crate) struct Scene<'a> {
+    pub(crate) init: &'a Set,
+    pub(crate) always: Option<&'a Set>,
+    pub(crate) finally: Option<&'a Set>,
+    pub(crate) is_discrete: bool,
     /// The last time shown.
-    pub(super) end: f64,
+    pub(crate) end: f64,
     /// Whether that is the horizon.
-    pub(super) shows_horizon: bool,
-    pub(super) runs: Vec<Path>,
-    pub(super) boxes: Vec<TimedBox>,
-    pub(super) failure: Option<Path>,
+    pub(crate) shows_horizon: bool,
+    pub(crate) runs: Vec<Path>,
+    pub(crate) boxes: Vec<TimedBox>,
+    pub(crate) failure: Option<Path>,
 }
 
 /// A scene, with the states from which it is seen.
@@ -61,7 +61,7 @@ struct View<'a> {
 }
 
 impl Path {
-    pub(super) fn by_steps(states: Vec<Vec<f64>>) -> Self {
+    pub(crate) fn by_steps(states: Vec<Vec<f64>>) -> Self {
         Self { times: (0..states.len()).map(|step| step as f64).collect(), states }
     }
 
@@ -78,7 +78,7 @@ impl Path {
 }
 
 impl Scene<'_> {
-    pub(super) fn figure(&self, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
+    pub(crate) fn figure(&self, solver: &dyn Solver, budget: &Budget) -> Result<Figure> {
         let states = self.init.point_len();
         let goal = match self.finally.filter(|_| self.shows_horizon) {
             Some(goal) => inner_state(goal, solver, budget)?.map(|state| (goal, state)),
@@ -110,7 +110,7 @@ impl Scene<'_> {
     }
 
     /// Ends each run that does not last until the end where it has grown far beyond its first half.
-    pub(super) fn cut_escaping_runs(&mut self) {
+    pub(crate) fn cut_escaping_runs(&mut self) {
         let size = |state: &[f64]| state.iter().fold(0.0, |most, entry| entry.abs().max(most));
         for run in self.runs.iter_mut().filter(|run| run.times.last().is_some_and(|&last| last < 0.999 * self.end)) {
             let limit = ESCAPE * size(&run.states[0]).max(size(run.at(0.5 * run.times[run.times.len() - 1])));
@@ -121,7 +121,7 @@ impl Scene<'_> {
     }
 
     /// The boxes before the first that is so large that it would dwarf the runs.
-    pub(super) fn near_runs(&self, mut boxes: Vec<TimedBox>) -> Vec<TimedBox> {
+    pub(crate) fn near_runs(&self, mut boxes: Vec<TimedBox>) -> Vec<TimedBox> {
         let range = |axis: usize| padded_range(self.runs.iter().flat_map(|run| &run.states).map(|state| state[axis]));
         let windows = Vec::from_iter((0..self.init.point_len()).map(range));
         let is_near = |found: &&TimedBox| {

@@ -4,6 +4,7 @@ mod boxes;
 mod horizon;
 mod induction;
 mod lemma;
+mod picture;
 mod search;
 mod simulation;
 mod smooth;

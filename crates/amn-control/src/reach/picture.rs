@@ -6,10 +6,10 @@ use amn_core::{Budget, Solver};
 use amn_flow::Tube;
 use amn_plot::Figure;
 
-use super::counterexample_of;
-use super::scene::{Path, Scene, TimedBox};
 use crate::error::same_dimension;
 use crate::numbers::floats;
+use crate::plot::counterexample_of;
+use crate::plot::scene::{Path, Scene, TimedBox};
 use crate::{FlowReach, Reach, Report, Result, Trajectory, Verdict, sampling};
 
 const SAMPLED_RUNS: usize = 40;
