@@ -18,6 +18,10 @@ impl Obstacle {
                 let text = format!("there is no margin{place}: the claim only touches, or ties at an irrational point");
                 Explained::because(Outcome::Unknown(text), Reason::NoMargin)
             }
+            Self::Overflow => {
+                let text = "a smooth function or a product takes values beyond 1e308, where floats end; rescale it";
+                Explained::because(Outcome::Unknown(text.into()), Reason::Numerical)
+            }
             Self::Unbounded => {
                 let text = "a smooth function or a product is applied to unbounded values; bound every variable";
                 Explained::because(Outcome::Unknown(text.into()), Reason::UnboundedVariable)

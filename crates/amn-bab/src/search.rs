@@ -74,6 +74,8 @@ pub(crate) enum Obstacle {
     NoMargin(Vec<f64>),
     /// A curved unit has an unbounded range, of which only a part could be searched.
     Unbounded,
+    /// A curved unit takes values beyond the range of floats.
+    Overflow,
 }
 
 /// How far a search has come.

@@ -51,7 +51,7 @@ impl<'a> CompleteSearch<'a> {
     pub(crate) fn new(model: &'a Model<'a>, within: &Subproblem, slot: Slot) -> Self {
         let (root, slot) = root(model, within, Inferences::new(model.task.recorder(), slot));
         let tree = TreeSearch::new(model, root, slot, false);
-        let may_learn = learning::is_sparse(model.circuit, model.tuning);
+        let may_learn = learning::most_weights(model.circuit, model.tuning).is_some_and(|most| model.nonzeros <= most);
         Self { model, slot, tree, head_start: if may_learn { model.tuning.head_start } else { 0 }, learning: None }
     }
 
@@ -140,7 +140,9 @@ pub(crate) fn is_combinatorial(task: Task) -> bool {
         let (root, slot) = root(&model, &Subproblem::default(), Inferences::default());
         slot.is_some() && learning::is_mostly_logic(&model, &root)
     };
-    learning::is_sparse(task.circuit, &task.tuning.complete) && Model::new(task).is_some_and(is_mostly_logic)
+    let most_weights = learning::most_weights(task.circuit, &task.tuning.complete);
+    most_weights.is_some_and(|most| !has_more_weights(task.circuit, most))
+        && Model::new(task).is_some_and(is_mostly_logic)
 }
 
 /// A search for the solution with the least objective. The model's task must not ask for a proof.

@@ -55,7 +55,7 @@ pub(super) fn descend(
         match (&outcome.answer, level) {
             (Outcome::Unsat(_), None) => return Ok(Ok(Optimum::Infeasible(Evidence::Exact))),
             (Outcome::Sat(_), Some(level)) if known.best.as_ref().is_some_and(|best| &level - &best.1 < step) => {
-                step = step * Rational::from(known.task.tuning.complete.step_growth);
+                step *= Rational::from(known.task.tuning.complete.step_growth);
             }
             (Outcome::Sat(_) | Outcome::Unsat(_), _) => step = Rational::ZERO,
             _ => return Ok(Err(outcome)),
@@ -73,7 +73,7 @@ fn raise_bound(known: &mut Known, decider: &dyn Decider) -> Result<()> {
         }
         let (level, turn) = (shortened(bound + rise), budget.clone().with_timeout(share_of(budget, 0.5)));
         if !matches!(ask(known, decider, Some(&level), &turn)?.answer, Outcome::Sat(_) | Outcome::Unsat(_)) {
-            parts = parts * Rational::from(4);
+            parts *= Rational::from(4);
         }
     }
     Ok(())

@@ -115,7 +115,9 @@ impl Shape {
         let (circuit, tuning) = (task.circuit, &task.tuning.complete);
         let is_boxed = circuit.input_ranges().iter().all(|range| range.is_finite());
         let has_many_weights = has_more_weights(circuit, tuning.network_weights);
-        let has_large_pieces = is_boxed && has_many_weights && circuit.inputs() > tuning.many_inputs;
+        // A vertex has a row for each input, and each exact row takes a pass over the weights.
+        let most_weights = tuning.piece_products / circuit.inputs().max(1);
+        let has_large_pieces = is_boxed && has_many_weights && has_more_weights(circuit, most_weights);
         Self { is_boxed, has_many_weights, has_large_pieces }
     }
 

@@ -148,7 +148,9 @@ impl<'a> Relaxed<'a> {
                 let text = "the objective falls past every bound that was tried";
                 Explained::because(Outcome::Unknown(text.into()), Reason::UnboundedObjective)
             }
-            Obstacle::Unbounded | Obstacle::NoMargin(_) => obstacle.explained(self.task.circuit, self.task.query),
+            Obstacle::Unbounded | Obstacle::NoMargin(_) | Obstacle::Overflow => {
+                obstacle.explained(self.task.circuit, self.task.query)
+            }
         };
         Ok(known.stopped_by(outcome))
     }

@@ -176,8 +176,8 @@ table! {
         network_weights: usize = 30_000, in 1..30_000;
         /// So does one of few inputs with this many columns for each.
         columns_per_input: usize = 11, in 1..11;
-        /// With more inputs, a vertex of a network's piece has fractions too long for the exact LP.
-        many_inputs: usize = 100, in 1..100;
+        /// A network whose inputs times weights are more than this has pieces too large for the exact LP.
+        piece_products: usize = 3_000_000, in 1..10_000;
         /// A network with more columns is left to decisions alone.
         network_columns: usize = 2000, in 1..2000;
         /// So is any boxed query with more than these, where a pivot takes a hundredth of a second.

@@ -39,11 +39,10 @@ use crate::tuning::Complete;
 const TERM_BYTES: usize = 100;
 const VARIABLE_BYTES: usize = 1000;
 
-/// Whether a circuit is piecewise affine, and small and sparse enough for bounds to say much.
-pub(super) fn is_sparse(circuit: &Circuit, tuning: &Complete) -> bool {
+/// The most weights that a circuit may have for bounds to say much. Nothing if it is curved, or too large anyway.
+pub(super) fn most_weights(circuit: &Circuit, tuning: &Complete) -> Option<usize> {
     let size = circuit.variables() + circuit.formula().clauses().len();
-    let most_weights = tuning.logic_density * circuit.variables();
-    size <= tuning.logic_size && !circuit.is_curved() && !super::model::has_more_weights(circuit, most_weights)
+    (size <= tuning.logic_size && !circuit.is_curved()).then(|| tuning.logic_density * circuit.variables())
 }
 
 /// Whether the open questions of a sparse circuit are many, and mostly choices between separate cases.

@@ -117,6 +117,15 @@ impl Curved {
         Interval::new(loosened(image.lower), -loosened(-image.upper))
     }
 
+    /// Whether its values are too large for floats, on finite ranges that hold no pole.
+    pub(in crate::complete) fn overflows(self, ranges: [Interval; 2]) -> bool {
+        let is_defined = match self {
+            Self::Smooth(function, _) => function.is_defined_on(ranges[0]),
+            Self::Product(..) => true,
+        };
+        is_defined && ranges.iter().all(|range| range.is_finite()) && !self.image(ranges, [false; 2]).is_finite()
+    }
+
     /// The closest plane with this sign and these slopes.
     pub(in crate::complete) fn plane(self, ranges: [Interval; 2], sign: f64, slopes: [f64; 2]) -> Plane {
         let (least, tilt) = match self {

@@ -71,8 +71,8 @@ impl Elimination<'_> {
                 operands.chain(model.forms[unit].variables()).for_each(|read| is_needed[read] = true);
             }
         }
-        for unit in model.inputs..=variable {
-            if is_needed[unit] && self.units[unit].is_none() {
+        for unit in (model.inputs..=variable).filter(|&unit| is_needed[unit]) {
+            if self.units[unit].is_none() {
                 self.units[unit] = Some(self.define(unit)?);
             }
         }

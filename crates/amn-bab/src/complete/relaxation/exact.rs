@@ -17,6 +17,8 @@ use crate::complete::node::{Domain, Inferences, Multipliers};
 
 /// Roughly how many float operations one exact operation is worth.
 const EXACT_COST: u64 = 150;
+/// With fewer weights, a row is made sooner than the clock is worth reading.
+const POLLED_WEIGHTS: usize = 1000;
 
 /// The exact answer for a relaxation.
 pub(in crate::complete) enum Verdict {
@@ -59,7 +61,9 @@ impl Relaxation<'_> {
     ) -> bool {
         let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
         let mut conflict = self.simplex.multipliers().to_vec();
-        conflict.iter().for_each(|entry| self.include(&mut part, entry.0));
+        if !self.include_all(&mut part, conflict.iter().map(|entry| entry.0), budget) {
+            return false;
+        }
         conflict.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
         self.work += EXACT_COST * (conflict.len() as u64 + 4).pow(2);
         let Some(multipliers) = part.problem.confirm_conflict(&conflict, budget) else { return false };
@@ -77,7 +81,9 @@ impl Relaxation<'_> {
     ) -> Verdict {
         let mut part = Part { problem: self.exact_columns(domain), numbers: BTreeMap::new() };
         let mut basis = self.simplex.basis();
-        basis.iter().for_each(|entry| self.include(&mut part, entry.0));
+        if !self.include_all(&mut part, basis.iter().map(|entry| entry.0), budget) {
+            return Verdict::Interrupted;
+        }
         basis.iter_mut().for_each(|entry| entry.0 = part.translate(entry.0));
         let mut offset = Rational::ZERO;
         if let Some(objective) = self.model.objective.filter(|_| minimise) {
@@ -118,7 +124,9 @@ impl Relaxation<'_> {
                 Some(infimum) => return Verdict::Point { values, infimum: infimum + offset },
                 None => return Verdict::Unbounded { values },
             }
-            missing.into_iter().for_each(|row| self.include(&mut part, Constraint::Row(row)));
+            if !self.include_all(&mut part, missing.into_iter().map(Constraint::Row), budget) {
+                return Verdict::Interrupted;
+            }
         }
     }
 
@@ -219,6 +227,17 @@ impl Relaxation<'_> {
         };
         let (on_value, on_form) = row.content.factors();
         (exact(on_value), exact(on_form), range)
+    }
+
+    /// Makes sure that `part` has some constraints; false if the budget runs out. Each may take a pass over all weights.
+    fn include_all(&mut self, part: &mut Part, constraints: impl Iterator<Item = Constraint>, budget: &Budget) -> bool {
+        for constraint in constraints {
+            if self.model.nonzeros > POLLED_WEIGHTS && budget.is_exhausted() {
+                return false;
+            }
+            self.include(part, constraint);
+        }
+        true
     }
 
     /// Makes sure that `part` has a constraint.

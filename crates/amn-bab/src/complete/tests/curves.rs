@@ -152,9 +152,10 @@ fn equalities_ties_and_far_points_are_found_exactly() {
         x.ge(1) & x.le(2) & x.tan().ge(1e9),
         x.gt(0) & (1 / &x).ge(1e30),
         x.log().ge(30),
+        x.gt(0) & x.le(1) & x.log().lt(-800),
         (3 * &x).floor().equals(7) & (3 * &x).le(7),
         // It touches at zero, and fails far from there.
-        x.ge(0) & x.le(1) & (x.sin() + 1e-3 * (-1e6 * (&x - 0.1).powi(2)).exp()).gt(&x + 1e-3 * (-1e4 + 0 * &x).exp()),
+        x.ge(0) & x.le(1) & (x.sin() + 0.01 * &x * (-1e6 * (&x - 0.1).powi(2)).exp()).gt(&x),
     ];
     for (case, condition) in possible.iter().enumerate() {
         let status = decide(&Query::new(condition).unwrap(), Tuning::DEFAULT, "");
@@ -188,6 +189,8 @@ fn known_optima_are_found() {
 
     let falling = Query::builder().minimize(x.powi(3)).build().unwrap();
     assert_eq!(Engine::DEFAULT.minimize(&falling, &budget()).unwrap().reason, Some(Reason::UnboundedObjective));
+    let huge = Query::builder().require(x.ge(0) & x.le(900)).minimize(-x.exp()).build().unwrap();
+    assert_eq!(Engine::DEFAULT.minimize(&huge, &budget()).unwrap().reason, Some(Reason::Numerical));
 }
 
 #[test]

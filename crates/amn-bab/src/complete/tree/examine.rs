@@ -295,7 +295,7 @@ impl<'m, 'r> Examination<'_, 'm, '_, 'r> {
             .or_else(|| self.any_open_choice());
         match decision {
             Some(decision) => self.split(decision),
-            None => self.give_up(&relaxed[..model.inputs]),
+            None => self.last_resort(&relaxed[..model.inputs]),
         }
     }
 
@@ -331,34 +331,5 @@ impl<'m, 'r> Examination<'_, 'm, '_, 'r> {
         let decision = clause.map(|clause| Decision::Clause { clause, holds: true });
         let decision = decision.or_else(|| gate().map(|variable| Decision::Phase { variable, active: true }));
         decision.filter(|_| self.spatial().resolution < 1.0)
-    }
-
-    /// Ends a node whose relaxation has a point at these inputs, and nothing left to split.
-    fn give_up(&mut self, inputs: &[Rational]) -> Step {
-        if self.fails_at_its_only_point(inputs) {
-            self.inferences.fails_at_point();
-            return Step::Close;
-        }
-        let domain = &self.node.domain;
-        let is_far = |input: &Rational| input.to_f64().abs() > self.model.tuning.outer_distance;
-        let is_outer = (self.node.is_outer || !domain.is_boxed(self.model)) && inputs.iter().any(is_far);
-        Step::GiveUp(match is_outer && !self.shared.root.is_boxed(self.model) {
-            true => Obstacle::Unbounded,
-            false => Obstacle::NoMargin(inputs.iter().map(Rational::to_f64).collect()),
-        })
-    }
-
-    /// Whether the formula fixes every input, and fails there in enclosures of any precision.
-    fn fails_at_its_only_point(&self, inputs: &[Rational]) -> bool {
-        let (model, task) = (self.model, self.model.task);
-        let is_fixed = |input: usize| {
-            let at_value = |literal: &_| model.threshold(*literal).value == inputs[input];
-            self.node.domain.bounds(model, input).filter(at_value).count() == 2
-        };
-        // A checker does not know that the inputs which the circuit has dropped make no difference.
-        let can_be_checked = task.proof.is_none() || task.query.graph().input_len() == model.inputs;
-        can_be_checked
-            && (0..model.inputs).all(is_fixed)
-            && task.query.holds_at(&model.circuit.point(inputs)) == Ok(false)
     }
 }

@@ -6,6 +6,7 @@
 mod branching;
 mod examine;
 mod frontier;
+mod last_resort;
 mod open;
 mod probe;
 mod spatial;
