@@ -90,6 +90,28 @@ fn a_smooth_plant_under_a_relay_is_not_refuted() {
 }
 
 #[test]
+fn a_sampled_plant_that_sticks_is_not_refuted() {
+    let friction = function(2, |x| x.at(1) + 0.25 - x.at(0).sign() + (x.at(0) - 2).relu() * 2);
+    let flow = Flow::new(&friction, 0.125).unwrap().with_controller(&function(1, |x| x / -8));
+    let claim = Stability::of_flow(&flow).unwrap().domain(&cube(1, 1.0));
+    for claim in [claim.clone(), claim.candidate(&function(1, |x| x.powi(2)))] {
+        assert_ne!(prove(&claim).verdict().holds(), Some(false));
+    }
+}
+
+#[test]
+fn undefined_values_and_flat_guards_prove_nothing() {
+    let checked = |field: System| Stability::new(&field).continuous().candidate(&function(1, Expr::abs));
+    let partial = checked(system(1, |x| (x + 2).log() * 0 - x));
+    assert!(prove(&partial.clone().domain(&cube(1, 1.0))).certificate().is_some());
+    assert!(prove(&partial.domain(&cube(1, 3.0))).certificate().is_none());
+
+    // Runs from above 1 stick there.
+    let sticking = checked(system(1, |x| (x - 1).powi(3).le(0).select((x - 0.75).relu() * 8, 0) - x));
+    assert!(prove(&sticking.domain(&cube(1, 2.0))).certificate().is_none());
+}
+
+#[test]
 fn a_rate_that_is_too_fast_is_refuted() {
     let claim = Stability::new(&pendulum(0.0)).continuous().covers(&cube(2, 0.25));
     assert_eq!(proved(&claim.clone().rate(0.375)).rate(), &number("3/8"));

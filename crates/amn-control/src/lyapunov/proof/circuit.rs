@@ -64,6 +64,21 @@ impl Circuit {
         self.surfaces().next().is_some()
     }
 
+    /// Whether it may jump on a guard that depends on a smooth unit. The gradient of such a guard, as of `x^3`, may
+    /// vanish on the surface, and then does not tell the two sides apart.
+    pub(crate) fn has_curved_surface(&self) -> bool {
+        let mut is_curved = vec![false; self.inputs];
+        for unit in &self.units {
+            let reads_curve = |form: &Form| form.terms().iter().any(|(signal, _)| is_curved[*signal]);
+            is_curved.push(match unit {
+                Unit::Switch(switch) if switch.kind == Kind::Surface && reads_curve(&switch.guard) => return true,
+                Unit::Switch(switch) => reads_curve(&switch.then) || reads_curve(&switch.otherwise),
+                Unit::Smooth { .. } | Unit::Product { .. } => true,
+            });
+        }
+        false
+    }
+
     pub(crate) fn is_piecewise_affine(&self) -> bool {
         self.switches().count() == self.units.len()
     }

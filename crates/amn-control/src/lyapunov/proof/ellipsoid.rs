@@ -46,7 +46,7 @@ pub(super) fn argument(
     let value = value(&contraction.factor, &y)?;
 
     // The core has only one state of rest, so any rival lies outside it.
-    let distance = claim.distance_to(centre);
+    let distance = claim.distance_to(centre) + enclosure.iter().flatten().max().cloned().unwrap_or_default();
     if !distance.is_zero() {
         let from_guess = &x - claim.equilibrium.clone();
         let nearer = within(&from_guess, &distance) & from_guess.lt(&distance) & from_guess.gt(-&distance);

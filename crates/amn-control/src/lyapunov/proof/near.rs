@@ -34,6 +34,11 @@ pub(super) fn argument(
     let rate = &certificate.rate;
     let mut parts = Parts { claim, constants, rate, budget, x: &x, y: &y, argument: Argument::default() };
     parts.exclude(Requirement::Domain, within(&y, &constants.clearance) & !claim.in_domain(&x))?;
+    // Circuits drop the value of a unit whose weight is zero, but the system must be defined all the same.
+    let image = claim.system.network().call(&x);
+    if image.may_be_undefined() {
+        parts.exclude(Requirement::Decrease, claim.in_domain(&x) & (image.sum() * 0).gt(1))?;
+    }
     match near {
         Near::Cells { hull, multipliers } => {
             let cells = Cells::new(claim, &claim.equilibrium, candidate(claim)?, budget)?;
@@ -97,7 +102,7 @@ impl Parts<'_> {
         }
         let is_far = claim.in_domain(x) & is_far;
         if claim.continuous && Circuit::new(claim.system.network())?.may_jump() {
-            return Ok(self.exclude_slow_fall(&is_far)?);
+            return self.exclude_slow_fall(&is_far);
         }
         // Each square changes by one product with the motion, which is small. That is far tighter than two separate values.
         let image = claim.system.network().call(x);
@@ -184,7 +189,12 @@ impl Parts<'_> {
         Ok(self.exclude(Requirement::Boundedness, is_far & function.call(x).gt(distance * &constants.upper))?)
     }
 
-    fn exclude_slow_fall(&mut self, place: &Condition) -> Result<()> {
+    fn exclude_slow_fall(&mut self, place: &Condition) -> Checked<()> {
+        for network in [self.claim.system.network(), candidate(self.claim)?] {
+            if self.claim.continuous && Circuit::new(network)?.has_curved_surface() {
+                return Flaw::because("in continuous time, a jump must be on a piecewise-affine guard");
+            }
+        }
         for (condition, violation) in given::falls_too_slowly(self.claim, self.x, self.rate, Relation::Gt)? {
             self.exclude(condition, place & violation)?;
         }

@@ -31,6 +31,7 @@ fn prove_with(claim: &Stability, solver: &dyn Solver, budget: &Budget, tuning: &
         Some(_) => candidate::check(&mut session),
         None => synthesis::search(&mut session),
     };
+    let ending = ending.map_err(|stop| refute::choice::doubt_if_plant_sticks(claim, stop));
     let mut report = session.report;
     report.verdict = match ending {
         Ok(certificate) => Verdict::Proved(certificate),

@@ -134,6 +134,7 @@ impl<'a> Candidate<'a> {
         let image = self.claim.system.network().call(&x);
         let change = match &self.circuits {
             _ if self.claim.sampled.is_some() => return None,
+            Some([_, function]) if function.has_curved_surface() => return None,
             Some([field, function]) if motion::is_off_surfaces(field, state) => limit(function, &x, &image).slopes,
             Some([field, function]) if field.is_piecewise_affine() => {
                 limit(function, &x, &motion::velocity(field, state)?.into()).slopes

@@ -2,7 +2,7 @@
 
 use amn_core::{Expr, Rational};
 
-use crate::lyapunov::claim::Refutation;
+use crate::lyapunov::claim::{Refutation, Requirement, Stability};
 use crate::lyapunov::proof::argument::within;
 use crate::lyapunov::proof::circuit::Circuit;
 use crate::lyapunov::proof::filippov;
@@ -46,4 +46,17 @@ pub(crate) fn uphold(
         }
         Err(stop) => stop,
     }
+}
+
+/// Withdraws a refutation that rests on where a sampled plant is zero, if that plant jumps, as dry friction does.
+pub(crate) fn doubt_if_plant_sticks(claim: &Stability, stop: Stop) -> Stop {
+    let (Some(flow), Stop::Refuted(refutation) | Stop::RefutedForChoice(refutation)) = (&claim.sampled, &stop) else {
+        return stop;
+    };
+    let is_about_rest =
+        matches!(refutation.requirement(), Requirement::Equilibrium | Requirement::Domain | Requirement::Convergence);
+    if is_about_rest && !Circuit::new(flow.plant()).is_ok_and(|plant| !plant.may_jump()) {
+        return Stop::gave_up("the plant of a sampled loop jumps, so it may rest by sliding, which is not analysed");
+    }
+    stop
 }

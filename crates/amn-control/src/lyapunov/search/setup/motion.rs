@@ -54,6 +54,7 @@ pub(crate) fn can_rest(field: &Circuit, state: &[Rational]) -> Option<bool> {
             let [above, below] = sides(field, state, &normal)?;
             Some(are_parallel(&above, &below) && !dot(&above, &below).is_positive())
         }
+        Place::Corner if field.has_curved_surface() => None,
         Place::Corner => {
             let mut random = Rng::with_seed(0);
             let mut direction = || (0..state.len()).map(|_| Rational::from(random.i32(..))).collect::<Vector>();
