@@ -127,6 +127,11 @@ impl Spatial<'_> {
             return Some(decision);
         }
         let operand = self.operand_to_split(best.unit)?;
+        if !self.domain.values[operand].is_finite()
+            && let Some(pole) = self.first_pole()
+        {
+            return self.split(&[pole], value_of);
+        }
         // An input that has shrunk far more than the operand is not what keeps that wide.
         let helps = |&input: &usize| self.share_left(input) > self.model.tuning.split_lead * self.share_left(operand);
         let input = self.input_to_split(candidates).filter(helps);
@@ -140,6 +145,17 @@ impl Spatial<'_> {
             Curved::Smooth(..) | Curved::Product(..) => smooth::split_point(Function::Power(2), range),
         };
         Some(Decision::side(variable, at, value_of(variable) > at))
+    }
+
+    /// Over a box, an infinite range comes from a pole. Splitting there makes it finite, where splitting the range
+    /// itself would go on to the end of the floats.
+    fn first_pole(&self) -> Option<Candidate> {
+        let is_pole = |&&(_, unit): &&(usize, Curved)| {
+            let has_finite_operands = unit.ranges(&self.domain.values).iter().all(|range| range.is_finite());
+            has_finite_operands && !self.domain.image(unit).is_finite() && self.operand_to_split(unit).is_some()
+        };
+        let &(variable, unit) = self.model.curved.iter().find(is_pole)?;
+        self.domain.is_boxed(self.model).then_some(Candidate { variable, unit, score: 1.0 })
     }
 
     /// A split at a place where a unit jumps or has a pole, if its range holds one. `value` is its relaxed value.
