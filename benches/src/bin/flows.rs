@@ -44,8 +44,9 @@ reach stiff_with_relay { plant = motor; controller = relay; period = 0.1; steps 
 
 fn cart(x[2], u) = [x[1]; u]
 fn bang(x[2]) = -sign(x[0] + x[1])
+fn aside(x[2]) = abs(x - [1; 0]) <= 0.1
 fn parked(x[2]) = abs(x) <= 0.3
-reach sliding_relay { plant = cart; controller = bang; period = 0.05; steps = 120; init = tilted; finally = parked }
+reach sliding_relay { plant = cart; controller = bang; period = 0.05; steps = 120; init = aside; finally = parked }
 
 fn lorenz(x[3]) = [10*(x[1] - x[0]); x[0]*(28 - x[2]) - x[1]; x[0]*x[1] - 8/3*x[2]]
 fn near_point(x[3]) = abs(x - [15; 15; 36]) <= 0.001

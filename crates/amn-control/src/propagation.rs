@@ -103,7 +103,9 @@ impl Propagation {
                 times.push(sample);
             }
         }
-        if violation.time().is_positive() {
+        // The first sample moves a memory without any time passing.
+        let is_at_start = violation.start().iter().zip(violation.end()).all(|(x, end)| end.contains(x.to_f64()));
+        if violation.time().is_positive() || !is_at_start {
             run.push_simulated(input(run.steps()), &Vec::from_iter(violation.end().iter().map(|range| range.middle())));
             times.push(violation.time().clone());
         }

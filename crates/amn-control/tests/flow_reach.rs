@@ -36,6 +36,17 @@ fn a_refutation_has_the_samples_and_the_time() {
 }
 
 #[test]
+fn a_memory_may_break_the_claim_at_the_first_sample() {
+    let second = Network::from_fn(2, |x| x.at(1)).unwrap();
+    let counter = Network::from_fn(2, |x| x.at(1) + 1).unwrap();
+    let flow = Flow::new(&second, 1).unwrap().with_controller(&second).with_memory(&counter);
+    let report = decide(&FlowReach::new(&flow, &cube(2, "0"), 2).always(&cube(2, "0.5")));
+    let run = report.counterexample().unwrap();
+    assert_eq!(run.times(), [Rational::ZERO, Rational::ZERO]);
+    assert!((run.end()[1].to_f64() - 1.0).abs() < 1e-9);
+}
+
+#[test]
 fn an_initial_set_need_not_be_a_box() {
     let diamond = Set::from_fn(2, |x| x.norm1().le(1)).unwrap();
     let claim = FlowReach::new(&spring(), &diamond, 13);

@@ -41,7 +41,8 @@ impl Dynamics {
 
     /// The equation `dx/dt = field(x, w)`. The period is only the unit in which horizons are counted.
     ///
-    /// Where the field jumps, its solutions are those of Filippov.
+    /// Where the field jumps, its solutions are those of Filippov. A state whose rate is the constant 0 is a
+    /// parameter, and a guard on parameters alone follows the tie rule.
     pub fn continuous(field: &Network, period: &Rational) -> Result<Self> {
         if !period.is_positive() {
             return Err(Error::Invalid("the period must be positive".into()));

@@ -106,8 +106,12 @@ pub(crate) const MOST_CASES: usize = 32;
 pub(crate) const MOST_SETS: usize = 32;
 /// ...up to this one, since merging takes time with the square of their number.
 pub(crate) const SET_DOUBLINGS: u32 = 3;
+/// A piece whose sets were merged is split this many times between two doublings. Either may be what it needs.
+pub(crate) const SPLITS_PER_DOUBLING: u32 = 2;
 /// Sets are cut along the direction of a jump only if this share of it leads across the guard. Less would skew them.
 pub(crate) const LEAST_JUMP_ACROSS: f64 = 0.1;
+/// Nor is one cut so if its radii would grow by more than this share, as those of a set that is wide across it do.
+pub(crate) const MOST_CUT_GROWTH: f64 = 0.5;
 /// This many of a guard's last kinks are searched for a tie, as a maximum of one more entry has. Each doubles the time.
 pub(crate) const MOST_GUARD_KINKS: usize = 6;
 /// A guard becomes a coordinate of merged sets only if this share of it is not yet told by the other guards.

@@ -76,7 +76,7 @@ impl Attempt {
         if let Some(Failure { blame, .. }) = &failure {
             errors.charge(blame, blame.iter().sum());
         }
-        if checker.has_merged && piece.refinements < SET_DOUBLINGS {
+        if checker.has_merged && piece.is_due_more_sets() {
             errors.waste += 1.0;
         }
         (Self { recorder: checker.recorder, failure, errors }, checker.has_merged)

@@ -32,8 +32,16 @@ impl Piece {
 
     /// Whether to follow a swollen set to the horizon. That mostly wastes time, but it may prove a loose claim.
     pub(super) fn goes_on_swollen(&self) -> bool {
-        let splits = -self.share.log2() as u32;
-        self.refinements > 0 || splits.is_multiple_of(SPLITS_PER_FULL_ATTEMPT)
+        self.refinements > 0 || self.splits().is_multiple_of(SPLITS_PER_FULL_ATTEMPT)
+    }
+
+    /// Whether, if its sets had to be merged, it is the turn of more sets rather than of a split.
+    pub(super) fn is_due_more_sets(&self) -> bool {
+        self.refinements < SET_DOUBLINGS && self.splits() >= SPLITS_PER_DOUBLING * self.refinements
+    }
+
+    fn splits(&self) -> u32 {
+        -self.share.log2() as u32
     }
 
     /// The corner toward which a failure grows, or the middle where that is not known.

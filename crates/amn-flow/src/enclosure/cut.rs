@@ -6,6 +6,7 @@ use amn_core::Interval;
 
 use super::Enclosure;
 use crate::arithmetic::{Arithmetic, Ball, Form, rounded_up};
+use crate::tuning::MOST_CUT_GROWTH;
 
 /// Where a guard is 0, to first order.
 pub(crate) struct Surface {
@@ -39,8 +40,8 @@ impl Enclosure {
     /// A set that covers the part of this one where a guard is at most zero if `is_enabled`, or else above zero.
     ///
     /// There the guard's form equals a new symbol that spans a part of its range. So any multiple of their difference
-    /// may be added to an entry. Those of `direction` move the set along it. Without one, those of least squares take
-    /// out all that each entry has in common with the guard.
+    /// may be added to an entry. Those of `direction` move the set along it. If that does not suit the set, those of
+    /// least squares take out all that each entry has in common with the guard.
     pub(crate) fn side(&self, guard: &Guard, is_enabled: bool, direction: Option<&[f64]>) -> Self {
         let symbols = self.symbols;
         let whole = symbols.range(&guard.form);
@@ -53,19 +54,22 @@ impl Enclosure {
         let span = symbols.spanning(side.into(), self.free);
         let difference = symbols.sum(Ball::ZERO, [(1.0, &span), (-1.0, &guard.form)]);
         let dot = |form: &Form| form.terms().iter().zip(guard.form.terms()).map(|(a, b)| a * b).sum::<f64>();
-        let gain = |entry: usize| match direction {
-            Some(direction) => direction.get(entry).copied().unwrap_or(0.0),
-            None => dot(&self.forms[entry]) / dot(&guard.form),
+        let moved = |gain: &dyn Fn(usize) -> f64| {
+            let narrow = |(entry, form): (usize, &Form)| match gain(entry) {
+                gain if gain.is_normal() => symbols.sum(Ball::ZERO, [(1.0, form), (gain, &difference)]),
+                _ => form.clone(),
+            };
+            let mut part =
+                Self { symbols, forms: self.forms.iter().enumerate().map(narrow).collect(), free: self.free + 1 };
+            part.name_errors();
+            part
         };
-        let narrow = |(entry, form): (usize, &Form)| match gain(entry) {
-            gain if gain.is_normal() => symbols.sum(Ball::ZERO, [(1.0, form), (gain, &difference)]),
-            _ => form.clone(),
-        };
-        let mut part =
-            Self { symbols, forms: self.forms.iter().enumerate().map(narrow).collect(), free: self.free + 1 };
-        part.name_errors();
-        // After a shallow cut by least squares, the entries may have grown by more than the guard has shrunk.
-        if direction.is_none() && part.growth_over(self) > 1.0 - kept { self.clone() } else { part }
+        let along = direction.map(|direction| moved(&|entry| direction.get(entry).copied().unwrap_or(0.0)));
+        along.filter(|part| part.growth_over(self) <= MOST_CUT_GROWTH).unwrap_or_else(|| {
+            // After a shallow cut, the entries may have grown by more than the guard has shrunk.
+            let part = moved(&|entry| dot(&self.forms[entry]) / dot(&guard.form));
+            if part.growth_over(self) > 1.0 - kept { self.clone() } else { part }
+        })
     }
 
     /// The sum of the shares by which its radii exceed those of another set.

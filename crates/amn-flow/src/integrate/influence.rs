@@ -12,6 +12,9 @@
 //!
 //! where `M` is `|J|` but for negative entries on the diagonal, which count as 0. The bound grows with `h`, so it
 //! also holds at earlier times, each with its own mean. The means become new symbols.
+//!
+//! It holds too where the velocity is a mean over several `v`, as in sliding, because `B` is taken over every value of
+//! the sources and not only at `m`.
 
 use super::relaxation::Relaxation;
 use super::series::Series;

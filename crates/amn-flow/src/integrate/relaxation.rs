@@ -2,8 +2,8 @@
 //!
 //! A kink or jump that no solution meets during the step is replaced by the branch that applies. Any other becomes a
 //! line plus a multiple of a *source*: an unknown signal with values in `[-1, 1]`. So does each disturbance. Every
-//! solution of the true field, in Filippov's sense where it jumps, then solves `x' = f(x, v(t))` for some signal `v`,
-//! with `f` smooth.
+//! solution of the true field then solves `x' = f(x, v(t))` for some signal `v`, with `f` smooth. Where it slides along
+//! a jump, its velocity is a mean of `f` over several values of `v`, as Filippov defines it.
 
 use amn_core::{Function, Interval};
 

@@ -53,6 +53,12 @@ impl Condition {
             match clause {
                 Clause::Atom(comparison) if is_required[place] => required.push((place, comparison)),
                 Clause::All(parts) if is_required[place] => parts.iter().for_each(|&part| is_required[part] = true),
+                Clause::Any(parts) if is_required[place] => {
+                    let is_false = |part: usize| matches!(&self.clauses[part], Clause::Any(none) if none.is_empty());
+                    if let [only] = Vec::from_iter(parts.iter().copied().filter(|&part| !is_false(part)))[..] {
+                        is_required[only] = true;
+                    }
+                }
                 Clause::Atom(_) | Clause::All(_) | Clause::Any(_) => {}
             }
         }

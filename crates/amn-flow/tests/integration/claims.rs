@@ -124,6 +124,18 @@ fn sliding_along_a_jump_refutes_nothing() {
 }
 
 #[test]
+fn a_sliding_velocity_is_a_mean_of_both_sides() {
+    // On both sides the second rate is 1, though it is 0 at the mean of the relay.
+    let field = |x: &Expr| {
+        let relay = x.at(0).le(0).select(1, -1);
+        Expr::concat([relay.clone(), relay.powi(2)])
+    };
+    let claim = Claim::new(&flow(2, "1", field), &between(&[0.0; 2], &[0.0; 2]), 1);
+    let budget = Budget::new().with_timeout(Duration::from_millis(300));
+    assert!(!matches!(claim.finally(&set(2, |x| x.at(1).le(0.9))).decide(&budget).unwrap(), Outcome::Proved(_)));
+}
+
+#[test]
 fn the_controller_reads_its_memory_before_that_moves() {
     // The input is 0, then 1, then 2.
     let (plant, controller, memory) = (network(2, |x| x.at(1)), network(2, |x| x.at(1)), network(2, |x| x.at(1) + 1));
