@@ -317,11 +317,11 @@ impl Symbols {
     fn fold(self, outer: &Outer, center: &mut f64, terms: &mut Vec<f64>) {
         lengthen(terms, self.first_error());
         let mut pair = self.initial + self.curved;
-        for i in 0..self.curved {
-            *center += 0.5 * outer[i][i];
-            terms[self.initial + i] += 0.5 * outer[i][i];
-            for j in 0..i {
-                terms[pair] += outer[i][j] + outer[j][i];
+        for (i, row) in outer.iter().enumerate().take(self.curved) {
+            *center += 0.5 * row[i];
+            terms[self.initial + i] += 0.5 * row[i];
+            for (entry, earlier_row) in row.iter().zip(outer).take(i) {
+                terms[pair] += entry + earlier_row[i];
                 pair += 1;
             }
         }

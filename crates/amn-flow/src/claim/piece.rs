@@ -74,7 +74,7 @@ impl Piece {
         let is_wasteful = errors.waste > NOTABLE_WASTE.max(errors.blame.iter().sum());
         let has_stalled = self.stalls > STALLS_PER_ENTRY * self.entries.len();
         let symbol =
-            self.symbol_to_split(init, failure, errors).filter(|_| !has_stalled && !(can_refine && is_wasteful));
+            self.symbol_to_split(init, failure, errors).filter(|_| !(has_stalled || (can_refine && is_wasteful)));
         // No split helps if a single start fails too, as where disturbances make most of the set.
         let is_due = self.is_unprobed || (self.stalls > 0 && self.stalls.is_multiple_of(STALLS_PER_PROBE));
         match symbol.filter(|_| !(is_due && fails(&self.at_point(&self.worst_corner(failure))))) {
