@@ -49,7 +49,8 @@ fn loss(claim: Claim) -> Loss {
 
 #[test]
 fn single_runs_are_enclosed_to_many_digits() {
-    let cases: [(fn(&Expr) -> Expr, f64); 4] =
+    type Field = fn(&Expr) -> Expr;
+    let cases: [(Field, f64); 4] =
         [(|x| x.clone(), E), (|x| -x.powi(2), 0.5), (|x| x.sqrt(), 2.25), (|x| (-x).exp(), (1.0 + E).ln())];
     for (field, end) in cases {
         let claim = Claim::new(&flow(1, "0.1", field), &between(&[1.0], &[1.0]), 10);
@@ -95,7 +96,7 @@ fn a_solution_that_escapes_proves_nothing() {
 
 #[test]
 fn an_undefined_field_proves_nothing() {
-    let field = |x: &Expr| Expr::concat([Expr::from(-1), x.at(0).log() * 0]);
+    let field = |x: &Expr| Expr::concat([Expr::from(-1), x.at(0).log() * 0.0]);
     let claim = |steps| {
         Claim::new(&flow(2, "0.3", field), &between(&[1.0, 0.0], &[1.0, 0.0]), steps).always(&set(2, |x| x.at(1).le(1)))
     };
