@@ -32,7 +32,7 @@ impl Obstacle {
 
 /// The `Unknown` answer for a query that does not fit in memory.
 pub(crate) fn out_of_memory() -> Explained<Outcome> {
-    let text = "the search needs more memory than it may use; allow more with --memory (`Budget::with_memory`)";
+    let text = "the search needs more memory than it may use; allow more with --memory, or a larger memory budget";
     Explained::because(Outcome::Unknown(text.into()), Reason::Memory)
 }
 

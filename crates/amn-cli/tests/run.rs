@@ -101,11 +101,11 @@ fn the_status_tells_the_verdicts_apart() {
 }
 
 #[test]
-fn a_query_that_the_solver_cannot_take_is_unknown() {
-    let text = "find cone { var x[2]; require norm2(x) <= 1 and x > 0.8 }\nfind next { }";
+fn a_query_that_the_solver_cannot_decide_is_unknown() {
+    let text = "find root { var x; require 0 <= x <= 2 and x^2 == 3 }\nfind next { }";
     let finished = run(text, &["--json"]);
-    let [cone, next] = &tasks(&finished)[..] else { panic!("two tasks") };
-    assert!(cone["verdict"] == "unknown" && cone["reason"].as_str().unwrap().contains("z3"), "{cone}");
+    let [root, next] = &tasks(&finished)[..] else { panic!("two tasks") };
+    assert!(root["verdict"] == "unknown" && root["reason"].as_str().unwrap().contains("near x = 1.732"), "{root}");
     assert_eq!((finished.status, &next["verdict"]), (3, &json!("found")));
 }
 

@@ -106,9 +106,20 @@ fn undefined_values_and_flat_guards_prove_nothing() {
     assert!(prove(&partial.clone().domain(&cube(1, 1.0))).certificate().is_some());
     assert!(prove(&partial.domain(&cube(1, 3.0))).certificate().is_none());
 
-    // Runs from above 1 stick there.
-    let sticking = checked(system(1, |x| (x - 1).powi(3).le(0).select((x - 0.75).relu() * 8, 0) - x));
-    assert!(prove(&sticking.domain(&cube(1, 2.0))).certificate().is_none());
+    // The certificate of a piecewise-affine field does not carry over to one that is undefined.
+    let certificate = proved(&checked(system(1, |x| -x)).domain(&cube(1, 3.0)));
+    let partial = checked(system(1, |x| (x + 2).log() * 0 - x)).domain(&cube(1, 3.0));
+    assert!(partial.obligations(&certificate).is_err());
+
+    // The candidate falls on both sides of the surface, but the motion that slides along it grows.
+    let sliding = system(2, |x| {
+        let (along, across) = (x.at(0), x.at(1));
+        let below = Expr::concat([-&along, along.abs() * 9 - &across]);
+        let above = Expr::concat([&along * 2, along.abs() * -3 - &across]);
+        across.powi(3).le(0).select(below, above)
+    });
+    let claim = Stability::new(&sliding).continuous().candidate(&function(2, Expr::norm1));
+    assert!(prove(&claim.domain(&cube(2, 1.0))).certificate().is_none());
 }
 
 #[test]

@@ -89,7 +89,7 @@ impl<'a> TreeSearch<'a> {
     /// Whether the first node is closed without a split, in a circuit that is piecewise affine.
     pub(super) fn closes_at_once(&mut self, budget: &Budget) -> bool {
         self.run_on(1, budget, 1);
-        self.open.is_empty() && !self.is_out_of_memory
+        self.open.is_empty() && !self.is_out_of_memory && self.shared.unresolved.obstacle().is_none()
     }
 
     fn is_finished(&self) -> bool {

@@ -168,6 +168,10 @@ impl Certificate {
             Function::Given(given) => {
                 let is_for_samples = matches!(given.near, Some(Near::Ellipsoid { .. }));
                 faults.push((claim.sampled.is_some() && !is_for_samples, "it is not for a sampled loop"));
+                // Only the argument with a part near the equilibrium asks whether smooth values are defined.
+                let has_smooth_candidate = claim.candidate.as_ref().is_some_and(|v| v.graph().has_smooth_nodes());
+                let is_smooth = has_smooth_candidate || !claim.is_piecewise_affine();
+                faults.push((is_smooth && given.near.is_none(), "it is for a piecewise-affine system and candidate"));
                 faults.extend(given.near.iter().map(|near| near.fault(states)));
                 let constants = [&given.lower, &given.upper, &given.clearance].into_iter().chain(&given.level);
                 faults.extend([

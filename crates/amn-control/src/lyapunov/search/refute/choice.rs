@@ -29,6 +29,9 @@ pub(crate) fn uphold(
     if distance.is_zero() {
         return Stop::Refuted(refutation);
     }
+    if may_slide && circuit.has_curved_surface() {
+        return doubt("the system may also rest by sliding on a curved surface; choose with `equilibrium`".into());
+    }
     let is_rival = |x: &Expr| {
         let slides = if may_slide { filippov::may_slide(circuit, x) } else { false.into() };
         within(&(x - claim.equilibrium.clone()), &distance) & !x.equals(choice) & (claim.rests(x) | slides)
