@@ -142,9 +142,9 @@ impl<'a> UnitSplitting<'a> {
         if goal.boxes.len() > 1 {
             region = self.reduce(&group, &region);
         }
-        // Optimising every hidden bound of a large network takes long, so a tree first gets a share of that time.
+        // Optimising the operands of many curves takes long and gains little, so a tree first gets a share of that time.
         let bounds_to_optimise = 2 * region.open().count();
-        let is_large = bounds_to_optimise.saturating_mul(region.cost()) > self.tuning.large_work;
+        let is_large = region.is_curved() && bounds_to_optimise.saturating_mul(region.cost()) > self.tuning.large_work;
         let node_limit =
             if is_large { (self.tuning.nodes_before_slopes * bounds_to_optimise as f64) as u64 } else { 0 };
         self.plant(group, Tree::new(region), Stage::Substituted, node_limit)

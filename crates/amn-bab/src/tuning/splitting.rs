@@ -93,7 +93,7 @@ table! {
         narrowest_operand: f64 = 1e-4, in 1e-6..0.5;
         /// The fallback's first allowance on a leaf, in nanoseconds. Less repeats its set-up more often.
         first_fallback_work: u64 = 1_000_000, in 1000..1_000_000;
-        /// Where one pass on each hidden bound takes more multiplications, a tree is tried before those are optimised.
+        /// Where a pass on each hidden bound of a curved circuit takes more multiplications, a tree is tried first.
         large_work: usize = 2_000_000_000, in 1..100_000;
         /// That tree gets this many nodes for each hidden bound. More delays the queries that need the slopes.
         nodes_before_slopes: f64 = 0.25, in 0.01..10.0;
