@@ -102,13 +102,13 @@ fn a_sampled_plant_that_sticks_is_not_refuted() {
 #[test]
 fn undefined_values_and_flat_guards_prove_nothing() {
     let checked = |field: System| Stability::new(&field).continuous().candidate(&function(1, Expr::abs));
-    let partial = checked(system(1, |x| (x + 2).log() * 0 - x));
+    let partial = checked(system(1, |x| (x + 2).log() * 0.0 - x));
     assert!(prove(&partial.clone().domain(&cube(1, 1.0))).certificate().is_some());
     assert!(prove(&partial.domain(&cube(1, 3.0))).certificate().is_none());
 
     // The certificate of a piecewise-affine field does not carry over to one that is undefined.
     let certificate = proved(&checked(system(1, |x| -x)).domain(&cube(1, 3.0)));
-    let partial = checked(system(1, |x| (x + 2).log() * 0 - x)).domain(&cube(1, 3.0));
+    let partial = checked(system(1, |x| (x + 2).log() * 0.0 - x)).domain(&cube(1, 3.0));
     assert!(partial.obligations(&certificate).is_err());
 
     // The candidate falls on both sides of the surface, but the motion that slides along it grows.

@@ -33,6 +33,7 @@ pub struct Task {
 /// What a [`Task`] asks.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "the variants are released unboxed, and a file has few tasks")]
 pub enum Problem {
     /// A `prove`, `find`, `minimize` or `maximize` task.
     Program(Program),

@@ -37,7 +37,7 @@ pub(super) fn argument(
     // Circuits drop the value of a unit whose weight is zero, but the system must be defined all the same.
     let image = claim.system.network().call(&x);
     if image.may_be_undefined() {
-        parts.exclude(Requirement::Decrease, claim.in_domain(&x) & (image.sum() * 0).gt(1))?;
+        parts.exclude(Requirement::Decrease, claim.in_domain(&x) & (image.sum() * 0.0).gt(1))?;
     }
     match near {
         Near::Cells { hull, multipliers } => {
