@@ -25,6 +25,9 @@ impl Solver for SmtProcess {
         if query.graph().has_cones() {
             return Err(Error::Unsupported("this back-end takes no second-order cone; z3 does".into()));
         }
+        if query.graph().has_smooth_nodes() {
+            return Err(Error::Unsupported("this back-end takes no smooth function or product; bab does".into()));
+        }
         let (mut script, symbols) = (to_smtlib(query, Encoding::Tight)?, input_symbols(query));
         if !symbols.is_empty() {
             // After `unsat` this draws an error message, which is not read.
