@@ -101,6 +101,7 @@ impl System {
             system.layers.push(first_panel..system.panels.len());
         }
         system.weights.shrink_to_fit();
+        system.unreduced_variables = system.variables();
         Some(system)
     }
 }

@@ -304,6 +304,7 @@ impl System {
             columns: Vec::with_capacity(old.columns.len()),
             weights: Vec::with_capacity(old.weights.len().min(variables * variables / 2)),
             ball: old.ball.clone(),
+            unreduced_variables: old.unreduced_variables,
             ..Self::empty(old.tuning)
         }
     }

@@ -247,8 +247,7 @@ impl Region {
         let curve = self.system.curves[index];
         let operands = curve.operands().map(|operand| self.range(operand));
         let values = self.range(variable).intersection(curve.image(operands));
-        // A checker's rounding grows with the size of the whole circuit, however far this system is reduced.
-        let variables = self.lineage().last().map_or(0, Self::variables);
+        let variables = self.system.unreduced_variables;
         let is_constant =
             is_bounded(values) && values.width() <= self.system.tuning.constant_width * values.magnitude();
         self.states[variable].range = values;

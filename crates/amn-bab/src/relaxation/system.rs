@@ -76,6 +76,8 @@ pub(super) struct System {
     pub(super) products: usize,
     /// A ball that holds the inputs of every solution.
     pub(super) ball: Option<Arc<Ball>>,
+    /// The variables before any reduction. A checker's rounding grows with those, however far this system is reduced.
+    pub(super) unreduced_variables: usize,
     /// The region that this system is a reduction of.
     pub(super) ancestor: Option<Region>,
 }
@@ -98,6 +100,7 @@ impl System {
             weights: Vec::new(),
             products: 0,
             ball: None,
+            unreduced_variables: 0,
             ancestor: None,
         }
     }

@@ -74,7 +74,7 @@ impl Fans {
 
     /// Makes the fans for the ranges that the lanes give the operands.
     pub(super) fn load(&mut self, region: &Region, fields: &Fields, stride: usize) {
-        let variables = region.lineage().last().map_or(0, Region::variables);
+        let variables = region.system.unreduced_variables;
         self.table.shape(Self::rows_for(region), stride);
         self.places.clear();
         self.slacks.clear();
