@@ -3,7 +3,7 @@
 use amn_core::scalar::Form;
 use amn_core::{Condition, Expr, Function};
 
-use super::circuit::{Circuit, Kind, Unit, derivative, slope_of, value_of};
+use super::circuit::{Circuit, Kind, Switch, Unit, derivative, slope_of, value_of};
 
 /// What bounds `dV/dt` at a state, at almost all times when a solution is there.
 pub(crate) struct Rates {
@@ -49,6 +49,16 @@ pub(crate) fn jumps(function: &Circuit, x: &Expr) -> Condition {
     exact.on_surface & bounded & !limit(function, x, &side).values.equals(exact.values)
 }
 
+/// Appends the value and the slope of a curved unit. A switch is handed back, since its rule is the caller's.
+fn push_unless_switch<'a>(unit: &'a Unit, values: &mut Vec<Expr>, slopes: &mut Vec<Expr>) -> Option<&'a Switch> {
+    match unit {
+        Unit::Switch(switch) => return Some(switch),
+        Unit::Smooth { function, operand } => push_smooth(*function, operand, values, slopes),
+        Unit::Product { left, right } => push_product(left, right, values, slopes),
+    }
+    None
+}
+
 /// The outputs at `x + e*direction` as `e` falls to 0, and their derivatives by `e`.
 pub(crate) struct Limit {
     pub(crate) values: Expr,
@@ -58,17 +68,7 @@ pub(crate) struct Limit {
 pub(crate) fn limit(circuit: &Circuit, x: &Expr, direction: &Expr) -> Limit {
     let (mut values, mut slopes) = (entries(circuit, x), entries(circuit, direction));
     for unit in &circuit.units {
-        let switch = match unit {
-            Unit::Switch(switch) => switch,
-            Unit::Smooth { function, operand } => {
-                push_smooth(*function, operand, &mut values, &mut slopes);
-                continue;
-            }
-            Unit::Product { left, right } => {
-                push_product(left, right, &mut values, &mut slopes);
-                continue;
-            }
-        };
+        let Some(switch) = push_unless_switch(unit, &mut values, &mut slopes) else { continue };
         let (guard, drift) = (value_of(&switch.guard, &values), slope_of(&switch.guard, &slopes));
         let just_after = |then: Expr, otherwise: Expr| match switch.kind {
             Kind::Gate => Expr::mux(then, otherwise, &guard),
@@ -102,17 +102,7 @@ fn tangent(circuit: &Circuit, x: &Expr, velocity: &Expr) -> Tangent {
     let (mut values, mut slopes) = (entries(circuit, x), entries(circuit, velocity));
     let mut surfaces = Vec::new();
     for unit in &circuit.units {
-        let switch = match unit {
-            Unit::Switch(switch) => switch,
-            Unit::Smooth { function, operand } => {
-                push_smooth(*function, operand, &mut values, &mut slopes);
-                continue;
-            }
-            Unit::Product { left, right } => {
-                push_product(left, right, &mut values, &mut slopes);
-                continue;
-            }
-        };
+        let Some(switch) = push_unless_switch(unit, &mut values, &mut slopes) else { continue };
         let guard = value_of(&switch.guard, &values);
         let (then, otherwise) = (slope_of(&switch.then, &slopes), slope_of(&switch.otherwise, &slopes));
         if switch.kind == Kind::Surface {
